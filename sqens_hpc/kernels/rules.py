@@ -1,7 +1,6 @@
 """A model's compiled part, made ready for the single-site kernel."""
 
 import hashlib
-import inspect
 import sys
 import types
 from collections.abc import Callable
@@ -13,6 +12,7 @@ import numpy as np
 from numba import types as numba_types
 
 from sqens_hpc.kernels.jit import allocating, inlined
+from sqens_hpc.kernels.sources import source_digest
 from sqens_hpc.kernels.vectors import instruction
 
 Offsets = tuple[tuple[int, ...], ...]
@@ -81,7 +81,7 @@ def _name(rules: Rules) -> str:
     if not rules.built_in:
         return "sqens_own_rules"
     functions = (rules.propose, rules.change, rules.order)
-    sources = [(f.__qualname__, inspect.getsource(sys.modules[f.__module__])) for f in functions]
+    sources = [f.__qualname__ for f in functions], source_digest(f.__module__ for f in functions)
     identity = repr((sources, rules.dtype, rules.neighbours, rules.draws, rules.terms))
     return "sqens_rules_" + hashlib.sha256(identity.encode()).hexdigest()[:16]
 

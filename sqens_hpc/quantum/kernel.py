@@ -4,8 +4,6 @@ S.S' = P/2 - 1/4, where P swaps the two spins. So A = stay + hop * sum over bond
 only a bond between unlike spins counts. A pass fills one sector with random signs, and then applies
 A step by step. It goes tile by tile, eight rows at a time, and may pause after any tile. Every sum
 runs in one fixed order.
-
-The callees stay in this file, or under kernels/: Numba's cache would miss a change elsewhere.
 """
 
 from typing import NamedTuple

@@ -243,5 +243,5 @@ def compiled_sweep(move: str, dim: int) -> Callable[[Workspace, Chains, int, int
                 tuning[ENERGY_SUM] += trace.energy[row, t]
             tuning[SWEEPS] += count
 
-    sweep.__qualname__ = f"{move}_{dim}"  # runs of unlike models would race for one cache index
+    sweep.__qualname__ = f"{move}_{dim}"  # names its file in the cache, and its machine code
     return cached(sweep)

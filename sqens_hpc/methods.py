@@ -143,7 +143,7 @@ def _load_compiler() -> None:
 
 
 def _compile_in_turn(world: World, fill_cache: Callable[[], None]) -> None:
-    # Ranks that compile at once race in Numba's cache. Rank 0 goes first, which is enough if the
+    # Ranks that compile at once repeat the same work. Rank 0 goes first, which is enough if the
     # nodes share the cache; then one rank of each other node; the rest find it filled.
     for my_turn in (world.rank == 0, 0 < world.rank == world.node[0]):
         if my_turn:

@@ -100,10 +100,10 @@ def check_machine() -> Check:
 
 
 def check_cache() -> Check:
-    from sqens_hpc.kernels.jit import cache_folder
+    from sqens_hpc.kernels.cache import cache_folder
 
     folder = cache_folder()
-    if folder.name.startswith("sqens-hpc-"):
+    if folder is None:
         advice = "Set NUMBA_CACHE_DIR to a folder of your own, or every start will compile."
         return Check("cache", "note", "no lasting folder for compiled kernels", advice)
     return Check("cache", "ok", str(folder))

@@ -5,16 +5,17 @@ import sys
 import traceback
 from collections.abc import Callable
 
-from sqens_hpc.cli.terminal import say
+from sqens_hpc.cli.terminal import mend_streams, say
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import environment, signals
 
 
 def main() -> None:
     environment.keep_to_one_thread()
-    if sys.argv[1:2] == ["run"]:
+    running = sys.argv[1:2] == ["run"]
+    if running:
         signals.listen()  # a signal that comes during the imports must not kill the run
-    _mend_streams()
+    mend_streams(output_is_log=running and not {"--dry-run", "-h", "--help"} & set(sys.argv))
 
     from sqens_hpc.cli.app import app, is_serial
     from sqens_hpc.parallel.launching import follow_parent, tell_parent
@@ -29,16 +30,6 @@ def main() -> None:
         status = _run_aloud(app)
     signals.ignore()
     sys.exit(status)
-
-
-def _mend_streams() -> None:
-    """A closed stream swallows what is written, and no letter is too odd to print."""
-    for name in ("stdin", "stdout", "stderr"):
-        stream = getattr(sys, name)
-        if stream is None:
-            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115, PTH123
-        elif name != "stdin":
-            stream.reconfigure(errors="backslashreplace")
 
 
 def _run_aloud(app: Callable[..., object]) -> int:

@@ -3,10 +3,14 @@
 Launchers treat signals and exit statuses each in their own way, but all pass standard input to
 rank 0 and bring its standard output back. So the parent sends stop signals down the first, and
 rank 0 sends the exit status up the second. The end of the input tells rank 0 that the parent died.
+
+A launcher aborts its job if it cannot write to the log. It therefore writes only to pipes, and the
+parent copies their content to the log, as far as the log takes it.
 """
 
 import math
 import os
+import re
 import select
 import signal
 import socket
@@ -23,6 +27,7 @@ from sqens_hpc.parallel.library import Library, find_launcher, load_library
 
 _GREETING = 0  # no signal has this number
 _STATUS = b"sqens exit status "
+_PIPE_BYTES = 2**16
 
 
 def launcher_command(library: Library, ranks: int) -> list[str]:
@@ -52,6 +57,7 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             env=environment.for_ranks(columns),
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
@@ -68,22 +74,41 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
 
 
 def _attend(launcher: "subprocess.Popen[bytes]") -> int | None:
+    """Pass signals down and output up until the launcher ends. Give the status of rank 0."""
     assert launcher.stdin
     assert launcher.stdout
-    status, told = None, None
-    while True:
+    assert launcher.stderr
+    pipes = [launcher.stdout, launcher.stderr]
+    status, told, unfinished = None, None, b""
+    while pipes:
         if told != (number := _GREETING if told is None else signals.received()):
             told = number
             with suppress(OSError):
                 launcher.stdin.write(bytes([number]))
-        if select.select([launcher.stdout], [], [], 0.05)[0]:
-            line = launcher.stdout.readline()
-            if not line:
-                return status
-            line, found, rest = line.partition(_STATUS)
-            status = int(rest) if found else status
-            with suppress(OSError):
-                os.write(2, line)
+        ended = launcher.poll() is not None
+        ready = select.select(pipes, [], [], 0.05)[0]
+        if ended and not ready:  # a daemon that the launcher left behind may keep a pipe open
+            break
+        for pipe in ready:
+            data = pipe.read(_PIPE_BYTES)
+            if not data:
+                pipes.remove(pipe)
+            elif pipe is launcher.stderr:
+                _log(data)
+            else:
+                lines, newline, unfinished = (unfinished + data).rpartition(b"\n")
+                if found := re.search(_STATUS + rb"(\d+)\n", lines + newline):
+                    status = int(found[1])
+                _log((lines + newline).replace(found[0] if found else b"", b""))
+    _log(unfinished)
+    return status
+
+
+def _log(data: bytes) -> None:
+    """Write to standard error, and drop what it does not take."""
+    with suppress(OSError):
+        while data:
+            data = data[os.write(2, data) :]
 
 
 def follow_parent() -> None:
@@ -112,6 +137,6 @@ def fail_alone(cause: str) -> None:
     # If more have failed, the lowest is the first to speak, and its end is the end of all.
     time.sleep(2 + 5 * math.log(launch.rank + 1) / math.log(launch.size or 10_000))
     report = f"sqens: rank {launch.rank} on {socket.gethostname()} failed to start: {cause}\n"
-    os.write(2, report.encode(errors="backslashreplace"))
+    _log(report.encode(errors="backslashreplace"))
     time.sleep(0.1)  # a launcher drops the output that it has not yet passed on
     os.kill(os.getpid(), signal.SIGKILL)  # MPICH's mpiexec would overlook a plain exit

@@ -48,8 +48,8 @@ def run(
     """Run, or go on from `output` if it exists. With no `output`, nothing is written.
 
     All ranks of `comm`, an mpi4py communicator, call this together. Rank 0 gets the result, and
-    the others None. Times are in seconds. A time limit, or a signal such as that of Ctrl-C, saves
-    the run and returns it as it stands.
+    the others None. Times are in seconds. A time limit, Ctrl-C or USR1 saves the run and returns it
+    as it stands. TERM and HUP save it too, and then do what they would have done without the run.
     """
     from sqens_hpc import runner
 

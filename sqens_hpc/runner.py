@@ -66,7 +66,8 @@ def run(
 
     All ranks of `comm`, an mpi4py communicator, call this together, and rank 0's settings count.
     Times are in seconds. The run saves and returns early before `time_limit` or the end of its
-    SLURM job, and on USR1, TERM, INT or HUP. `run_file` is text to keep with the result.
+    SLURM job, and on USR1, TERM, INT or HUP. A TERM or a HUP then goes on to the caller's handler.
+    `run_file` is text to keep with the result.
 
     A `SqensError` is raised on every rank. A failure of only some ranks aborts the MPI job, as
     the others would wait for ever.

@@ -46,10 +46,12 @@ def test_a_run_without_an_output_writes_nothing_and_prints_nothing(settings, tmp
 @pytest.mark.parametrize("name", ["SIGUSR1", "SIGTERM", "SIGINT"])
 def test_a_signal_saves_and_the_run_goes_on_to_the_same_bits(settings, output, name, stage):
     number = signal.Signals[name]
-    handler = signal.getsignal(number)
-    stopped = runner.run(settings(), output, observer=Signaller(number, stage))
+    before = signal.signal(number, handler := lambda *_: None)
+    try:
+        stopped = runner.run(settings(), output, observer=Signaller(number, stage))
+    finally:
+        assert signal.signal(number, before) is handler
     assert stopped.stopped_by == name
-    assert signal.getsignal(number) == handler
     assert load(output).state.progress == stopped.result.state.progress
     assert stopped.result.state.progress.stage == stage
 

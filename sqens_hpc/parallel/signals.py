@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from types import FrameType
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+# These ask the process to end. USR1 and Ctrl-C ask only the run to stop.
+_PASSED_ON = (signal.SIGTERM, signal.SIGHUP)
 _ECHO_SECONDS = 1.0  # one Ctrl-C may come twice: from the terminal, and passed on by a parent
 
 _received: dict[int, float] = {}  # when each first came
@@ -28,18 +30,26 @@ def ignore() -> None:
 
 @contextmanager
 def listening() -> Iterator[None]:
-    """Listen for a while, then put the caller's handlers back."""
+    """Listen for a while. Then put the caller's handlers back, and pass on a TERM or a HUP.
+
+    So such a signal is only put off until the run is saved. By default it then ends the process.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield  # Python hands signals to the main thread alone
         return
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    listen()
+    for number, handler in handlers.items():
+        if number not in _PASSED_ON or handler != signal.SIG_IGN:
+            signal.signal(number, _handle)
     try:
         yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        pending = [number for number in _received.copy() if number in _PASSED_ON]
         _received.clear()
+        for number in pending:
+            signal.raise_signal(number)
 
 
 def note(number: int) -> None:

@@ -139,7 +139,7 @@ def promised_size(head: bytes) -> int:
 def read_entries(stream: BinaryIO) -> Entries:
     """The entries that the checksums list. HDF5 takes no lock on a file that Python opened."""
     with h5py.File(stream, "r") as file:
-        if "format" not in file.attrs or not np.array_equal(file.attrs["format"], FORMAT.encode()):
+        if not _has_our_format(file):
             raise Foreign
         if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
             raise Newer(version)
@@ -147,6 +147,15 @@ def read_entries(stream: BinaryIO) -> Entries:
         if zlib.crc32(checksums) != file.attrs["checksums_crc32"]:
             raise Damaged("checksums")
         return {path: _read(file, path, sums) for path, sums in json.loads(checksums).items()}
+
+
+def _has_our_format(file: h5py.File) -> bool:
+    """Another program's `format` may be of any type, so its type is looked at before its value."""
+    if "format" not in file.attrs:
+        return False
+    attribute = file.attrs.get_id("format")
+    is_text = attribute.shape == () and attribute.get_type().get_class() == h5py.h5t.STRING
+    return bool(is_text and attribute.dtype.kind == "S" and file.attrs["format"] == FORMAT.encode())
 
 
 def _read(file: h5py.File, path: str, checksum: list[Any] | None) -> Entry:

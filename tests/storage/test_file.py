@@ -130,7 +130,8 @@ def test_foreign_files(path):
     assert "empty" in refusal(path)
     path.write_text("[model]\n")
     assert "not HDF5" in refusal(path)
-    for attributes in ({}, {"format": "other"}, {"format": [1, 2]}):
+    formats = ("other", np.bytes_("other"), 3, [1, 2], ["a"], h5py.Empty("S4"), np.zeros((), "i,f"))
+    for attributes in ({}, *({"format": value} for value in formats)):
         with h5py.File(path, "w") as file:
             file.attrs.update(attributes)
         assert "an HDF5 file, but not a result" in refusal(path)

@@ -1,15 +1,22 @@
 """The Python API: build settings, run, load, analyse, plot. The package exports these names."""
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any, SupportsFloat, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from sqens_hpc import analysis as physics
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notebook, quantum, selection, tables, text
 from sqens_hpc.report.table import Table
 from sqens_hpc.spec import runfile, values
+from sqens_hpc.spec.paths import expand_home
 from sqens_hpc.spec.quantum_tables import AnySettings
+from sqens_hpc.spec.table import Fault
 from sqens_hpc.storage import file
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumResult
 from sqens_hpc.storage.records import Result
@@ -33,7 +40,7 @@ def settings(
 
 def read_settings(path: PathLike, *overrides: str) -> AnySettings:
     """The settings of a run file. Each override is as for `--set`: "run.sweeps=1e7"."""
-    return runfile.read_run_file(path, overrides).settings
+    return runfile.read_run_file(expand_home(path), overrides).settings
 
 
 def run(
@@ -41,8 +48,8 @@ def run(
     output: PathLike | None = None,
     *,
     comm: "Ranks" = None,
-    time_limit: float | None = None,
-    save_every: float | None = None,
+    time_limit: SupportsFloat | None = None,
+    save_every: SupportsFloat | None = None,
     overwrite: bool = False,
 ) -> AnyResult | None:
     """Run, or go on from `output` if it exists. With no `output`, nothing is written.
@@ -55,23 +62,26 @@ def run(
 
     if not isinstance(settings, AnySettings):
         raise InputError("run() takes what settings() or read_settings() gives")
-    options = {"time_limit": time_limit, "save_every": save_every}
-    for name, seconds in options.items():
-        if seconds is not None and not (isinstance(seconds, int | float) and seconds > 0):
-            raise InputError(f"{name}: must be a number of seconds above zero, not {seconds!r}")
+    limit, interval = _seconds("time_limit", time_limit), _seconds("save_every", save_every)
+    # Only rank 0's output counts, so the other ranks may well name none.
+    if output is None and (comm is None or comm.rank == 0):
+        for name, given in {"save_every": interval, "overwrite": overwrite}.items():
+            if given:
+                advice = "nothing is saved, so name a result file"
+                warnings.warn(f"{name} has no effect without an output; {advice}", stacklevel=2)
     return runner.run(
         settings,
-        output,
+        None if output is None else expand_home(output),
         comm=comm,
-        time_limit=time_limit,
-        save_every=save_every,
+        time_limit=limit,
+        save_every=interval,
         overwrite=overwrite,
     ).result
 
 
 def load(path: PathLike) -> AnyResult:
     """The whole content of a result file. Its run may still be going."""
-    return file.load(path)
+    return file.load(expand_home(path))
 
 
 class _Named:
@@ -162,27 +172,28 @@ def plot(
     labels: Sequence[str] = (),
     canonical: bool = False,
     corrected: bool | None = None,
-    betas: Sequence[float] = (),
+    betas: ArrayLike = (),
     order: str | None = None,
-    width: float | None = None,
+    width: SupportsFloat | None = None,
     title: bool | None = None,
 ) -> "Figure":
     """A Matplotlib figure of results, overlaid. The options are those of `sqens plot`."""
     from sqens_hpc.report.figures import draw
+    from sqens_hpc.report.figures.options import unused_options
 
     analyses, names = _analyze_all(sources)
-    return draw(
-        analyses,
-        figure,
-        names=names,
-        labels=labels,
-        canonical=canonical,
-        corrected=corrected,
-        betas=betas,
-        order=order,
-        width=width,
-        title=title,
-    )
+    wanted, inches = _listed(figure), None if width is None else _number("width", width)
+    options: dict[str, Any] = {
+        "labels": [str(label) for label in _listed(labels)],
+        "canonical": bool(canonical),
+        "corrected": None if corrected is None else bool(corrected),
+        "betas": [_number("betas", beta) for beta in _listed(betas)],
+        "order": order,
+    }
+    drawn = draw(analyses, wanted, names=names, width=inches, title=title, **options)
+    for name, reason in unused_options(drawn, analyses, wanted, **options).items():
+        warnings.warn(f"{name} has no effect here; {reason}", stacklevel=2)
+    return drawn
 
 
 def _analyze_all(sources: Sequence[Source]) -> tuple[list[Analysis | QuantumAnalysis], list[str]]:
@@ -196,3 +207,29 @@ def _known(name: str, names: Sequence[str]) -> str:
     if name not in names:
         raise InputError(f"table {name!r}: unknown; {values.suggest(name, names)}")
     return name
+
+
+def _listed(given: object) -> list[Any]:
+    """One value stands for a list of one, and None for an empty list."""
+    given = values.unwrap(given)
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
+
+
+def _number(name: str, value: object) -> float:
+    try:
+        return values.number(value)
+    except Fault as fault:
+        raise InputError(f"{name}: {fault.cause}") from None
+
+
+def _seconds(name: str, given: SupportsFloat | None) -> float | None:
+    if given is None:
+        return None
+    seconds = values.unwrap(given)
+    if isinstance(seconds, np.timedelta64) or not (
+        isinstance(seconds, Real) and float(seconds) > 0
+    ):
+        raise InputError(f"{name}: must be a number of seconds above zero, not {given!r}")
+    return float(seconds)

@@ -67,7 +67,7 @@ def run(
     All ranks of `comm`, an mpi4py communicator, call this together, and rank 0's settings count.
     Times are in seconds. The run saves and returns early before `time_limit` or the end of its
     SLURM job, and on USR1, TERM, INT or HUP. A TERM or a HUP then goes on to the caller's handler.
-    `run_file` is text to keep with the result.
+    `run_file` is text to keep with the result; without it, a resumed run keeps the text it has.
 
     A `SqensError` is raised on every rank. A failure of only some ranks aborts the MPI job, as
     the others would wait for ever.
@@ -92,6 +92,7 @@ def run(
             observer = Observer()
         simulation = method.start(world, saved)
         history = saved.history if saved else ()
+        run_file = run_file or (saved.run_file if saved else "")
         del saved  # a large state need not stay in memory twice
 
         recorder = _Recorder(method, run_file, history, simulation.progress, path, world)

@@ -70,7 +70,11 @@ def analyze(
 
     loaded = load(result)
     if isinstance(loaded, QuantumResult):
-        asked = {"--beta or --temperature": betas, "--convert": convert, "--ladder": ladder}
+        asked = {
+            "--beta or --temperature": betas,
+            "--convert": convert is not None,
+            "--ladder": ladder,
+        }
         print_ring(analysis.analyze(loaded), result, table, as_json, as_csv, asked)
         return
     if ladder:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from sqens_hpc.cli.terminal import say
 from sqens_hpc.ensembles import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec import values
@@ -13,6 +14,7 @@ from sqens_hpc.spec.settings import Settings
 from sqens_hpc.spec.syntax import parse
 from sqens_hpc.spec.table import Fault
 
+_LADDER_KEYS = ("beta", "energy", "count")  # in a run file, they place the replicas
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4, "pt": 72.27}
 
 
@@ -48,7 +50,12 @@ def read_ensemble(text: str, settings: Settings) -> Eta:
         eta = check(Settings, {"model": settings.model, "ensemble": keys}).ensemble.eta
         if eta is None:
             raise Fault("this leaves eta open; give its parameters, as in lambda=5")
-        return eta
+    for key in keys:
+        if ladder_key := values.match(key, _LADDER_KEYS):
+            say(
+                f"warning: --convert: {ladder_key} has no effect here; give the points with --kappa"
+            )
+    return eta
 
 
 def read_width(text: str | None) -> float | None:

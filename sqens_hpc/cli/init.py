@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec.template import TEMPLATE
 from sqens_hpc.storage import disk
@@ -21,6 +22,8 @@ def init(
 ) -> None:
     """Write a commented run file to start from."""
     if str(file) == "-":
+        if force:
+            say("warning: --force has no effect here; printing replaces no file")
         sys.stdout.write(TEMPLATE)
         return
     target = disk.real_path(file)

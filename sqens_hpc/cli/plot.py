@@ -1,12 +1,13 @@
 """`sqens plot`: a figure of one or more results."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sqens_hpc.cli.terminal import say
 
+_DPI = 300
 _FIGURES = """\b
 Sheets, and the panels that they hold:
   overview    caloric, close-up, c, histograms
@@ -54,7 +55,10 @@ def plot(
     width: Annotated[
         str | None, typer.Option(help="column, page, or a length such as 86mm or 3.4in.")
     ] = None,
-    dpi: Annotated[int, typer.Option(min=30, max=1200, help="Dots per inch of a PNG.")] = 300,
+    dpi: Annotated[
+        int | None,
+        typer.Option(min=30, max=1200, help=f"Dots per inch of a PNG. [default: {_DPI}]"),
+    ] = None,
     title: Annotated[
         bool | None,
         typer.Option("--title/--no-title", help="Name the settings above; the overview does."),
@@ -64,6 +68,7 @@ def plot(
     from sqens_hpc import api
     from sqens_hpc.cli import flags
     from sqens_hpc.report import figures, text
+    from sqens_hpc.report.figures.options import has_pixels, unused_options
     from sqens_hpc.report.output import FIGURE_SUFFIXES, beside, check_output, write_output
 
     betas, inches = flags.read_betas(beta, temperature), flags.read_width(width)
@@ -73,18 +78,27 @@ def plot(
     output = output or beside(results, [name for name in wanted if name != "overview"], ".png")
     check_output(output, FIGURE_SUFFIXES)
 
-    drawn = api.plot(
-        *analyses,
-        figure=wanted,
-        labels=label or (),
-        canonical=canonical,
-        corrected=corrected,
-        betas=betas,
-        order=order,
-        width=inches,
-        title=title,
-    )
-    write_output(output, figures.encode(drawn, output.suffix[1:].lower(), dpi))
+    options: dict[str, Any] = {
+        "labels": label or (),
+        "canonical": canonical,
+        "corrected": corrected,
+        "betas": betas,
+        "order": order,
+    }
+    files, kind = [str(result) for result in results], output.suffix[1:].lower()
+    drawn = figures.draw(analyses, wanted, names=files, width=inches, title=title, **options)
+    write_output(output, figures.encode(drawn, kind, dpi or _DPI))
+
+    unused = unused_options(drawn, analyses, wanted, **options)
+    if dpi and kind != "png" and not has_pixels(drawn):
+        unused["dpi"] = f"as {kind.upper()} this figure has no pixels"
+    spellings = {
+        "labels": "label",
+        "corrected": "corrected" if corrected else "raw",
+        "betas": "beta" if beta else "temperature",
+    }
+    for option, reason in unused.items():
+        say(f"warning: --{spellings.get(option, option)} has no effect here; {reason}")
     for result, analysis in zip(results, analyses, strict=True):
         say(text.warning_lines(analysis.warnings, str(result)), end="")
     say(f"Wrote {output}")

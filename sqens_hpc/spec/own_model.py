@@ -20,6 +20,7 @@ from sqens_hpc.spec import limits, values
 from sqens_hpc.spec.checking import check, inside
 from sqens_hpc.spec.encoding import decode
 from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings, Parameter
+from sqens_hpc.spec.paths import expand_home
 from sqens_hpc.spec.quantum_tables import HeisenbergSettings
 from sqens_hpc.spec.table import Fault
 
@@ -49,7 +50,7 @@ def _own_settings(table: Mapping[str, Any], folder: Path) -> OwnModelSettings | 
         with inside("file"):
             if not isinstance(file, str | os.PathLike) or not str(file).isprintable():
                 raise Fault('must be a path in quotes, such as "xy.py"')
-            path = folder / os.path.expanduser(file)  # noqa: PTH111  # it never raises
+            path = folder / expand_home(file)
             given |= {"file": str(file), "source": _read(path)}
         given["name"] = str(given.get("name") or path.stem)
     elif entry := _entry_point(given.get("name")):
@@ -112,15 +113,16 @@ def _read(path: Path) -> str:
 
 
 def _parameter(value: object) -> Parameter:
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value := values.unwrap(value), list | tuple | np.ndarray):
         return tuple(map(_scalar, value))
     return _scalar(value)
 
 
 def _scalar(value: object) -> bool | int | float | str:
     """A word stays a word. Text that reads as a number is one, as it is for any other key."""
-    if isinstance(value, bool):
-        return value
+    value = values.unwrap(value)
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
     if isinstance(value, str):
         text = value.translate(values.PLAIN_CHARACTERS).strip()
         if text in ("true", "false"):

@@ -8,6 +8,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from string import ascii_letters, digits
 
+import numpy as np
+
 from sqens_hpc.spec.table import Fault
 
 # Not Unicode's compatibility forms, which would turn ten to the sixth into 106.
@@ -37,8 +39,15 @@ def count(value: object) -> int:
     return int(exact)
 
 
+def unwrap(value: object) -> object:
+    """The number in an array of no dimensions, or else the value itself."""
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
 def _decimal(value: object) -> Decimal:
-    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+    value = unwrap(value)
+    # NumPy counts a time span among the integers, whatever its unit.
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, str | Real | Decimal):
         raise Fault(f"must be a number, not {show(value)}")
     if isinstance(value, Integral):
         return Decimal(max(-_HUGE, min(int(value), _HUGE)))

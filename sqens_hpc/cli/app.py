@@ -9,6 +9,7 @@ from sqens_hpc.cli.check import check
 from sqens_hpc.cli.doctor import doctor
 from sqens_hpc.cli.init import init
 from sqens_hpc.cli.job import job
+from sqens_hpc.cli.paths import expanding_home
 from sqens_hpc.cli.plot import plot
 from sqens_hpc.cli.report import report
 from sqens_hpc.cli.run import run
@@ -25,16 +26,8 @@ app = typer.Typer(
 )
 
 # Commands, in the order that --help shows them.
-app.command()(init)
-app.command()(check)
-app.command()(run)
-app.command()(status)
-app.command()(analyze)
-app.command()(plot)
-app.command()(report)
-app.command()(scale)
-app.command()(job)
-app.command()(doctor)
+for _command in (init, check, run, status, analyze, plot, report, scale, job, doctor):
+    app.command()(expanding_home(_command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -80,7 +80,8 @@ def run(
         _admit(method, world)
         saved = None
         if path is not None:
-            on_rank_zero(world, lambda: held.enter_context(lock.claim(path)))
+            claim = lock.claim(path, deadline=deadline.time)
+            on_rank_zero(world, lambda: held.enter_context(claim))
             saved = None if overwrite else on_rank_zero(world, lambda: saved_run(path, settings))
         if world.broadcast(saved is not None and method.is_done(saved)):
             return Outcome(saved, done_already=True)

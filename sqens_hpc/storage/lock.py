@@ -3,10 +3,16 @@
 The lock is a folder beside the output, with one ticket in it that names the run. A run takes the
 lock by renaming a folder with its own ticket onto it, which succeeds only while it is empty or
 absent. A dead run's ticket is removed by its unique name. So of many runs that race, one wins.
+
+Of a run on another host, only the heartbeat shows whether it lives. A new run therefore watches the
+ticket: it is refused at the next heartbeat, and takes over if none comes before the lock lapses.
 """
 
 import json
+import logging
+import math
 import os
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -15,12 +21,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from sqens_hpc.errors import InputError, SqensError
+from sqens_hpc.parallel import signals
 from sqens_hpc.storage import disk
 from sqens_hpc.storage.process import Process
 
 HEARTBEAT_SECONDS = 10.0
 LAPSE_SECONDS = 120.0  # NFS may show a time stamp that is a minute old
 _ATTEMPTS = 5
+_WATCH_SECONDS = 0.5
 
 _tickets: dict[Path, Path] = {}  # of the outputs that this process has claimed
 
@@ -31,11 +39,27 @@ class Holder:
 
     host: str | None
     pid: int | None
-    silent_seconds: float  # since its last heartbeat
+    heartbeat: float  # the last one, by the file server's clock
+    silent_seconds: float  # since then
     seen_alive: bool  # on this host; from another, only the heartbeat tells
+
+    @property
+    def seconds_to_lapse(self) -> float:
+        return LAPSE_SECONDS - self.silent_seconds
 
     def __str__(self) -> str:
         return f"process {self.pid} on {self.host}" if self.host else "an unknown process"
+
+
+class StoppedWaiting(SqensError):
+    """A signal or a time limit came before the lock lapsed. A job that requeues tries again."""
+
+    exit_status = 75
+
+
+class _Held(Exception):
+    def __init__(self, other: Holder) -> None:
+        self.other = other
 
 
 def holder(path: str | os.PathLike[str]) -> Holder | None:
@@ -44,12 +68,16 @@ def holder(path: str | os.PathLike[str]) -> Holder | None:
 
 
 @contextmanager
-def claim(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Hold the output for one run, or refuse with the reason why it cannot be had."""
+def claim(path: str | os.PathLike[str], deadline: float = math.inf) -> Iterator[None]:
+    """Hold the output for one run, or refuse with the reason why it cannot be had.
+
+    A stop signal ends the wait for the lock of a run that may be dead, and so does the `deadline`,
+    a time of `time.monotonic`.
+    """
     target = disk.real_path(path)
     try:
         _check_target(path, target)
-        ticket = _take(path, target)
+        ticket = _wait_and_take(path, target, deadline)
     except OSError as error:
         if os.path.lexists(lock := _lock_folder(target)):
             raise InputError(
@@ -104,15 +132,49 @@ def _check_target(path: str | os.PathLike[str], target: Path) -> None:
         raise InputError(f"{path}: this is {what}; name a result file with -o, such as out.h5")
 
 
-def _take(path: str | os.PathLike[str], target: Path) -> Path:
+def _wait_and_take(path: str | os.PathLike[str], target: Path, deadline: float) -> Path:
+    first: Holder | None = None
+    start = time.monotonic()
+    while True:
+        # A heartbeat that is stamped in the future must lapse too, so our own wait counts as well.
+        lapsed = first if time.monotonic() - start > LAPSE_SECONDS else None
+        try:
+            return _take(target, lapsed)
+        except _Held as held:
+            other = held.other
+        if other.seen_alive or (first and _has_beaten(first, other)):
+            raise InputError(_in_use(path, other))
+        if first is None:
+            first = other
+            # Python prints this on standard error, for the command and for a script alike.
+            logging.getLogger(__name__).warning(
+                f"{path}: locked by {other}, which may be dead. "
+                f"Waiting up to {other.seconds_to_lapse:.0f} s for its lock to lapse"
+            )
+        if (number := signals.received()) or time.monotonic() + _WATCH_SECONDS > deadline:
+            raise StoppedWaiting(
+                f"{path}: stopped by {signal.Signals(number).name if number else 'the time limit'} "
+                f"while waiting for the lock of {other}, which lapses in "
+                f"{other.seconds_to_lapse:.0f} s; the same command goes on"
+            )
+        time.sleep(_WATCH_SECONDS)
+
+
+def _has_beaten(first: Holder, other: Holder) -> bool:
+    """Whether the holder has shown that it lives, or another run has taken its place."""
+    return (other.host, other.pid) != (first.host, first.pid) or other.heartbeat > first.heartbeat
+
+
+def _take(target: Path, lapsed: Holder | None) -> Path:
     for _ in range(_ATTEMPTS - 1):
         # A rival may take the lock first, or sweep this bid away; the next attempt then names it.
         with suppress(OSError):
-            return _bid(path, target)
-    return _bid(path, target)
+            return _bid(target, lapsed)
+    return _bid(target, lapsed)
 
 
-def _bid(path: str | os.PathLike[str], target: Path) -> Path:
+def _bid(target: Path, lapsed: Holder | None) -> Path:
+    """Take the lock unless it is held. `lapsed` is a holder whom we have seen stay silent."""
     folder = disk.temporary_name(target)
     ticket = folder / f"{folder.suffixes[-2][1:]}.json"
     try:
@@ -121,8 +183,9 @@ def _bid(path: str | os.PathLike[str], target: Path) -> Path:
         # Heartbeats are stamped by the file server, so its clock is the one to compare with.
         now = ticket.stat().st_mtime
         tickets = _list_tickets(target)
-        if other := _first_alive(tickets, now):
-            raise InputError(_in_use(path, other))
+        other = _first_alive(tickets, now)
+        if other and (lapsed is None or _has_beaten(lapsed, other)):
+            raise _Held(other)
         for dead in tickets:
             dead.unlink(missing_ok=True)
         won = folder.replace(_lock_folder(target)) / ticket.name
@@ -154,20 +217,19 @@ def _alive(ticket: Path, now: float) -> Holder | None:
     except (OSError, ValueError, TypeError):
         host, pid, alive = None, None, None
     try:
-        silent = max(now - ticket.stat().st_mtime, 0.0)
+        heartbeat = ticket.stat().st_mtime
     except OSError:
         return None
+    silent = max(now - heartbeat, 0.0)
     if alive or (alive is None and silent < LAPSE_SECONDS):
-        return Holder(host, pid, silent, seen_alive=bool(alive))
+        return Holder(
+            host=host, pid=pid, heartbeat=heartbeat, silent_seconds=silent, seen_alive=bool(alive)
+        )
     return None
 
 
 def _in_use(path: str | os.PathLike[str], other: Holder) -> str:
-    message = f"{path}: in use by another run ({other}); stop it, or choose another output with -o"
-    if other.seen_alive:
-        return message
-    wait = LAPSE_SECONDS - other.silent_seconds
-    return f"{message}. If that run is dead, its lock lapses in {wait:.0f} s"
+    return f"{path}: in use by another run ({other}); stop it, or choose another output with -o"
 
 
 def _beat(ticket: Path, released: threading.Event) -> None:

@@ -1,6 +1,7 @@
-"""One run at a time on an output, and no wait for a dead one."""
+"""One run at a time on an output, and no refusal for a dead one."""
 
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -8,7 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 
 import pytest
@@ -19,6 +20,7 @@ from sqens_hpc.storage import disk, lock
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.storage.lock import claim, holder
 from sqens_hpc.storage.process import Process
+from tests.commands import HERE, started, write_run_file
 from tests.storage.results import file_size_limit, make_result, same
 
 HOLD = """
@@ -64,6 +66,17 @@ def refusal(path):
     return str(caught.value)
 
 
+@contextmanager
+def while_waiting(happening):
+    """Let something happen when a claim says that it waits."""
+    logger = logging.getLogger(lock.__name__)
+    logger.addFilter(happening_filter := lambda record: (happening(), True)[1])
+    try:
+        yield
+    finally:
+        logger.removeFilter(happening_filter)
+
+
 def is_free(path):
     was_free = holder(path) is None
     with claim(path):
@@ -100,17 +113,46 @@ def test_a_reused_pid_does_not_hold_the_lock(path):
 
 
 @pytest.mark.parametrize("elsewhere", [{"host": "node7"}, {"system": "a container"}, {"junk": 1}])
-def test_a_run_that_cannot_be_seen_holds_until_its_heartbeat_lapses(path, elsewhere):
-    leave_ticket(path, age=lock.LAPSE_SECONDS - 30, birth="1", **elsewhere)
-    assert "its lock lapses in" in refusal(path)
+def test_a_run_that_cannot_be_seen_is_waited_for_until_its_lock_lapses(path, elsewhere, caplog):
+    leave_ticket(path, age=30, birth="1", **elsewhere)
+    nearly = lock.LAPSE_SECONDS - 1
+    with while_waiting(lambda: leave_ticket(path, nearly, birth="1", **elsewhere)), claim(path):
+        assert holder(path).seen_alive
+    assert caplog.text.count("which may be dead. Waiting up to") == 1
     leave_ticket(path, age=lock.LAPSE_SECONDS + 1, **elsewhere)
     assert is_free(path)
+
+
+@pytest.mark.parametrize("news", [{"host": "node7"}, {"host": "node8", "age": 60}])
+def test_a_heartbeat_or_a_new_holder_ends_the_wait_with_a_refusal(path, news):
+    leave_ticket(path, age=30, host="node7")
+    with while_waiting(lambda: leave_ticket(path, **news)):
+        assert f"in use by another run (process {os.getpid()} on {news['host']})" in refusal(path)
+    assert holder(path).host == news["host"]
+
+
+def test_a_heartbeat_from_the_future_lapses_too(path, monkeypatch):
+    monkeypatch.setattr(lock, "LAPSE_SECONDS", 0.2)
+    leave_ticket(path, age=-3600, host="node7")
+    with claim(path):
+        assert holder(path).seen_alive
 
 
 def test_a_clock_that_runs_ahead_of_the_file_servers_takes_no_lock(path, monkeypatch):
     leave_ticket(path, host="node7")
     monkeypatch.setattr(time, "time", lambda now=time.time: now() + 3600)
-    assert "in use" in refusal(path)
+    with pytest.raises(lock.StoppedWaiting, match="stopped by the time limit while waiting"):
+        claim(path, deadline=0).__enter__()
+
+
+def test_a_signal_ends_the_wait_of_a_run_with_the_status_that_requeues(tmp_path):
+    ticket = leave_ticket(tmp_path / "run.h5", host="node7")
+    with started(*HERE.sqens, "run", write_run_file(tmp_path), "-n", 2) as run:
+        assert "on node7, which may be dead. Waiting up to" in run.stdout.readline()
+        run.send_signal(signal.SIGUSR1)
+        said = run.stdout.read()
+        assert (run.wait(), said.count("stopped by SIGUSR1 while waiting")) == (75, 1), said
+    assert ticket.exists()
 
 
 def test_the_heartbeat_renews_the_lock(path, monkeypatch):

@@ -17,7 +17,7 @@ import numpy as np
 
 from benchmarks.cases import PAPER, longest_round
 from benchmarks.effort import QUICK
-from sqens_hpc.parallel.launching import launcher_command
+from sqens_hpc.parallel.launchers import launcher_command
 from sqens_hpc.parallel.library import load_library
 from sqens_hpc.sampling.schedule import SAVE_SECONDS, SAVE_SHARE, STRIDE_SECONDS
 from sqens_hpc.storage.file import load

@@ -56,7 +56,7 @@ def _run_silently(app: Callable[..., object]) -> int:
     A launcher that saw another rank fail first would kill rank 0 before it had said why.
     """
     from sqens_hpc.parallel.launching import fail_alone
-    from sqens_hpc.parallel.library import has_joined
+    from sqens_hpc.parallel.startup import has_joined
 
     sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115, PTH123
     try:

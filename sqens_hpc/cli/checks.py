@@ -15,11 +15,13 @@ from typing import Literal
 
 from sqens_hpc.cli.terminal import count
 from sqens_hpc.errors import SqensError
-from sqens_hpc.parallel import machine
+from sqens_hpc.parallel import machine, step
 from sqens_hpc.parallel.environment import Launch
 from sqens_hpc.parallel.joining import joined
-from sqens_hpc.parallel.launching import launcher_command, own_command
-from sqens_hpc.parallel.library import Library, belongs, load_library, start_mpi
+from sqens_hpc.parallel.launchers import belongs, launcher_command, srun_plugin
+from sqens_hpc.parallel.launching import own_command
+from sqens_hpc.parallel.library import Library, load_library
+from sqens_hpc.parallel.startup import start_mpi
 
 _TRIAL_SECONDS = 60
 _VECTOR_UNITS = {"avx512f": "AVX-512", "avx2": "AVX2", "sve": "SVE", "neon": "NEON", "sse2": "SSE2"}
@@ -113,6 +115,9 @@ def _try_launcher(library: Library) -> Check:
     try:
         launcher = launcher_command(library, 2)
     except SqensError as error:
+        if shutil.which("srun"):  # as on a Cray's login node
+            advice = "Inside a job, `sqens run -n` uses srun, and `sqens doctor` tries it."
+            return Check("launcher", "note", f"{library} has no mpiexec here", advice)
         return Check("launcher", "FAIL", "none found", _sentence(error))
     said = _output([*launcher, *own_command(), "doctor", "--ranks-only"])
     if "2 ranks on" in said:
@@ -123,11 +128,11 @@ def _try_launcher(library: Library) -> Check:
 
 
 def _check_srun(library: Library) -> Check:
-    needed = os.environ.get("SLURM_MPI_TYPE", library.srun_plugin)
+    needed = srun_plugin(library)
     # With no configuration at all, srun would search the network for one.
     configuration = Path(os.environ.get("SLURM_CONF", "/etc/slurm/slurm.conf"))
     said = _output(["srun", "--mpi=list"]) if configuration.exists() else ""
-    offered = set(re.findall(r"\b(?:none|pmi2|pmix|cray_shasta)\b", said))
+    offered = set(re.findall(r"\b(?:none|pmi2|pmix(?:_v\d+)?|cray_shasta)\b", said))
     if not offered or needed in offered:
         return Check("SLURM", "ok", f"start ranks with `srun --mpi={needed}`")
     advice = "In a job, use `sqens run -n $SLURM_NTASKS`, or set SLURM_MPI_TYPE as your site says."
@@ -141,6 +146,7 @@ def _output(command: list[str]) -> str:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
+            env=step.for_nested_launcher(os.environ),
             timeout=_TRIAL_SECONDS,
         ).stdout.decode(errors="replace")
     except OSError as error:

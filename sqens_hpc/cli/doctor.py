@@ -19,11 +19,12 @@ def doctor(
     Under mpiexec or srun, it checks that the launcher's ranks find each other.
     """
     from sqens_hpc.cli import checks
+    from sqens_hpc.parallel.launchers import srun_plugin
     from sqens_hpc.parallel.library import load_library
 
     if srun_mpi:
         try:
-            print(load_library().srun_plugin)
+            print(srun_plugin(load_library()))
         except SqensError:  # one rank needs no MPI, and more will say that they do
             print("none")
         return

@@ -79,7 +79,7 @@ def run(
         )
 
     from sqens_hpc.parallel.joining import joined
-    from sqens_hpc.parallel.library import start_mpi
+    from sqens_hpc.parallel.startup import start_mpi
     from sqens_hpc.parallel.world import on_rank_zero
 
     with joined(None if launch.alone else start_mpi(launch)) as world:

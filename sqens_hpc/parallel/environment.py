@@ -5,6 +5,8 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sqens_hpc.parallel import step
+
 _PARENT = "SQENS_PARENT"  # its start and its terminal's width
 _START = time.time()
 _THREAD_COUNTS = (
@@ -43,9 +45,20 @@ class Launch:
 def launch(variables: Mapping[str, str] = os.environ) -> Launch:
     for launcher, rank_name, size_name in _LAUNCHERS:
         rank, size = variables.get(rank_name, ""), variables.get(size_name, "")
-        if rank.isdecimal() and size.isdecimal():
-            return Launch(launcher, int(rank), None if size_name == rank_name else int(size))
+        if not (rank.isdecimal() and size.isdecimal()):
+            continue
+        if rank_name == "PMI_RANK" and _srun_set_pmi(variables):
+            continue
+        if launcher == "srun" and step.is_shell_command(variables):
+            break
+        return Launch(launcher, int(rank), None if size_name == rank_name else int(size))
     return Launch()
+
+
+def _srun_set_pmi(variables: Mapping[str, str]) -> bool:
+    """Whether PMI_RANK comes from srun, perhaps from an earlier step, and not from mpiexec."""
+    from_step = "PMI_JOBID" in variables and "SLURM_STEP_NUM_TASKS" in variables
+    return from_step and "MPI_LOCALRANKID" not in variables
 
 
 def is_beside_rank_zero() -> bool:
@@ -60,7 +73,7 @@ def keep_to_one_thread() -> None:
 
 def for_ranks(columns: int) -> dict[str, str]:
     """The environment of the ranks that `sqens run -n` starts."""
-    return {**os.environ, _PARENT: f"{_START} {columns}"}
+    return step.for_nested_launcher(os.environ) | {_PARENT: f"{_START} {columns}"}
 
 
 def parent_columns() -> int | None:

@@ -20,23 +20,16 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 from sqens_hpc.errors import SqensError
 from sqens_hpc.parallel import environment, signals
-from sqens_hpc.parallel.library import Library, find_launcher, load_library
+from sqens_hpc.parallel.launchers import launcher_command
+from sqens_hpc.parallel.library import load_library
 
 _GREETING = 0  # no signal has this number
 _STATUS = b"sqens exit status "
 _PIPE_BYTES = 2**16
-
-
-def launcher_command(library: Library, ranks: int) -> list[str]:
-    """The start of a command line that runs a program on that many ranks."""
-    # Open MPI would bind two runs to the same cores.
-    flags = ["--oversubscribe", "--bind-to", "none"] if library.is_open_mpi else []
-    if library.is_open_mpi and os.geteuid() == 0:
-        flags.append("--allow-run-as-root")
-    return [str(find_launcher(library)), *flags, "-n", str(ranks)]
 
 
 def own_command() -> list[str]:
@@ -66,8 +59,9 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
     with launcher:
         status = _attend(launcher)
     if status is None and launcher.returncode not in (1, 2):  # with these, the ranks have said why
+        name = Path(command[0]).stem
         raise SqensError(
-            f"the ranks ended abnormally (mpiexec gave status {launcher.returncode}); "
+            f"the ranks ended abnormally ({name} gave status {launcher.returncode}); "
             "the same command goes on from the last save"
         )
     return launcher.returncode if status is None else status
@@ -97,7 +91,7 @@ def _attend(launcher: "subprocess.Popen[bytes]") -> int | None:
                 _log(data)
             else:
                 lines, newline, unfinished = (unfinished + data).rpartition(b"\n")
-                if found := re.search(_STATUS + rb"(\d+)\n", lines + newline):
+                if found := re.search(_STATUS + rb"(\d+)\r?\n", lines + newline):
                     status = int(found[1])
                 _log((lines + newline).replace(found[0] if found else b"", b""))
     _log(unfinished)

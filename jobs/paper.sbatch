@@ -6,6 +6,7 @@
 #SBATCH --open-mode=append
 #SBATCH --nodes=1
 #SBATCH --ntasks=10
+#SBATCH --mem-per-cpu=1G
 #SBATCH --time=1:00:00
 #SBATCH --requeue
 

@@ -1,21 +1,29 @@
 #!/bin/bash
 # One job. If time runs out, the run is saved: submit the job again to go on.
 # Usage: sbatch [--ntasks=RANKS] [--time=LIMIT] THIS_SCRIPT run.toml [options of `sqens run`]
+# A large run needs a larger --mem-per-cpu, which `sqens job run.toml` works out.
 #SBATCH --job-name=sqens
 #SBATCH --output=sqens-%j.log
 #SBATCH --open-mode=append
 #SBATCH --ntasks=24
 #SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=1G
 #SBATCH --time=1-00:00:00
 #SBATCH --signal=USR1@180
+
+# A job that is submitted from an srun shell inherits settings that do not fit its own tasks.
+if [ -n "${SLURM_STEP_ID-}" ]; then
+    unset PMI_FD PMI_JOBID PMI_RANK PMI_SIZE PMIX_NAMESPACE PMIX_RANK "${!PMIX_SERVER_@}" \
+        "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_PER_@}"
+fi
 
 # Load your site's modules here.
 
 sqens=(sqens)
 arguments=("$@")
 
-# srun must speak the MPI library's protocol: pmi2 for MPICH, pmix for Open MPI.
-mpi=${SLURM_MPI_TYPE:-$("${sqens[@]}" doctor --srun-mpi)} || exit
+# srun must speak the MPI library's protocol. To choose it yourself, export SLURM_MPI_TYPE.
+mpi=$("${sqens[@]}" doctor --srun-mpi) || exit
 
 # --wait ends the job soon after a rank dies; unlike --kill-on-bad-exit, it keeps the exit status.
 srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=5 "${sqens[@]}" run "${arguments[@]}"

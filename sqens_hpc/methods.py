@@ -3,14 +3,16 @@
 Nothing here loads the compiler before a run starts, so that a refusal comes at once.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.quantum import admission as quantum_admission
+from sqens_hpc.quantum import cost as quantum_cost
 from sqens_hpc.quantum.forecast import QuantumForecast, forecast_samples
-from sqens_hpc.sampling import admission, rows
+from sqens_hpc.sampling import admission, memory, rows
 from sqens_hpc.sampling.forecast import Forecast, forecast
 from sqens_hpc.sampling.loop import Sampler
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings
@@ -21,15 +23,20 @@ from sqens_hpc.storage.records import Leg, Result, State
 R = TypeVar("R")  # a result
 S = TypeVar("S")  # its state
 
-_SURVEY_RANKS = 8  # few ladders that a survey chooses are shorter
+# Few ladders that a survey chooses are shorter than the first; its own stages fill the second.
+_SURVEY_RANKS = (8, 32)
+_SIDE_PER_RANK = 8  # ladders grow with the square root of the sites: L = 128 gets 16 ranks
 _RING_RANKS = 16  # more would crowd one node's memory
 
 
 class Method(Protocol[R, S]):
     """All that differs between the methods. Every rank calls `start` and `whole` together."""
 
-    @property
-    def usual_ranks(self) -> int: ...
+    def usual_ranks(self, saved: R | None) -> int:
+        """How many ranks a job should ask for."""
+
+    def ample_memory(self, ranks: int, saved: R | None) -> tuple[int, int]:
+        """The bytes that a job should have for rank 0, and for any other rank."""
 
     def check_ranks(self, ranks: int) -> None: ...
 
@@ -58,9 +65,20 @@ def method_for(settings: AnySettings) -> Method[Any, Any]:
 class MonteCarlo:
     settings: Settings
 
-    @property
-    def usual_ranks(self) -> int:
-        return self.settings.replicas or _SURVEY_RANKS * self.settings.run.copies
+    def usual_ranks(self, saved: Result | None) -> int:
+        fewest, most = _SURVEY_RANKS
+        guess = math.isqrt(memory.count_sites(self.settings)) // _SIDE_PER_RANK
+        return (self._rungs(saved) or min(max(guess, fewest), most)) * self.settings.run.copies
+
+    def ample_memory(self, ranks: int, saved: Result | None) -> tuple[int, int]:
+        rungs = self._rungs(saved) or memory.ample_rungs(self.settings)
+        return memory.memory_needed(self.settings, ranks, rungs)
+
+    def _rungs(self, saved: Result | None) -> int | None:
+        """The number of kappas, once the run file or the survey has settled it."""
+        if saved is None or saved.state.progress.stage == "survey":
+            return self.settings.ensemble.rungs
+        return len(saved.state.ladder.kappa)
 
     def check_ranks(self, ranks: int) -> None:
         admission.check_ranks(self.settings, ranks)
@@ -102,9 +120,11 @@ class MonteCarlo:
 class PureStates:
     settings: QuantumSettings
 
-    @property
-    def usual_ranks(self) -> int:
+    def usual_ranks(self, saved: QuantumResult | None) -> int:
         return min(self.settings.run.samples, _RING_RANKS)
+
+    def ample_memory(self, ranks: int, saved: QuantumResult | None) -> tuple[int, int]:
+        return quantum_cost.memory_needed(self.settings, ranks)
 
     def check_ranks(self, ranks: int) -> None:
         quantum_admission.check_ranks(self.settings, ranks)

@@ -25,7 +25,7 @@ def job(
             "--ranks",
             metavar="RANKS",
             min=1,
-            help="[default: one a replica, or 8 a copy before a survey]",
+            help="[default: one a replica, or 8 to 32 a copy before a survey]",
         ),
     ] = None,
     overrides: OverridesOption = None,
@@ -39,6 +39,10 @@ def job(
         str | None,
         typer.Option(metavar="LIST", help="An array over L, such as 32,48,64. It requeues too."),
     ] = None,
+    mem: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE", help="Memory of each node, such as 8G. [default: estimated]"),
+    ] = None,
     partition: Annotated[str | None, typer.Option(metavar="NAME", help="For sbatch.")] = None,
     account: Annotated[str | None, typer.Option(metavar="NAME", help="For sbatch.")] = None,
 ) -> None:
@@ -46,6 +50,7 @@ def job(
     from sqens_hpc.cli.script import Job, render
     from sqens_hpc.methods import method_for
     from sqens_hpc.parallel.launching import own_command
+    from sqens_hpc.parallel.slurm import memory_options
     from sqens_hpc.runner import saved_run
     from sqens_hpc.spec.runfile import read_run_file
 
@@ -55,19 +60,26 @@ def job(
     stem = str(result).removesuffix(".h5")
     runs = {Path(f"{stem}-L{size}.h5"): [f"model.L={size}"] for size in array} or {result: []}
     # Every run is checked now, and not after a day in the queue.
+    checked = []
     for path, size in runs.items():
         settings = read_run_file(file, overrides + size).settings
         method = method_for(settings)
         method.check_ranks(ranks or 1)
         method.check_model()
-        saved_run(path, settings)
+        checked.append((method, saved_run(path, settings)))
     if not result.parent.is_dir():
         raise InputError(f"{result}: the folder {result.parent} does not exist; create it")
+
+    # The tasks of an array share one request, which must suit the largest.
+    ranks = ranks or max(method.usual_ranks(saved) for method, saved in checked)
+    first, other = zip(*(m.ample_memory(ranks, saved) for m, saved in checked), strict=True)
+    estimated = memory_options((max(first), max(other)), ranks)
 
     arguments = [str(file.absolute()), *(word for text in overrides for word in ("--set", text))]
     script = Job(
         name=re.sub(r"[^A-Za-z0-9_.]+", "-", result.stem).strip("-.")[:60] or "sqens",
-        ranks=ranks or method.usual_ranks,
+        ranks=ranks,
+        memory=estimated if mem is None else (f"--mem={_check_size(mem)}",),
         minutes=math.ceil(parse_duration(time, "--time") / 60),
         requeue=requeue or bool(array),
         sizes=array,
@@ -86,6 +98,13 @@ def _read_sizes(text: str) -> tuple[int, ...]:
     if not (0 < len(words) <= _MOST_SIZES and all(re.fullmatch("[0-9]{1,9}", w) for w in words)):
         raise InputError(f"--sizes {text[:40]}: give 1 to {_MOST_SIZES} sizes, such as 32,48,64")
     return tuple(dict.fromkeys(map(int, words)))
+
+
+def _check_size(text: str) -> str:
+    """sbatch reads a bare number as megabytes, and 0 as all the memory of a node."""
+    if not (found := re.fullmatch(r"([0-9]{1,9}[KMGT]?)B?", text.upper())):
+        raise InputError(f"--mem {text[:40]!r}: give a whole number and a unit, such as 500M or 8G")
+    return found[1]
 
 
 def _check_name(flag: str, name: str | None) -> str | None:

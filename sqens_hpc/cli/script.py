@@ -9,6 +9,7 @@ from pathlib import Path
 import jinja2
 
 from sqens_hpc.parallel.slurm import format_time
+from sqens_hpc.parallel.step import TASK_VARIABLES
 
 _WARNING_SECONDS = 180  # SLURM may send the signal up to a minute earlier still
 
@@ -17,6 +18,7 @@ _WARNING_SECONDS = 180  # SLURM may send the signal up to a minute earlier still
 class Job:
     name: str = "sqens"
     ranks: int = 24
+    memory: tuple[str, ...] = ("--mem-per-cpu=1G",)  # options of sbatch
     minutes: int = 1440
     requeue: bool = False
     sizes: tuple[int, ...] = ()
@@ -43,8 +45,13 @@ def render(job: Job) -> str:
     environment.filters["quote"] = quote
     template = Path(__file__).with_name("script.sbatch.j2").read_text()
     warning = min(_WARNING_SECONDS, 60 * job.minutes // 6)
+    # srun refuses to start if it finds both SLURM_MEM_PER_NODE and SLURM_MEM_PER_CPU.
+    inherited = [
+        f'"${{!{name[:-1]}@}}"' if name.endswith("*") else name
+        for name in (*TASK_VARIABLES, "SLURM_MEM_PER_*")
+    ]
     return environment.from_string(template).render(
-        job=job, time=format_time(job.minutes), warning=warning
+        job=job, time=format_time(job.minutes), warning=warning, inherited=inherited
     )
 
 

@@ -1,11 +1,15 @@
 """The SLURM job that this process runs in."""
 
+import math
 import os
 import re
 import subprocess
 import time
 
 _SQUEUE_SECONDS = 5.0  # a busy controller must not hold up the run
+_MEMORY_MARGIN = 1.25  # over the estimate, for the MPI library and the compiler
+_USUAL_CORE_BYTES = 2 * 2**30  # what the nodes of most clusters have for each core
+_USUAL_NODE_CORES = 16  # few nodes have fewer
 
 
 def seconds_left() -> float | None:
@@ -33,6 +37,20 @@ def format_time(minutes: int) -> str:
     """A time limit as sbatch reads it."""
     days = f"{minutes // 1440}-" if minutes >= 1440 else ""
     return f"{days}{minutes // 60 % 24:02}:{minutes % 60:02}:00"
+
+
+def memory_options(needs: tuple[int, int], ranks: int) -> tuple[str, ...]:
+    """Options of sbatch for the bytes that rank 0 and any other need, however SLURM places them.
+
+    Each core asks for the need of rank 0, unless that is unusually large. Then every node must
+    give several cores, and those beside rank 0 share its excess.
+    """
+    first, other = (_MEMORY_MARGIN * need for need in needs)
+    excess = max(first - other, 0)
+    cores = math.ceil(excess / max(_USUAL_CORE_BYTES - other, other))
+    cores = max(1, min(cores, ranks, _USUAL_NODE_CORES))
+    each = f"--mem-per-cpu={100 * math.ceil((other + excess / cores) / 2**20 / 100)}M"
+    return (each, f"--mincpus={cores}") if cores > 1 else (each,)
 
 
 def _ask_squeue(job: str) -> str:

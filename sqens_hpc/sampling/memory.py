@@ -1,15 +1,17 @@
 """How much memory a run needs, worked out without loading the compiler for a built-in model."""
 
+import math
+
 import numpy as np
 
-from sqens_hpc.spec.limits import suits_blocks
+from sqens_hpc.spec.limits import KAPPAS, suits_blocks
 from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import BINS, MAX_BLOCKS
 
 _PROGRAM = 300 * 2**20  # Python, Numba and the other libraries
 _STREAMS = 8 * MAX_BLOCKS * (BINS + 200)  # of one replica
-_SURVEYED_RUNGS = 32
+_SURVEYED_RUNGS = 32  # as many as the first stages of a survey have
 _SCRATCH = 28  # bytes a site: the Fourier transform of one configuration
 _FIELDS = 24  # bytes a site more, where a spin has two real components
 
@@ -30,6 +32,19 @@ def memory_needed(settings: Settings, ranks: int, rungs: int = _SURVEYED_RUNGS) 
     mine = -(-replicas // ranks)
     rank = _PROGRAM + scratch * sites + (mine + 2) * live + mine * (saved + 2 * _STREAMS)
     return rank + (2 * replicas * (saved + _STREAMS) if ranks > 1 else 0), rank
+
+
+def ample_rungs(settings: Settings) -> int:
+    """A number of kappas that a survey seldom exceeds.
+
+    Neighbours lie a few standard deviations of u apart, so a ladder across a latent heat grows as
+    the square root of the sites.
+    """
+    return min(max(_SURVEYED_RUNGS, math.isqrt(count_sites(settings))), KAPPAS)
+
+
+def count_sites(settings: Settings) -> int:
+    return _lattice(settings.model)[0]
 
 
 def _lattice(settings: ModelSettings) -> tuple[int, int, int | None]:

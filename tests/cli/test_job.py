@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from sqens_hpc import runner
 from sqens_hpc.cli.app import app
 from sqens_hpc.cli.script import EXAMPLES, quote, render
+from sqens_hpc.sampling.memory import memory_needed
 from sqens_hpc.spec.runfile import read_run_file
 from tests.commands import ROOT, execute, write_run_file
 from tests.manual import page
@@ -90,6 +91,56 @@ def test_a_task_of_an_array_runs_its_size_and_requeues_itself_alone(tmp_path):
     assert calls["scontrol"] == ["requeue", "9_2"]
 
 
+@pytest.mark.parametrize(
+    ("named", "from_srun", "plugin"),
+    [
+        ("", False, "pmi2"),
+        ("none", False, "pmi2"),
+        ("none", True, "pmi2"),
+        ("pmix_v4", True, "pmi2"),
+        ("cray_shasta", True, "pmi2"),
+        ("cray_shasta", False, "cray_shasta"),
+    ],
+)
+def test_a_script_takes_a_sites_plugin_but_no_unfit_one_from_an_srun_shell(
+    tmp_path, named, from_srun, plugin
+):
+    shell = {"SLURM_STEP_ID": "0"} if from_srun else {}
+    calls = play(job(write_run_file(tmp_path)).stdout, tmp_path, 0, SLURM_MPI_TYPE=named, **shell)
+    assert calls["srun"][0] == f"--mpi={plugin}"
+
+
+def requests(*arguments):
+    return dict(re.findall(r"^#SBATCH --([\w-]+)=(.*)$", job(*arguments).stdout, re.MULTILINE))
+
+
+def test_ranks_and_memory_grow_with_the_lattice_and_an_array_asks_for_its_largest(tmp_path):
+    run_file = tmp_path / "run.toml"
+    run_file.write_text('[model]\nname = "potts"\nq = 10\nL = 16\n')
+    small, middle, large = (requests(run_file, "--set", f"model.L={L}") for L in (16, 128, 512))
+    assert [asked["ntasks"] for asked in (small, middle, large)] == ["8", "16", "32"]
+    assert int(small["mem-per-cpu"][:-1]) < 1000
+    first, other = memory_needed(read_run_file(run_file, ["model.L=512"]).settings, 32, rungs=170)
+    cores, each = int(large.get("mincpus", 1)), int(large["mem-per-cpu"][:-1]) * 2**20
+    assert cores * each > first + (cores - 1) * other
+    array = requests(run_file, "--sizes", "512,16")
+    assert (array["ntasks"], array["mem-per-cpu"]) == ("32", large["mem-per-cpu"])
+
+
+def test_memory_that_is_given_replaces_the_estimate(tmp_path):
+    asked = requests(write_run_file(tmp_path), "--mem", "8gb")
+    assert {key: asked[key] for key in asked if key.startswith("m")} == {"mem": "8G"}
+
+
+def test_a_job_that_goes_on_asks_for_the_ladder_that_the_survey_chose(tmp_path):
+    run_file = tmp_path / "run.toml"
+    run_file.write_text(
+        '[model]\nname = "j1j2"\nJ2 = 0.6\nL = 16\n[run]\nsweeps = 100\nwarmup = 100\nseed = 1\n'
+    )
+    result = runner.run(read_run_file(run_file).settings, tmp_path / "run.h5").result
+    assert int(requests(run_file)["ntasks"]) == len(result.state.ladder.kappa) != 8
+
+
 def test_a_result_that_the_job_could_not_go_on_from_is_refused(tmp_path):
     run_file = write_run_file(tmp_path, sweeps=10)
     runner.run(read_run_file(run_file).settings, tmp_path / "run.h5")
@@ -104,6 +155,7 @@ def test_a_result_that_the_job_could_not_go_on_from_is_refused(tmp_path):
         (["--sizes", "16;ls"], "--sizes"),
         (["-n", "5"], "run.copies=2"),
         (["--partition", "a\n#SBATCH"], "--partition"),
+        (["--mem", "8 G\n#SBATCH"], "--mem"),
         (["--time", "24"], "--time"),
         (["-o", "nowhere/out.h5"], "does not exist"),
     ],

@@ -33,3 +33,18 @@ def test_squeue_is_asked_first_and_other_tasks_of_an_array_are_passed_over(tmp_p
     squeue.write_text("#!/bin/sh\necho 17 9:00; echo 7 2:00\n")
     squeue.chmod(0o755)
     assert slurm.seconds_left() == 120
+
+
+@settings(derandomize=True)
+@given(st.integers(1, 2**36), st.integers(0, 2**38), st.integers(1, 5000))
+def test_the_memory_request_holds_rank_zero_on_any_node_that_slurm_may_give(other, excess, ranks):
+    asked = dict(
+        option.split("=") for option in slurm.memory_options((other + excess, other), ranks)
+    )
+    each, fewest = int(asked["--mem-per-cpu"][:-1]) * 2**20, int(asked.get("--mincpus", 1))
+    assert fewest <= min(ranks, 16)
+    assert all(cores * each >= cores * other + excess for cores in (fewest, ranks))
+
+
+def test_thousands_of_ranks_do_not_each_ask_for_the_memory_of_rank_zero():
+    assert slurm.memory_options((8 * 2**30, 2**28), 4096) == ("--mem-per-cpu=2000M", "--mincpus=6")

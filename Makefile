@@ -32,9 +32,10 @@ test-browser: $(VENV)/.browser  ## The report in headless Chromium, which must b
 	pytest -m browser tests/report
 
 MPIO := $(abspath $(VENV))-mpio
-CLUSTER_PACKAGES := gcc libhdf5-openmpi-dev munge openmpi-bin pkg-config slurm-client slurmctld slurmd
+CLUSTER_PACKAGES := gcc iproute2 libhdf5-openmpi-dev munge openmpi-bin pkg-config slurm-client \
+	slurmctld slurmd
 
-test-cluster: $(VENV)/.test $(MPIO)/.test  ## A real SLURM, MPICH and Open MPI, and parallel HDF5
+test-cluster: $(VENV)/.test $(MPIO)/.test  ## A real SLURM, two MPIs, two hosts and parallel HDF5
 	MPICH_PYTHON=$(BIN)/python $(MPIO)/bin/pytest -n 2 --dist worksteal -m cluster tests/cluster
 	mpiexec.openmpi --oversubscribe --allow-run-as-root --timeout 240 -n 3 \
 		$(MPIO)/bin/pytest -q -p no:cacheprovider --with-mpi -m mpi tests/mpi

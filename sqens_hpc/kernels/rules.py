@@ -29,6 +29,9 @@ class Rules:
     neighbours: Offsets
     draws: int
     terms: int
+    # If so, `propose` also takes `near`, and also gives the log of the ratio by which its proposal
+    # is likelier than the way back (Hastings).
+    biased: bool = False
 
     @property
     def lines(self) -> list[tuple[int, ...]]:
@@ -57,7 +60,7 @@ def as_module(rules: Rules) -> Any:
     module = types.ModuleType(_name(rules))
     part = inlined if rules.built_in else _inlined_allocating
     vars(module).update(
-        propose=part(rules.propose),
+        propose=part(rules.propose if rules.biased else _unbiased(part(rules.propose))),
         change=part(rules.change),
         order=allocating(rules.order),
         gather=_gatherer(rules),
@@ -70,6 +73,13 @@ def as_module(rules: Rules) -> Any:
         terms=(0,) * rules.terms,
     )
     return sys.modules.setdefault(module.__name__, module) if rules.built_in else module
+
+
+def _unbiased(propose: Callable[..., Any]) -> Callable[..., Any]:
+    def with_no_bias(spin: Any, randoms: Any, parameters: Any, near: Any) -> Any:
+        return propose(spin, randoms, parameters), 0.0
+
+    return with_no_bias
 
 
 def _inlined_allocating(function: Callable[..., Any]) -> Any:

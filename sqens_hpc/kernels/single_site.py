@@ -141,10 +141,11 @@ def _specialise(functions: Rules) -> Callable[..., None]:
                             column = take(columns, x * len(rules.columns), rules.columns)
                             near = rules.gather(spins, line, column)
                             randoms = take(uniforms, i * rules.draws, rules.randoms)
-                            new = rules.dtype(rules.propose(spins[site], randoms, parameters))
+                            proposed, bias = rules.propose(spins[site], randoms, parameters, near)
+                            new = rules.dtype(proposed)
                             changes = reals(rules.change(spins[site], new, near, parameters))
                             change = dot(couplings, changes)
-                            if cost(weight, energy, change) < allowances[np.uint64(i)]:
+                            if cost(weight, energy, change) < allowances[np.uint64(i)] - bias:
                                 spins[site], energy = new, energy + change
                                 terms = plus(terms, changes)
                             i, x = i + 1, x + 1

@@ -5,10 +5,16 @@ import math
 import numpy as np
 
 from sqens_hpc.ensembles import Array
+from sqens_hpc.kernels.arithmetic import log
 from sqens_hpc.kernels.block.potts import potts_moves
 from sqens_hpc.kernels.kernel import Spins
+from sqens_hpc.kernels.rules import Rules
+from sqens_hpc.kernels.single_site import SingleSite
 from sqens_hpc.models.contract import Ground, KernelChoice, Model
 from sqens_hpc.models.lattice import nearest_neighbours
+
+# A uniform proposal joins a neighbour once in q attempts, which from here on slows a run tenfold.
+_MANY_STATES = 32
 
 
 class Potts(Model):
@@ -69,4 +75,32 @@ class Potts(Model):
         return -self.dim, 0.0
 
     def tuned_kernel(self) -> KernelChoice | None:
-        return self.block_kernel(potts_moves(self.q), 2**21)
+        block = self.block_kernel(potts_moves(self.q), 2**21)
+        return block or (self._neighbour_kernel() if self.q >= _MANY_STATES else None)
+
+    def _neighbour_kernel(self) -> KernelChoice:
+        """The single-site kernel, with proposals that favour the states of the neighbours."""
+        count = len(self.neighbours)
+        logs = [log(1 / self.q + matches / count) for matches in range(count + 1)]
+        functions = (_propose_near, self.change, self.order)
+        rules = Rules(*functions, self.dtype, self.neighbours, 1, 1, biased=True)
+        couplings, parameters = np.array(self.couplings), np.array([self.q, *logs])
+        return self.reference_kernel()._replace(
+            name="neighbours-1",
+            build=lambda chains, _: SingleSite(chains, rules, self.size, couplings, parameters),
+        )
+
+
+def _propose_near(
+    spin: int, randoms: tuple[float, ...], parameters: Array, near: tuple[int, ...]
+) -> tuple[int, float]:
+    """Half of the time a neighbour's state, and otherwise any.
+
+    `parameters` holds q, and then log(1/q + k/z) for a state that k of the z neighbours have.
+    """
+    place = 2 * randoms[0]
+    new = int(near[int(place * len(near))]) if place < 1 else int((place - 1) * parameters[0])
+    old_matches = new_matches = 0
+    for other in near:
+        old_matches, new_matches = old_matches + (other == spin), new_matches + (other == new)
+    return new, parameters[1 + new_matches] - parameters[1 + old_matches]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from sqens_hpc.ensembles import canonical
-from tests.any_ensemble import between, potts_canonical, potts_ladder
+from tests.any_ensemble import between, potts_canonical, potts_ladder, pulls_on_levels
+from tests.enumeration import levels
 from tests.physics import LIMIT
 
 BETAS = [1.3, 1.38, 1.45]
@@ -26,3 +27,11 @@ def test_reweighting_any_ensemble_gives_the_direct_canonical_run(kind, direct):
     assert np.abs(between(reweighted.u, direct.u)).max() < LIMIT
     assert np.abs(between(reweighted.n_var, direct.n_var)).max() < LIMIT
     assert np.hypot(reweighted.u.error, direct.u.error).max() < 0.02
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "canonical"])
+def test_proposals_that_favour_the_neighbours_keep_the_weights(kind):
+    model = {"name": "potts", "L": 2, "q": 32}
+    misses, analysis = pulls_on_levels(model, levels(model), kind, [0, 0.8, 1.2, 1.6], 4e4, 0.5)
+    assert analysis.result.state.kernel == "neighbours-1"
+    assert np.abs(misses).max() < LIMIT

@@ -36,6 +36,12 @@ def check(file: RunFileArgument, overrides: OverridesOption = None) -> None:
                 f"  hint      the terms moved in steps of {checked.term_steps}; if they always do, "
                 f"set term_steps = {checked.term_steps} to have exact levels counted"
             )
+    if (energies := model.measured_energies).ordered_misleads:
+        lines.append(
+            f"  warning   `ordered` has {energies.ordered:.4g} per site, far above the "
+            f"{energies.annealed.lowest:.4g} that annealing finds, so the annealed state is the "
+            "ordered start; let `ordered` return a ground state if you know one"
+        )
     if (eta := settings.ensemble.eta) and settings.ensemble.kappa:
         lines.append(f"  eta       {eta.formula}, convex over that range for every kappa")
     print("\n".join(lines))

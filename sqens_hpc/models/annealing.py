@@ -1,6 +1,7 @@
-"""The range of a model's energy, found by cooling it at positive and at negative temperature."""
+"""The range of a model's energy and a low state, found by cooling it at either sign of beta."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +12,26 @@ from sqens_hpc.kernels.single_site import SingleSite
 from sqens_hpc.kernels.weight import weigh
 
 MOST_ORDERS = 16  # order parameters of one model
-_DOUBLINGS = range(-2, 12)  # of beta, in units of the inverse of the strongest coupling
+_DOUBLINGS = range(-2, 12)  # of beta, in units of the inverse of `strongest`
 _ATTEMPTS = 2**18  # at each beta
 _MOST_SWEEPS = 256
+
+
+class Annealed(NamedTuple):
+    """The extremes of the energy per site that were met. The true range is at least as wide."""
+
+    lowest: float
+    highest: float
+    lowest_state: Spins  # of those that the cooling passed through
 
 
 def anneal(
     single_site: Callable[[Chains], SingleSite],
     starts: Sequence[tuple[Spins, tuple[float, ...]]],
     couplings: Array,
-) -> tuple[float, float]:
-    """The extremes of the energy per site that were met; `starts` holds spins with their terms.
-
-    The true range is at least as wide. The same model always gives the same numbers.
-    """
+    strongest: float,
+) -> Annealed:
+    """`starts` holds spins with their terms. The same model always gives the same numbers."""
     first = starts[0][0]
     sites, signs = first.size, np.array([1.0, -1.0])
     weights = weigh(canonical(), signs, sites)
@@ -33,7 +40,7 @@ def anneal(
     kernel = single_site(Chains(walkers, generators, weights))
     sweeps = min(max(_ATTEMPTS // sites, 1), _MOST_SWEEPS)
     trace = Trace(np.zeros((2, sweeps)), np.zeros((2, sweeps, MOST_ORDERS)))
-    met = []
+    met, lowest, lowest_state = [], np.inf, first
     for spins, terms in starts:
         for walker in walkers:
             header = walker[:HEADER].view(np.float64)
@@ -42,7 +49,12 @@ def anneal(
             header[ENERGY] = energy_of(header, couplings)
             met.append(header[ENERGY])
         for step, doublings in enumerate(_DOUBLINGS):
-            weights.slope[:] = signs * 2.0**doublings / np.abs(couplings).max()
+            weights.slope[:] = signs * 2.0**doublings / strongest
             kernel.sweep(step * sweeps, sweeps, trace, 0)
             met += [trace.energy.min(), trace.energy.max()]
-    return float(min(met)) / sites, float(max(met)) / sites
+            if trace.energy[0, -1] < lowest:
+                lowest, lowest_state = (
+                    trace.energy[0, -1],
+                    kernel.unpack(walkers[0, HEADER:]).copy(),
+                )
+    return Annealed(float(min(met)) / sites, float(max(met)) / sites, lowest_state)

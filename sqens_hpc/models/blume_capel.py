@@ -6,7 +6,7 @@ import numpy as np
 
 from sqens_hpc.ensembles import Array
 from sqens_hpc.kernels.kernel import Spins
-from sqens_hpc.models.contract import Ground, Model
+from sqens_hpc.models.contract import TIE, Ground, Model
 from sqens_hpc.models.lattice import nearest_neighbours
 
 
@@ -51,7 +51,9 @@ class BlumeCapel(Model):
         """H = sum(nearest) (s - s')^2 / 2 + (Delta - dim) sum s^2, so ground states are uniform."""
         excess = self.couplings[1] - self.dim
         states = 2 if excess < 0 else 3 if excess == 0 else 1
-        return Ground(self.sites * min(excess, 0.0), math.log(states))
+        return Ground(
+            self.sites * min(excess, 0.0), None if 0 < abs(excess) < TIE else math.log(states)
+        )
 
     def energy_range(self) -> tuple[float, float]:
         return min(self.couplings[1] - self.dim, 0.0), max(self.couplings[1] + self.dim, 0.0)

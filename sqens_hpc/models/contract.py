@@ -14,9 +14,11 @@ from sqens_hpc.kernels.block.move import Move
 from sqens_hpc.kernels.kernel import Chains, Kernel, Spins
 from sqens_hpc.kernels.rules import Offsets, Rules
 from sqens_hpc.kernels.single_site import SingleSite
-from sqens_hpc.models.annealing import anneal
+from sqens_hpc.models.energies import Energies
 from sqens_hpc.models.lattice import nearest_neighbours
 from sqens_hpc.spec.limits import suits_blocks
+
+TIE = 1e-5  # of the strongest coupling: levels that are closer may be recorded as one
 
 
 class KernelChoice(NamedTuple):
@@ -102,13 +104,12 @@ class Model(ABC):
 
     def energy_range(self) -> tuple[float, float]:
         """The lowest and the highest energy per site. Unless a model knows, annealing looks."""
-        return self._annealed
+        found = self.measured_energies.annealed
+        return found.lowest, found.highest
 
     @cached_property
-    def _annealed(self) -> tuple[float, float]:
-        states = (self.ordered(), self.random(np.random.default_rng(0)))
-        starts = [(spins, self.terms(spins)) for spins in map(self.cast, states)]
-        return anneal(self.single_site, starts, np.array(self.couplings, float))
+    def measured_energies(self) -> Energies:
+        return Energies(self)
 
     def tuned_kernel(self) -> KernelChoice | None:
         return None

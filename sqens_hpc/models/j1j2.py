@@ -7,7 +7,7 @@ import numpy as np
 from sqens_hpc.ensembles import Array
 from sqens_hpc.kernels.block.ising import J1J2Flips
 from sqens_hpc.kernels.kernel import Spins
-from sqens_hpc.models.contract import Ground, KernelChoice, Model
+from sqens_hpc.models.contract import TIE, Ground, KernelChoice, Model
 
 
 class J1J2(Model):
@@ -69,7 +69,8 @@ class J1J2(Model):
         aligned, striped = 2 * (diagonal - abs(nearest)), -2 * diagonal
         if self.size % 2 and (striped < aligned or nearest > 0):
             return None  # an odd lattice frustrates every alternating pattern
-        if aligned == striped or nearest == 0:  # the degeneracy is not that of a single pattern
+        # Near these ties, the lowest level that a histogram resolves holds more than one pattern.
+        if min(abs(aligned - striped), abs(nearest)) < TIE * max(abs(nearest), abs(diagonal)):
             return Ground(self.sites * min(aligned, striped), None)
         return Ground(self.sites * min(aligned, striped), math.log(2 if aligned < striped else 4))
 

@@ -15,8 +15,7 @@ _LARGEST_DENOMINATOR = 1000
 
 def describe(name: str, model: Model) -> ModelFacts:
     ground_energy, log_ground_states = model.ground() or (None, None)
-    spacing = level_spacing(model)
-    ordered = math.fsum(np.multiply(model.couplings, model.terms(model.cast(model.ordered()))))
+    energies, spacing = model.measured_energies, level_spacing(model)
     return ModelFacts(
         name=name,
         size=model.size,
@@ -26,9 +25,9 @@ def describe(name: str, model: Model) -> ModelFacts:
         ground_energy=None if ground_energy is None else float(ground_energy),
         log_ground_states=log_ground_states,
         discrete=spacing is not None,
-        energy_origin=ordered,
-        energy_step=spacing or _FINEST_STEP * max(map(abs, model.couplings)),
-        energy_grain=float(np.abs(np.multiply(model.couplings, model.term_steps or 0)).max()),
+        energy_origin=energies.total(energies.cold_start()),
+        energy_step=spacing or _FINEST_STEP * float(energies.strengths.max()),
+        energy_grain=float(np.multiply(energies.strengths, model.term_steps or 0).max()),
         order_names=model.order_names,
         spin_type=model.spin_type,
         distances=distances(model.size),
@@ -41,6 +40,7 @@ def level_spacing(model: Model) -> float | None:
     if model.term_steps is None:
         return None
     steps = np.abs(np.multiply(model.couplings, model.term_steps))
+    steps = steps[model.measured_energies.strengths > 0]
     ratios = steps / steps.max()
     fractions = [Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR) for ratio in ratios]
     if not np.allclose(np.array(fractions, float), ratios, rtol=1e-14, atol=0):

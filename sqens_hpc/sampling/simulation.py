@@ -9,6 +9,7 @@ from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.models.contract import KernelChoice, Model
 from sqens_hpc.parallel.world import Alone, World, on_rank_zero, share
 from sqens_hpc.sampling import rows
+from sqens_hpc.sampling.admission import check_surveyed_memory
 from sqens_hpc.sampling.exchange import Rounds
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.replicas import RankReplicas
@@ -42,6 +43,7 @@ class Simulation:
         round_sweeps = settings.run.swap_every or _round_sweeps(self._model, self._choice)
         self._stages = Stages(settings, self._model, round_sweeps)
         if world.broadcast(saved is not None):
+            on_rank_zero(world, lambda: self._admit(saved.ladder) if saved else None)
             self._adopt(rows.scatter(saved, world))
         else:
             self._adopt(self._first_state(round_sweeps))
@@ -80,6 +82,12 @@ class Simulation:
     def _set_progress(self, progress: Progress) -> None:
         self._state = replace(self._state, progress=progress)
 
+    def _admit(self, ladder: Ladder) -> None:
+        """A run is admitted for a usual ladder, and a survey may choose a far longer one."""
+        if self._settings.ensemble.rungs is None:
+            world = self._world
+            check_surveyed_memory(self._settings, len(ladder.kappa), world.size, world.node)
+
     def _adopt(self, state: State) -> None:
         if state.progress.stage == "measure":
             state = replace(state, progress=self._stages.resumed(state.progress))
@@ -114,6 +122,7 @@ class Simulation:
         plan = world.broadcast(on_rank_zero(world, lambda: self._stages.after(state)))
         replicas = state.replicas
         if plan.ordered:
+            on_rank_zero(world, lambda: self._admit(plan.ladder))
             replicas = self._new_replicas(state.seed, plan)
         elif plan.ladder.replicas < state.ladder.replicas:  # the witness has done its part
             replicas = rows.scatter_rows(rows.gather(replicas, world), plan.ladder.replicas, world)

@@ -15,7 +15,7 @@ def first_replicas(
     model: Model, seed: int, step: int, rows: range, ordered: Sequence[bool]
 ) -> Replicas:
     """New replicas for these rows; `ordered` says, for every row of the ladder, how it starts."""
-    pattern = model.ordered()
+    pattern = model.measured_energies.cold_start()
     configurations = np.empty((len(rows), len(encode_spins(pattern, model.spin_type))), np.uint8)
     terms = np.empty((len(rows), len(model.couplings)))
     generators = np.empty((len(rows), GENERATOR_WORDS), np.uint64)

@@ -36,6 +36,13 @@ class Sketch:
         p /= p.sum(axis=-1, keepdims=True)
         return p
 
+    def mean_back_bending(self) -> float:
+        """The mean slope of beta(u) over its greatest rise, or 0 if it only falls."""
+        top = int(np.argmax(self.beta - np.minimum.accumulate(self.beta)))
+        bottom = int(np.argmin(self.beta[: top + 1]))
+        rise = self.beta[top] - self.beta[bottom]
+        return float(rise / (self.u[top] - self.u[bottom])) if rise > 0 else 0.0
+
     def at_peak(self) -> Array:
         """The canonical distribution where the specific heat is highest."""
         # Trials are spread in mean energy, not in beta, lest a sharp transition fall between two.

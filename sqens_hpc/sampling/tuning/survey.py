@@ -5,14 +5,12 @@
 3. Trials of the ladder itself, each longer than the last, until it needs no change.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sqens_hpc.ensembles import Array, gaussian
 from sqens_hpc.errors import InputError
-from sqens_hpc.kernels.kernel import Spins
 from sqens_hpc.models.contract import Model
 from sqens_hpc.sampling.tuning.sketch import Sketch
 from sqens_hpc.sampling.tuning.spacing import STEP, space_ladder
@@ -40,11 +38,10 @@ class Survey:
 
     def __init__(self, settings: Settings, model: Model) -> None:
         self._ensemble, self._copies = settings.ensemble, settings.run.copies
-        self._sites, self._ordered = model.sites, _energy(model, model.ordered())
+        energies = model.measured_energies
+        self._sites, self._ordered, self._hot = model.sites, energies.cold, energies.hot
         self._bounds = model.energy_range()
-        rng = np.random.default_rng(0)
-        hot = np.mean([_energy(model, model.random(rng)) for _ in range(1 + 4096 // model.sites)])
-        self._scale = _two_digits(max(abs(hot - self._ordered), *np.abs(model.couplings) / 10))
+        self._scale = _two_digits(max(abs(self._hot - self._ordered), *energies.strengths / 10))
         # As stiff as it can be while a single flip still fits into the window of energy.
         self._stiff = _two_digits(min(100, model.sites / 8) / self._scale**2)
 
@@ -71,14 +68,16 @@ class Survey:
         if step + 1 < _FIRST_TRIAL:
             return Step(points, self._scouts(sketch, window), False)
 
-        given, stiffness, final = self._ensemble.eta, self._softest(window), False
+        # Replicas that stay in one phase look narrow, so the curve itself bounds the bend too.
+        bend = sketch.mean_back_bending()
+        given, final = self._ensemble.eta, False
         if step >= _FIRST_TRIAL:
             tried, width = float(ladder.eta.derivative(0.0, 0.0, 2)), np.sqrt(variance.max())
-            bend = tried - 1 / (self._sites * max(width**2, 1e-300))  # the largest sigma''
+            bend = max(bend, tried - 1 / (self._sites * max(width**2, 1e-300)))  # sigma''
             covered = u.min() - width <= window[0] and window[1] <= u.max() + width
             single_peaked = tried >= _LEAST_MARGIN * bend or ladder.eta == given
             final = (covered and single_peaked) or step == _LAST_TRIAL
-            stiffness = max(stiffness, _MARGIN * bend)
+        stiffness = max(self._softest(window), _MARGIN * bend)
         use_given = given is not None and (final or given.kind == "gaussian")
         eta = given if given and use_given else gaussian(_two_digits(stiffness))
         if not final:
@@ -109,7 +108,7 @@ class Survey:
         return InputError(
             "ensemble.energy: the model has no states in this range; u is the energy per site, "
             f"from about {self._ordered:.3g} in the ordered phase to "
-            f"{round(self._ordered / self._scale + 1, 1) * self._scale:.2g} at infinite temperature"
+            f"{round(self._hot / self._scale, 1) * self._scale + 0:.3g} at infinite temperature"
         )
 
     def _scouts(self, sketch: Sketch, window: tuple[float, float]) -> Ladder:
@@ -118,10 +117,6 @@ class Survey:
         ends = (u - np.interp(u, sketch.u, sketch.beta) / self._stiff)[[0, -1]]
         first, last = np.round(ends / self._scale, 4) * self._scale
         return Ladder(gaussian(self._stiff), np.linspace(first, last, _SCOUTS), 1)
-
-
-def _energy(model: Model, spins: Spins) -> float:
-    return math.fsum(np.multiply(model.couplings, model.terms(model.cast(spins)))) / model.sites
 
 
 def _two_digits(x: float) -> float:

@@ -9,6 +9,7 @@ from pathlib import Path
 from sqens_hpc.cli.durations import format_duration
 from sqens_hpc.cli.terminal import count, say, terminal_columns
 from sqens_hpc.report.ladder import ladder_table
+from sqens_hpc.report.warmup import hysteresis_lines
 from sqens_hpc.runner import Observer
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings
 from sqens_hpc.spec.settings import RunSettings, Settings
@@ -112,6 +113,9 @@ class Display(Observer):
         if progress.step != self._step:
             self._step = progress.step
             self._recent.clear()
+            for line in hysteresis_lines(progress):
+                self.close()
+                say(f"{time.strftime('%F %T')}  warm-up: {line}")
         if progress.stage != self._stage:
             self._stage, self._next_line = progress.stage, now
         self._recent.append((now, progress.sweep))

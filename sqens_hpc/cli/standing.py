@@ -18,6 +18,7 @@ from sqens_hpc.cli.durations import format_duration
 from sqens_hpc.cli.terminal import count
 from sqens_hpc.report.health import health_facts
 from sqens_hpc.report.text import warning_lines
+from sqens_hpc.report.warmup import hysteresis_lines
 from sqens_hpc.storage import file, lock
 from sqens_hpc.storage.quantum_records import AnyResult
 
@@ -81,6 +82,7 @@ class Standing:
                 "last save": f"{format_duration(self.age or 0)} ago",
             }
             lines += [f"  {name:12}{value}" for name, value in rows.items() if value]
+            lines += [f"  {'warm-up':12}{line}" for line in hysteresis_lines(progress)]
         if isinstance(self.analysis, Analysis) and (facts := health_facts(self.analysis)):
             lines += ["health", *(f"  {fact.name.lower():23}{fact.value}" for fact in facts)]
         lines += warning_lines(self.warnings).splitlines()
@@ -102,6 +104,7 @@ class Standing:
                 "host": self.holder and self.holder.host,
                 "warnings": [asdict(warning) for warning in self.warnings],
                 "pid": self.holder and self.holder.pid,
+                "hysteresis": [asdict(found) for found in progress.hysteresis] if progress else [],
             }
         )
 

@@ -56,6 +56,17 @@ class Ladder:
 
 
 @dataclass(frozen=True)
+class Hysteresis:
+    """A quantity in which ordered and random starts differed when they were last compared."""
+
+    quantity: str  # "u", or an order parameter
+    kappa: tuple[float, ...]  # at which it differed
+    gap: tuple[float, ...]  # the size of the difference at each
+    earlier_sum: float | None  # of the gaps after half as many sweeps, if it differed then
+    sweeps: int
+
+
+@dataclass(frozen=True)
 class Progress:
     """How far the run has come."""
 
@@ -70,6 +81,7 @@ class Progress:
     next_check: int = 0  # the sweep at which a run that stops on its errors next looks at them
     foreseen: bool = True  # False while nothing tells where such a run ends: `goal` is `next_check`
     starts_met: bool | None = None  # in an automatic warm-up: ordered and random starts agreed
+    hysteresis: tuple[Hysteresis, ...] = ()  # until they do
 
 
 @dataclass(frozen=True)

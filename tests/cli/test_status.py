@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import pytest
@@ -6,10 +7,14 @@ from typer.testing import CliRunner
 
 from sqens_hpc import runner
 from sqens_hpc.cli.app import app
+from sqens_hpc.cli.display import Display
 from sqens_hpc.parallel.world import Alone
-from sqens_hpc.spec.runfile import read_run_file
+from sqens_hpc.report.warmup import hysteresis_lines
+from sqens_hpc.sampling.simulation import Simulation
+from sqens_hpc.spec.runfile import build_settings, read_run_file
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import save
+from sqens_hpc.storage.records import Result
 from tests.commands import write_run_file
 
 
@@ -39,3 +44,29 @@ def test_status_follows_a_run_through_its_life(tmp_path):
     both = status(tmp_path / "missing.h5", output)
     assert both.exit_code == 2
     assert "run.h5: finished" in both.stdout
+
+
+def test_the_log_and_status_say_what_keeps_a_warm_up_going(tmp_path, capfd):
+    """The two phases of this model overlap in energy, and differ in their magnetisation."""
+    model = {"name": "blume-capel", "L": 24, "Delta": 1.987886}
+    ensemble = {"lambda": 5, "kappa": [-0.4, -0.38, -0.36]}
+    settings = build_settings({"model": model, "ensemble": ensemble, "run": {"seed": 1}})
+    simulation, display = Simulation(settings, Alone()), Display(settings, tmp_path / "run.h5")
+    while simulation.progress.age < 4096:
+        simulation.advance(10**6)
+        display.advanced(simulation.progress)
+    save(tmp_path / "run.h5", Result(settings, "", (), simulation.state()), Alone())
+
+    said = (
+        r"after 4,096 sweeps, ordered and random starts differ in magnetisation by up to 0\.\d+ "
+        r"at kappa = -0\.4, .*; the gap is not closing"
+    )
+    assert re.search(said, capfd.readouterr().err)
+    assert re.search(said, status(tmp_path / "run.h5").stdout)
+    *_, found = json.loads(status(tmp_path / "run.h5", "--json").stdout)["hysteresis"]
+    assert (found["quantity"], found["sweeps"]) == ("magnetisation", 4096)
+
+    (*_, last), progress = simulation.progress.hysteresis, simulation.progress
+    halved = replace(last, earlier_sum=2 * sum(last.gap))
+    (line,) = hysteresis_lines(replace(progress, hysteresis=(halved,)))
+    assert line.endswith("the gap is closing (50% of that after 2,048 sweeps)")

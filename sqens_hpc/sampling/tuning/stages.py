@@ -8,7 +8,7 @@ import numpy as np
 
 from sqens_hpc.ensembles import Array
 from sqens_hpc.models.contract import Model
-from sqens_hpc.sampling.tuning.meeting import starts_meet
+from sqens_hpc.sampling.tuning.meeting import compare_starts
 from sqens_hpc.sampling.tuning.survey import Survey
 from sqens_hpc.spec import limits
 from sqens_hpc.spec.settings import Settings
@@ -18,6 +18,7 @@ Judge = Callable[[Result], float]
 """By what factor a run must grow to reach its precision: 1 or less when it has, and
 infinity when nothing tells."""
 
+_FEW_STATES = 20  # of a spin. With more, it takes longer in proportion to propose the right one
 _FIRST_CHECK = 2**13
 _CHECKS_PER_DOUBLING = 4
 
@@ -37,7 +38,8 @@ class Stages:
         self._settings, self._run, self._model = settings, settings.run, model
         self._shortest = _power_of_two(max(1024, 16 * model.size))
         self._survey_sweeps = _power_of_two(max(2 * self._shortest, 2 * min(round_sweeps, 1024)))
-        self._longest_warmup = limits.longest_warmup(model.size)
+        states = math.exp(min(model.log_states or 0, math.log(limits.POTTS_STATES)))
+        self._longest_warmup = limits.longest_warmup(model.size) * max(1, states / _FEW_STATES)
 
     def first(self) -> Plan:
         ensemble = self._settings.ensemble
@@ -52,14 +54,17 @@ class Stages:
         if progress.stage == "survey":
             points, ladder, final = Survey(self._settings, self._model).after(state)
             return (self._warmup if final else self._survey)(ladder, points, step)
-        age, met = progress.age + progress.sweep, None
+        age, met, hysteresis = progress.age + progress.sweep, None, progress.hysteresis
         if self._run.warmup is None:
-            met = progress.age > 0 and starts_meet(state.streams, np.array(self._starts()))
+            if progress.age > 0:  # the first stage holds the starts themselves
+                hysteresis = compare_starts(state, np.array(self._starts()))
+            met = progress.age > 0 and not hysteresis
             if not met and age < self._longest_warmup:
                 longer = Progress("warmup", 0, age, 0, False, step, age, tune_until=2 * age)
-                return Plan(longer, state.ladder, state.survey)
+                return Plan(replace(longer, hysteresis=hysteresis), state.ladder, state.survey)
         check = max(_FIRST_CHECK, _power_of_two(age))
         progress = Progress("measure", 0, check, age, False, step, age, age, check, False, met)
+        progress = replace(progress, hysteresis=hysteresis)
         return Plan(progress, replace(state.ladder, copies=self._run.copies), state.survey)
 
     def pause(self, progress: Progress) -> int:

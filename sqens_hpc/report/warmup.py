@@ -1,0 +1,23 @@
+"""What keeps an automatic warm-up going, in words."""
+
+from sqens_hpc.analysis.run_checks import name_kappas
+from sqens_hpc.storage.records import Hysteresis, Progress
+
+_CLOSING = 0.75  # of the gap, at most, is left after twice the sweeps
+
+
+def hysteresis_lines(progress: Progress) -> list[str]:
+    """One sentence for each quantity in which the starts still differ."""
+    return [
+        f"after {found.sweeps:,} sweeps, ordered and random starts differ in {found.quantity} "
+        f"by up to {max(found.gap):.2g} at {name_kappas(found.kappa)}{_trend(found)}"
+        for found in (progress.hysteresis if progress.stage == "warmup" else ())
+    ]
+
+
+def _trend(found: Hysteresis) -> str:
+    if not found.earlier_sum:
+        return ""
+    left = sum(found.gap) / found.earlier_sum
+    verdict = "closing" if left < _CLOSING else "not closing"
+    return f"; the gap is {verdict} ({left:.0%} of that after {found.sweeps // 2:,} sweeps)"

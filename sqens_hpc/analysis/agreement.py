@@ -11,6 +11,7 @@ from sqens_hpc.storage.records import Ladder, ModelFacts, Streams
 
 _STRETCHES = 8  # of each half of a run, whose scatter gives the error
 _FEWEST_SHARED = 500  # samples that two histograms have in common
+_WITHIN_BINS = 0.01  # the share of the variance of the log ratio that the bins may hide
 
 
 @allowing_nan
@@ -42,21 +43,37 @@ def histogram_tilts(model: ModelFacts, ladder: Ladder, bins: list[Bins], blocks:
     for k in range(len(bins) - 1):
         common = pool(bins[k : k + 2])
         one, other = (_on(common, part) for part in bins[k : k + 2])
-        shared = np.minimum(one[0], other[0])
-        if shared.sum() < _FEWEST_SHARED:
+        if not _comparable(one, other):
             continue
-        u = energy_at(model, common.mean) / model.sites
-        log_ratio = model.sites * np.diff(ladder.eta(ladder.kappa[k : k + 2, None], u), axis=0)[0]
-        log_ratio -= np.average(log_ratio, weights=shared)
+        kappa, u = ladder.kappa[k : k + 2, None], energy_at(model, common.mean) / model.sites
+        log_ratio = model.sites * np.diff(ladder.eta(kappa, u), axis=0)[0]
+        log_ratio -= np.average(log_ratio, weights=np.minimum(one[0], other[0]))
         # Weighed so, both histograms estimate one distribution, that of their overlap.
         one, other = one * expit(-log_ratio), other * expit(log_ratio)
         means = [np.sum(h * log_ratio, axis=1) / h.sum(axis=1) for h in (one, other)]
         variance = np.average((log_ratio - means[0][0]) ** 2, weights=one[0])
-        tilts[:, k] = (means[0] - means[1]) / variance
+        # A bin is weighed at its mean, which fails where the ratio changes much within it.
+        slope = np.diff(ladder.eta.derivative(kappa, u), axis=0)[0] * model.energy_step
+        if np.average(slope**2 * common.variance, weights=one[0]) < _WITHIN_BINS * variance:
+            tilts[:, k] = (means[0] - means[1]) / variance
     return tilts
+
+
+def _comparable(one: Array, other: Array) -> bool:
+    """Whether two resampled histograms have enough in common for a slope with an honest error.
+
+    The slope rests on the samples beside the commonest level. If those come in a few excursions,
+    as in a cold replica, the blocks cannot tell how much their number scatters.
+    """
+    shared = np.minimum(one[0], other[0])
+    beside = np.arange(len(shared)) != np.argmax(shared)
+    if shared[beside].sum() < _FEWEST_SHARED:
+        return False
+    by_block = ((h[0] - h[1:])[:, beside & (shared > 0)].sum(axis=1) for h in (one, other))
+    return all(np.all(counts > 0) for counts in by_block)
 
 
 def _on(common: Bins, part: Bins) -> Array:
     """A part's resampled counts in the bins of a pool that holds it."""
-    into = np.searchsorted(common.first, part.first, side="right") - 1
+    into = common.holding(part)
     return np.array([np.bincount(into, row, len(common.first)) for row in leave_out(part.counts)])

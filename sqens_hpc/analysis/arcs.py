@@ -27,8 +27,14 @@ class Arc:
     beta: Array
     concavity: Array  # -sigma''
     resolution: float
-    narrowest: float = 0.0  # two peaks closer than this in u may be the grain of the lattice
+    finest: float = 0.0  # the least width of a smoothing that hides the jaggedness of the levels
     on_scale: bool = True  # whether sigma shares the normalisation that is reported
+    grounded: bool = False  # whether only the ground state and the levels next to it lie below
+
+    @property
+    def narrowest(self) -> float:
+        """Two peaks closer than this in u may be the grain of the lattice."""
+        return max(4 * self.finest, 2 * self.resolution)
 
 
 @allowing_nan

@@ -13,6 +13,7 @@ from sqens_hpc.ensembles import Array
 from sqens_hpc.storage.records import Counts, Ladder, ModelFacts, Streams
 
 _REPLICA_BINS = 128  # that a histogram shows
+_ONE_LEVEL = 1e-7  # a spread below this, in steps of the grid, is rounding
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Bins:
     offset: Array  # (M,) the mean index of the samples, less `first`
     variance: Array  # (M,) of that index
     counts: Array  # (J, M) by block
+    sums: Array  # (J,) of the index of all samples, by block
 
     @property
     def total(self) -> Array:
@@ -33,6 +35,22 @@ class Bins:
     @property
     def mean(self) -> Array:
         return self.first + self.offset
+
+    @property
+    def spread(self) -> Array:
+        """The standard deviation within each bin: 0 where it holds one level."""
+        spread = np.sqrt(self.variance)
+        return np.where(spread > _ONE_LEVEL, spread, 0.0)
+
+    @property
+    def standard_deviation(self) -> float:
+        """Of all samples."""
+        distance = self.mean - np.average(self.mean, weights=self.total)
+        return float(np.sqrt(np.average(distance**2 + self.variance, weights=self.total)))
+
+    def holding(self, part: "Bins") -> Counts:
+        """For each bin of a part of this pool, the bin that it lies in."""
+        return np.searchsorted(self.first, part.first, side="right") - 1
 
 
 def energy_at(model: ModelFacts, index: ArrayLike) -> Array:
@@ -46,13 +64,20 @@ def ladder_bins(model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blo
         counts = blocks.of_copy(copy, streams.histogram[row])
         held = np.flatnonzero(counts.any(axis=0))
         counts, steps = counts[:, held], streams.bin_steps[row]
-        first, second = streams.bin_moments[row, held].T / counts.sum(axis=0)
+        total = counts.sum(axis=0)
+        first, second = streams.bin_moments[row, held].T / total
+        # Every addition to the sums may round, so less variance than that is none.
+        one_level = second - first**2 <= 4 * np.finfo(float).eps * total * second
+        offset = first / model.energy_step
+        shift = streams.shift[row] * model.sites - model.energy_origin
+        energies = model.sites * streams.moments[row, :, 0] + shift * streams.samples[row]
         return Bins(
             first=(streams.first_bin[row] + held) * steps,
             steps=np.full(len(held), steps),
-            offset=first / model.energy_step,
-            variance=np.maximum(second - first**2, 0) / model.energy_step**2,
+            offset=np.where(one_level, np.rint(offset), offset),
+            variance=np.where(one_level, 0, second - first**2) / model.energy_step**2,
             counts=counts,
+            sums=blocks.of_copy(copy, energies / model.energy_step),
         )
 
     rungs = len(ladder.kappa)
@@ -83,16 +108,24 @@ def pool(parts: Sequence[Bins]) -> Bins:
         into = np.searchsorted(first[widest], part.first, side="right") - 1
         into, starts = np.unique(into, return_index=True)
         counts[:, into] += np.add.reduceat(part.counts, starts, axis=1)
-    return Bins(first[widest], steps[widest], mean, spread, counts)
+    return Bins(
+        first=first[widest],
+        steps=steps[widest],
+        offset=mean,
+        variance=spread,
+        counts=counts,
+        sums=np.sum([part.sums for part in parts], axis=0),
+    )
 
 
 def overlap(one: Bins, other: Bins) -> float:
     """The share that two distributions have in common: one less their Kolmogorov distance."""
-    edges = np.union1d(one.mean, other.mean) + 0.5
+    # Samples in one bin cannot be told apart, whatever their means.
+    common = pool([one, other])
 
     def below(bins: Bins) -> Array:
-        running = np.append(0, np.cumsum(bins.total))
-        share: Array = running[np.searchsorted(bins.mean, edges)] / running[-1]
+        running = np.cumsum(np.bincount(common.holding(bins), bins.total, len(common.first)))
+        share: Array = running / running[-1]
         return share
 
     return 1 - float(np.max(np.abs(below(one) - below(other))))

@@ -19,11 +19,16 @@ def starts_apart(state: State) -> Finding | None:
     progress = state.progress
     if progress.starts_met is not False:
         return None
+    where = "".join(
+        f" ({found.quantity} differs by up to {max(found.gap):.2g} at {name_kappas(found.kappa)})"
+        for found in progress.hysteresis[-1:]
+    )
     return Finding(
         "unequilibrated",
         f"ordered and random starts had not met after {progress.warmup_sweeps:,} sweeps, the "
-        "limit of the automatic warm-up: two phases may share one energy, or a wall between "
-        f"domains is stuck; lower model.L, or set run.warmup = {round_up(10 * progress.age):g} "
+        f"limit of the automatic warm-up{where}: two phases may share one energy, or a wall "
+        "between domains is stuck; lower model.L, or set "
+        f"run.warmup = {round_up(10 * progress.age):g} "
         'and compare run.start = "ordered" with "random"',
     )
 
@@ -47,7 +52,8 @@ def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> 
         remedy = f"{_longer(streams)}, or lower model.L"
     else:
         cause = ", too few to show that the two phases are weighed rightly"
-        remedy = _longer_or_both_starts(streams)
+        tried_both = state.progress.starts_met is not None
+        remedy = _longer(streams) if tried_both else _longer_or_both_starts(streams)
     trips = f"{health.round_trips} round trip{'' if health.round_trips == 1 else 's'}"
     return Finding("mixing", f"the configurations made {trips} along the ladder{cause}; {remedy}")
 

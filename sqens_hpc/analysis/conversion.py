@@ -1,9 +1,14 @@
 """Any other ensemble, from the density of states: exact at this size, and never extrapolated."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import logsumexp
 
+from sqens_hpc.analysis import mbar
 from sqens_hpc.analysis.bins import density
 from sqens_hpc.analysis.estimate import allowing_nan, jackknife
 from sqens_hpc.analysis.formulas import Ensemble, Moments, central_moments
@@ -17,6 +22,9 @@ CANONICAL = Eta("canonical", "kappa * u")
 _NEGLIGIBLE = 36.0  # in the log of a weight
 _FRINGE = 32  # the outermost samples, which stand for the energies that were never seen
 _GRAINS = 5  # a back-bending over fewer is the jaggedness of the levels
+_STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of any sampled weight
+_FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
+_ROUNDING = 1e-12  # relative, of sums over the energies
 _GRID = 161
 _NEWTON_STEPS = 300  # a steep shell needs many
 _HISTOGRAM_BINS = 256
@@ -45,8 +53,16 @@ class _Distribution:
     def u(self) -> Array:
         return self.section.u[self.energies]
 
-    def share(self, part: Array) -> float:
+    def share(self, part: NDArray[Any]) -> float:
         return float(self.weights[0, np.flatnonzero(part)].sum() / self.weights[0].sum())
+
+
+class _Rounding(NamedTuple):
+    """The errors that remain where a distribution sits on one level, and so has no noise."""
+
+    u: Array
+    n_var: Array
+    psi: Array
 
 
 @dataclass(frozen=True)
@@ -58,24 +74,28 @@ class Converter:
     @allowing_nan
     def squeezed(self, eta: Eta, kappa: Array) -> Converted:
         moments, psi = self._moments(eta, kappa)
+        beta = eta.derivative(kappa, moments.mean) + 0 * moments.mean
+        rounding = self._rounding(moments, beta[0], psi[0])
         return Converted(
             kappa=kappa,
-            u=jackknife(moments.mean),
-            n_var=jackknife(self.model.sites * moments.second),
-            beta=jackknife(eta.derivative(kappa, moments.mean) + 0 * moments.mean),
-            psi=jackknife(psi),
+            u=jackknife(moments.mean).widened(rounding.u),
+            n_var=jackknife(self.model.sites * moments.second).widened(rounding.n_var),
+            beta=jackknife(beta).widened(rounding.u * eta.derivative(kappa, moments.mean[0], 2)),
+            psi=jackknife(psi).widened(rounding.psi),
         )
 
     @allowing_nan
     def canonical(self, beta: Array) -> Canonical:
         moments, psi = self._moments(CANONICAL, beta)
+        rounding = self._rounding(moments, beta, psi[0])
+        c = jackknife(beta**2 * self.model.sites * moments.second)
         return Canonical(
             beta=beta,
-            u=jackknife(moments.mean),
-            c=jackknife(beta**2 * self.model.sites * moments.second),
-            psi=jackknife(psi),
-            free_energy=jackknife(psi / beta),
-            entropy=jackknife(beta * moments.mean - psi),
+            u=jackknife(moments.mean).widened(rounding.u),
+            c=c.widened(beta**2 * rounding.n_var).widened(_NEGLIGIBLE**2 * np.exp(-_NEGLIGIBLE)),
+            psi=jackknife(psi).widened(rounding.psi),
+            free_energy=jackknife(psi / beta).widened(np.where(beta, rounding.psi / beta, np.nan)),
+            entropy=jackknife(beta * moments.mean - psi).widened(rounding.psi),
         )
 
     @allowing_nan
@@ -127,15 +147,59 @@ class Converter:
         return density(self.model, bins.first[shown], bins.steps[shown], weights, _HISTOGRAM_BINS)
 
     @allowing_nan
-    def phase_means(self, beta: Array, divide: float) -> tuple[Array, Array]:
-        """The canonical mean of u below and above an energy, at a resampled beta."""
+    def canonical_weights(self, beta: Array, origin: float) -> tuple[Array, Array, float]:
+        """Energies u, their weights at a resampled beta, and a scale.
+
+        A weight times exp(scale) is g exp(-N beta (u - origin)).
+        There are no energies if the ladder does not cover beta.
+        """
         found = self._distribution(CANONICAL, float(beta[0]))
         if found is None:
-            return beta * np.nan, beta * np.nan
-        tilt = np.exp(-self.model.sites * (beta - beta[0])[:, None] * (found.u - divide))
-        sides = (found.weights * tilt * side for side in (found.u < divide, found.u >= divide))
-        low, high = (np.sum(w * found.u, axis=1) / w.sum(axis=1) for w in sides)
+            return np.empty(0), np.empty((len(beta), 0)), np.nan
+        tilt = np.exp(-self.model.sites * (beta - beta[0])[:, None] * (found.u - origin))
+        return found.u, found.weights * tilt, found.log_scale + self.model.sites * beta[0] * origin
+
+    @allowing_nan
+    def phase_means(self, beta: Array, divide: float) -> tuple[Array, Array]:
+        """The canonical mean of u below and above an energy, at a resampled beta."""
+        u, weights, _ = self.canonical_weights(beta, divide)
+        sides = (weights * side for side in (u < divide, u >= divide))
+        low, high = (np.sum(w * u, axis=1) / w.sum(axis=1) for w in sides)
         return low, high
+
+    @allowing_nan
+    def equal_weights(self, guess: float, divide: float) -> Array:
+        """The resampled beta at which u is as often below `divide` as above, if covered."""
+        section = next((s for s in self.reweighting.sections if s.u[0] < divide <= s.u[-1]), None)
+        if section is None:
+            return np.full(len(self.sampled.moments.mean), np.nan)
+        energy, log_g = self.model.sites * (section.u - divide), section.log_g
+
+        def excess(beta: float) -> float:
+            log_p = log_g - beta * energy
+            return float(logsumexp(log_p[energy < 0]) - logsumexp(log_p[energy >= 0]))
+
+        # The excess rises with beta, at least as fast as the gap between the levels there.
+        reach = (abs(excess(guess)) + 1) / (energy[energy >= 0][0] - energy[energy < 0][-1])
+        root = brentq(excess, guess - reach, guess + reach, xtol=1e-12 / np.ptp(energy))
+        beta = np.full(len(section.weights), root)
+        # Leaving out a block moves the root so little that the excess is linear in beta.
+        u, weights, _ = self.canonical_weights(beta, divide)
+        low, high = self.phase_means(beta, divide)
+        ratio = weights[:, u >= divide].sum(axis=1) / weights[:, u < divide].sum(axis=1)
+        resampled: Array = beta + np.log(ratio) / (self.model.sites * (high - low))
+        return resampled
+
+    def _rounding(self, moments: Moments, beta: Array, psi: Array) -> _Rounding:
+        """Energies that lie on no grid are recorded to the nearest step of one."""
+        model = self.model
+        step = 0 if model.discrete else model.energy_step / model.sites
+        u = step / 2 + _ROUNDING * np.abs(moments.mean[0])
+        return _Rounding(
+            u=u,
+            n_var=model.sites * u * (2 * np.sqrt(moments.second[0]) + u),
+            psi=np.abs(beta) * u + _ROUNDING * np.abs(psi) + mbar.CONVERGED / model.sites,
+        )
 
     def _moments(self, eta: Eta, kappa: Array) -> tuple[Moments, Array]:
         """Resampled moments and psi at each kappa."""
@@ -159,14 +223,27 @@ class Converter:
         for section in self.reweighting.sections:
             exponent = section.log_scale - self.model.sites * eta(kappa, section.u)
             exponent = np.where(np.isnan(exponent), -np.inf, exponent)  # outside eta's domain
-            top = float(exponent.max())
-            kept = np.flatnonzero(exponent > top - _NEGLIGIBLE)
+            log_p = exponent + np.log(section.weights[0])
+            top = float(log_p.max())
+            kept = np.flatnonzero(log_p > top - _NEGLIGIBLE)
             if np.isfinite(top) and len(kept):
                 weights = section.weights[:rows, kept] * np.exp(exponent[kept] - top)
                 found = _Distribution(section, kept, weights, top)
                 if self._is_covered(found, eta, kappa):
                     covering.append(found)
-        return covering[0] if len(covering) == 1 else None
+        if len(covering) == 1 and self._is_resolved(covering[0], eta, kappa):
+            return covering[0]
+        return None
+
+    def _is_resolved(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
+        """Whether the weight lies in bins that can tell how it is shared among their levels."""
+        section = found.section
+        sampled = self.sampled.eta.derivative(self.sampled.kappa[section.rungs], section.means)
+        slope = eta.derivative(kappa, found.u)
+        beyond = np.abs(slope - np.clip(slope, sampled.min(), sampled.max()))
+        return (
+            found.share(beyond * section.unresolved[found.energies] > _STEEPEST) < _FEW_UNRESOLVED
+        )
 
     def _is_covered(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
         """Whether the energies beyond the data would change less than the statistical error."""

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
+from sqens_hpc.analysis.advice import LadderAdvice
 from sqens_hpc.analysis.arcs import Arc
 from sqens_hpc.analysis.estimate import allowing_nan, jackknife
 from sqens_hpc.analysis.formulas import Ensemble, concavity
@@ -36,7 +37,7 @@ def single(ensemble: Ensemble) -> Finding | None:
 
 
 @allowing_nan
-def gap(ensemble: Ensemble, reweighting: Reweighting) -> Finding | None:
+def gap(ensemble: Ensemble, reweighting: Reweighting, advice: LadderAdvice) -> Finding | None:
     broken = [section.rungs.stop - 1 for section in reweighting.sections[:-1]]
     gaps = np.union1d(np.flatnonzero(reweighting.overlaps < _LEAST_OVERLAP), broken).astype(int)
     if len(gaps) == 0:
@@ -48,6 +49,7 @@ def gap(ensemble: Ensemble, reweighting: Reweighting) -> Finding | None:
     others = f", the widest of {len(gaps)} gaps" if len(gaps) > 1 else ""
     missing = max(math.ceil(apart.max() / _GOOD_SPACING) - 1, 1) if apart.max() < 1e6 else None
     remedy = f"add about {missing} between these kappas" if missing else "lower lambda"
+    remedy = advice.denser("there") if advice.automatic else remedy
     effect = "swaps and reweighting do not cross" if k in broken else "swaps are rare"
     return Finding(
         "gap",
@@ -58,7 +60,11 @@ def gap(ensemble: Ensemble, reweighting: Reweighting) -> Finding | None:
 
 @allowing_nan
 def peaks(
-    model: ModelFacts, ensemble: Ensemble, reweighting: Reweighting, arcs: Sequence[Arc]
+    model: ModelFacts,
+    ensemble: Ensemble,
+    reweighting: Reweighting,
+    arcs: Sequence[Arc],
+    advice: LadderAdvice,
 ) -> Finding | None:
     """Whether sigma - eta has more than one peak at some kappa."""
     seen, convexity = np.zeros(len(ensemble.kappa), bool), 0.0
@@ -79,11 +85,11 @@ def peaks(
     change = (
         "raise lambda to" if ensemble.eta.kind == "gaussian" else "use a gaussian with lambda ="
     )
+    then = "" if advice.automatic else ", and move kappa to u - beta / lambda"
     return Finding(
         "peaks",
         f"at {name_kappas(ensemble.kappa[seen | unseen])} the energy has more than one peak, so "
-        f"u and beta there mix two phases; {change} {stiffness:g}, and move kappa to "
-        "u - beta / lambda",
+        f"u and beta there mix two phases; {change} {stiffness:g}{then}",
     )
 
 

@@ -17,8 +17,13 @@ from sqens_hpc.storage.records import Counts
 
 _MOST_STEPS = 200
 _MOST_RESAMPLED_STEPS = 40
-_CONVERGED = 1e-10
+CONVERGED = 1e-10  # in f
+_STALLED = 1e-6  # rounding may keep the steps this large, which no run can resolve
 _NEARLY_LINEAR = 0.05  # a step this small leaves the Hessian good enough for the next
+
+
+class Unconverged(Exception):
+    """The histograms do not fix the f, from all blocks or from all but one."""
 
 
 @dataclass(frozen=True)
@@ -45,27 +50,47 @@ class Solution:
 
 def solve(band: Band, counts: Array, guess: Array) -> Solution:
     """From resampled counts (J + 1, A) of all ensembles, which gave equally many samples."""
-    f, size = guess - guess[0], np.inf
-    for _ in range(_MOST_STEPS):
-        shares, log_sum = _shares(band, f)
-        if size > _NEARLY_LINEAR:
-            newton = _newton(shares, counts[0])
-        step = newton(shares.T @ counts[:1].T)[:, 0]
-        size = float(np.max(np.abs(np.diff(step)), initial=0))
-        if size < _CONVERGED + 1e-14 * np.max(np.abs(f)):
-            break
-        f = f + step
+    f = _converge(band, counts[0], guess - guess[0])
+    shares, log_sum = _shares(band, f)
+    newton = _newton(shares, counts[0])
 
-    # Leaving out one block changes little, so all rows share the shares and the Hessian.
+    # Leaving out one block changes little, so all rows first share the shares and the Hessian.
     columns, change = np.ascontiguousarray(counts.T), np.zeros((len(f), len(counts)))
     for _ in range(_MOST_RESAMPLED_STEPS):
         weights = columns / (shares @ np.exp(change))
         step = newton(np.exp(change) * (shares.T @ weights))
-        if np.max(np.abs(np.diff(step, axis=0)), initial=0) < _CONVERGED:
+        if np.all(_size(step) < CONVERGED):
             break
         change += step
+    else:
+        for row in np.flatnonzero(~(_size(step) < _STALLED)):
+            change[:, row] = _converge(band, counts[row], f) - f
+        weights = columns / (shares @ np.exp(change))
     samples = counts.sum(axis=1, keepdims=True) / len(f)
     return Solution(f + change.T, -log_sum, weights.T / samples)
+
+
+def _converge(band: Band, counts: Array, f: Array) -> Array:
+    """The f of one row of counts, by Newton's method."""
+    size = np.inf
+    for _ in range(_MOST_STEPS):
+        shares, _ = _shares(band, f)
+        if size > _NEARLY_LINEAR:
+            newton = _newton(shares, counts)
+        step = newton(shares.T @ counts[:, None])
+        (size,) = _size(step)
+        if size < CONVERGED + 1e-14 * np.max(np.abs(f)):
+            return f
+        f = f + step[:, 0]
+    if not size < _STALLED:
+        raise Unconverged
+    return f
+
+
+def _size(step: Array) -> Array:
+    """For each column of steps (R, rows), the largest change between neighbours."""
+    size: Array = np.max(np.abs(np.diff(step, axis=0)), axis=0, initial=0)
+    return size
 
 
 def _shares(band: Band, f: Array) -> tuple[sparse.csr_array, Array]:
@@ -92,7 +117,7 @@ def _newton(shares: sparse.csr_array, counts: Array) -> Callable[[Array], Array]
         full = np.zeros_like(claimed)
         full[1:] = factors.solve((claimed.mean(axis=0) - claimed)[1:])
         # The equations saturate, so a long step between neighbours overshoots.
-        damped: Array = full / np.maximum(1, np.max(np.abs(np.diff(full, axis=0)), axis=0))
+        damped: Array = full / np.maximum(1, _size(full))
         return damped
 
     return step

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sqens_hpc.analysis.run import Analysis, analyze
+from sqens_hpc.analysis.run_checks import targeted_errors
 from sqens_hpc.analysis.verdict import VETOES
 from sqens_hpc.storage.records import Result
 
@@ -21,7 +22,8 @@ def growth_needed(result: Result) -> float:
     analysis, target = analyze(result), result.settings.run.target_error
     hopeless = result.state.progress.starts_met is False  # more sweeps would not win trust back
     if target is not None:
-        growth = float(np.max(analysis.caloric.beta.error / target) ** 2)
+        _, errors = targeted_errors(analysis.ladder, analysis.caloric)
+        growth = float(np.max(errors / target) ** 2)
         doubts = {warning.code for warning in analysis.run_warnings} & {"short"}
     elif hopeless:
         return 1.0

@@ -140,7 +140,11 @@ class Range:
 
 @dataclass(frozen=True)
 class Transition:
-    """The equal-area rule on the smooth curve."""
+    """Two phases in coexistence, by the equal-area rule on the smooth curve.
+
+    Where a phase lies at an end of the spectrum, beyond the curve, `rule` is "equal-weight". Then
+    `beta` is `beta_equal_weight`, and the phases' energies are their means.
+    """
 
     beta: Estimate
     u_low: Estimate
@@ -154,9 +158,17 @@ class Transition:
     mean_high: Estimate
     mean_latent_heat: Estimate
     significance: float  # of the back-bending, in standard errors
+    beta_equal_weight: Estimate  # both phases are equally likely; NaN if not covered
+    rule: Literal["equal-area", "equal-weight"]
     ranges: tuple[Range, ...]  # by rising u, over the whole curve
     depth: Estimate  # on the curve's grid: N times (the double tangent less sigma)
     histogram: Histogram  # canonical, at beta, smoothed as the curve is
+
+    @property
+    def unstable(self) -> tuple[float, float]:
+        """The range of u in which c is negative, as far as the curve reaches."""
+        part = next(part for part in self.ranges if part.kind == "unstable")
+        return part.u_from, part.u_to
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import logsumexp
+from numpy.typing import NDArray
+from scipy.special import ive, logsumexp
 
-from sqens_hpc.analysis import mbar
+from sqens_hpc.analysis import mbar, quadrature
 from sqens_hpc.analysis.bins import Bins, energy_at, overlap, pool
-from sqens_hpc.analysis.blocks import leave_out
 from sqens_hpc.analysis.estimate import Estimate, allowing_nan, jackknife
 from sqens_hpc.analysis.formulas import Ensemble
 from sqens_hpc.analysis.results import DensityOfStates
@@ -17,7 +17,7 @@ from sqens_hpc.storage.records import Counts, ModelFacts
 
 _SHARED_SAMPLES = 32  # that link two neighbours
 _AMPLE_OVERLAP = 0.2  # links them however short the run
-_ONE_LEVEL = 1e-4  # a spread below this part of a bin's width is rounding
+_PILED = 0.1  # of a replica's samples on the lowest level, which then is the end of the spectrum
 _SPAN = 5.0  # standard deviations each way of the beta = 0 distribution
 
 
@@ -25,14 +25,16 @@ _SPAN = 5.0  # standard deviations each way of the beta = 0 distribution
 class Section:
     """A run of kappas whose histograms overlap, and the states that they saw, at A energies.
 
-    A bin of one level is one energy. A bin of several is two, which keep its mean and variance.
+    The energies are those that `quadrature` puts in place of the bins.
     """
 
     rungs: slice  # of the ladder
     means: Array  # of u, at each of its kappas
     widths: Array  # the standard deviations of u
     bins: Bins
+    coarse: NDArray[np.bool_]  # for each bin, whether its unrecorded detail can matter
     bin: Counts  # (A,) where each energy comes from
+    unresolved: Array  # (A,) the width in energy of the bin that it stands for; 0 for one level
     u: Array  # (A,) rising
     counts: Array  # (A,) of samples
     log_scale: Array  # (A,)
@@ -74,7 +76,15 @@ def reweight(model: ModelFacts, ensemble: Ensemble, bins: list[Bins]) -> Reweigh
     overlaps = np.array([overlap(*pair) for pair in pairwise(bins)])
     gaps = overlaps < min(_SHARED_SAMPLES / bins[0].total.sum(), _AMPLE_OVERLAP)
     ends = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(bins)]
-    sections = (_section(model, ensemble, bins, slice(*pair)) for pair in pairwise(ends))
+
+    def solved(start: int, end: int) -> list[Section]:
+        try:
+            return [_section(model, ensemble, bins, slice(start, end))]
+        except mbar.Unconverged:  # the weakest link is then a gap too
+            cut = start + 1 + int(np.argmin(overlaps[start : end - 1]))
+            return solved(start, cut) + solved(cut, end)
+
+    sections = (section for pair in pairwise(ends) for section in solved(*pair))
     return Reweighting(overlaps, tuple(_normalised(model, section) for section in sections))
 
 
@@ -95,48 +105,57 @@ def density_of_states(model: ModelFacts, reweighting: Reweighting) -> DensityOfS
 
 def _section(model: ModelFacts, ensemble: Ensemble, each: list[Bins], rungs: slice) -> Section:
     bins, kappa = pool(each[rungs]), ensemble.kappa[rungs]
-    spread = _spread(bins)
-    split = np.flatnonzero(spread)
-    index = np.append(bins.mean - spread, (bins.mean + spread)[split])
-    order = np.argsort(index, kind="stable")
-    index, source = index[order], np.append(np.arange(len(spread)), split)[order]
-    u = energy_at(model, index) / model.sites
-    counts = leave_out(bins.counts / np.where(spread > 0, 2, 1))[:, source]
+    grounded = _reaches_ground(model, ensemble, each[rungs], rungs.start)
+    coarse = quadrature.coarse_bins(bins, each[rungs], grounded)
+    nodes = quadrature.nodes(bins, each[rungs], coarse)
+    u = energy_at(model, nodes.index) / model.sites
 
-    energies, ensembles = _band(bins, each[rungs], index)
+    energies, ensembles = _band(bins, each[rungs], nodes.index)
     band = mbar.Band(energies, ensembles, model.sites * ensemble.eta(kappa[ensembles], u[energies]))
     means, widths = ensemble.moments.mean[0, rungs], np.sqrt(ensemble.moments.second[0, rungs])
     # Neighbours are about equally likely to have given an energy midway between theirs.
     lean = (widths[:-1] + 1e-300) / (widths[:-1] + widths[1:] + 2e-300)
     midway = means[:-1] + lean * np.diff(means)
     steps = ensemble.eta(kappa[1:], midway) - ensemble.eta(kappa[:-1], midway)
-    solution = mbar.solve(band, counts, model.sites * np.append(0, np.cumsum(steps)))
+    solution = mbar.solve(band, nodes.counts, model.sites * np.append(0, np.cumsum(steps)))
 
     return Section(
         rungs=rungs,
         means=means,
         widths=widths,
         bins=bins,
-        bin=source,
+        coarse=coarse,
+        bin=nodes.bin,
+        unresolved=nodes.width * model.energy_step,
         u=u,
-        counts=counts[0],
+        counts=nodes.counts[0],
         log_scale=solution.log_scale,
         weights=solution.weights,
         psi=solution.f / model.sites,
-        grounded=_reaches_ground(model, bins),
+        grounded=grounded,
     )
 
 
-def _reaches_ground(model: ModelFacts, bins: Bins) -> bool:
-    """A model that names no ground state has its ordered one, if the run met nothing lower."""
-    if model.ground_energy is None:
-        return model.discrete and bool(bins.first[0] == 0)
-    return bool(energy_at(model, bins.first[:1] - 0.5)[0] <= model.ground_energy)
+def _reaches_ground(model: ModelFacts, ensemble: Ensemble, each: list[Bins], start: int) -> bool:
+    """Whether the histograms from the kappa `start` on reach the lower end of the spectrum.
 
-
-def _spread(bins: Bins) -> Array:
-    spread = np.sqrt(bins.variance)
-    return np.where(spread > _ONE_LEVEL * bins.steps, spread, 0.0)
+    A model that names no ground state has its ordered one, if the run met nothing lower. If it did,
+    the end is a level on which a replica piles up although its weight favours lower energies.
+    """
+    k = int(np.argmin([part.mean[0] for part in each]))
+    lowest = min(int(part.first[0]) for part in each)
+    if model.ground_energy is not None:
+        return bool(energy_at(model, lowest - 0.5) <= model.ground_energy)
+    if lowest >= 0:
+        return lowest == 0
+    bottom = each[k].mean[0]
+    beyond = (energy_at(model, bottom) - 2 * model.dim * model.energy_grain) / model.sites
+    return any(
+        part.mean[0] == bottom
+        and part.total[0] > _PILED * part.total.sum()
+        and ensemble.eta.derivative(kappa, beyond) > 0
+        for part, kappa in zip(each, ensemble.kappa[start:], strict=False)
+    )
 
 
 def _band(bins: Bins, each: list[Bins], index: Array) -> tuple[Counts, Counts]:
@@ -194,7 +213,7 @@ def _excess_over_ground_states(model: ModelFacts, section: Section) -> Array | N
     if model.ground_energy is None or model.log_ground_states is None or not _often_seen(bins)[0]:
         return None
     miss = abs(energy_at(model, bins.mean[:1])[0] - model.ground_energy)
-    if _spread(bins)[0] > 0 or miss > 0.75 * model.energy_step:
+    if bins.spread[0] > 0 or miss > 0.75 * model.energy_step:
         return None
     ground = np.flatnonzero(section.bin == 0)[0]
     log_count = section.log_scale[ground] + np.log(section.weights[:, ground])
@@ -212,23 +231,50 @@ def _often_seen(bins: Bins) -> Array:
 @allowing_nan
 def _levels(model: ModelFacts, section: Section) -> Array:
     """Rows of energy, log g, its error, and the two edges of each bin that is often seen."""
-    bins, spread = section.bins, _spread(section.bins)
+    bins, coarse = section.bins, section.coarse
     order = np.argsort(section.bin, kind="stable")
     starts = np.flatnonzero(np.diff(section.bin[order], prepend=-1))
-    low, high = order[starts], order[starts + (spread > 0)]
-    log_g = np.log((section.weights[:, low] + section.weights[:, high]) / np.where(spread, 1, 2))
-    log_g += (section.log_scale[low] + section.log_scale[high]) / 2
+    low, high = order[starts], order[np.append(starts[1:], len(order)) - 1]
+    middle = (section.log_scale[low] + section.log_scale[high]) / 2
 
-    # A wide bin's states crowd towards one edge, while its samples lie evenly: sum exp(beta E)
+    # The energies of a coarse bin are summed as they stand.
+    tilt = np.where(coarse[section.bin], section.log_scale - middle[section.bin], 0)
+    states = (section.weights * np.exp(tilt))[:, order]
+    totals = np.add.reduceat(states, starts, axis=1)
+    mean_u = np.add.reduceat(states[0] * section.u[order], starts) / totals[0]
+
+    # A narrow bin's states crowd towards one edge, while its samples lie evenly: sum exp(beta E)
     # over evenly spaced levels with the samples' variance.
+    spread = np.where(coarse, 0, bins.spread)
     slope = np.where(spread, (section.log_scale[high] - section.log_scale[low]) / (2 * spread), 0)
     levels = np.sqrt(1 + 12 * spread**2)
     crowding = _log_sinhc(levels * slope / 2) - _log_sinhc(slope / 2)
-    estimate = jackknife(log_g + crowding).widened(slope * spread / np.sqrt(bins.total))
-    index = bins.mean + np.where(slope, crowding / slope, 0)
+    estimate = jackknife(np.log(totals) + middle + crowding)
+    estimate = estimate.widened(slope * spread / np.sqrt(bins.total))
+    estimate = estimate.widened(_unevenness(bins) * _skew_response(levels * slope / 2))
+    energy = energy_at(model, bins.mean + np.where(slope, crowding / slope, 0))
+    energy = np.where(coarse, model.sites * mean_u, energy)
     edges = [energy_at(model, first - 0.5) for first in (bins.first, bins.first + bins.steps)]
-    table = np.array([energy_at(model, index), estimate.value, estimate.error, *edges])
+    table = np.array([energy, estimate.value, estimate.error, *edges])
     return table[:, np.flatnonzero(_often_seen(bins))]
+
+
+def _unevenness(bins: Bins) -> Array:
+    """The second Legendre coefficient of the samples within each bin, about their mean.
+
+    The third is not recorded, and is taken to be as large. One bin's may vanish by chance, so its
+    neighbours' count too.
+    """
+    second = np.where(bins.steps > 2, 12 * bins.variance / (bins.steps**2 - 1) - 1, 0) ** 2 * 5 / 4
+    padded = np.pad(second, 1, mode="edge")
+    unevenness: Array = np.sqrt((padded[:-2] + second + padded[2:]) / 3)
+    return unevenness
+
+
+def _skew_response(x: Array) -> Array:
+    """How the log of the mean of exp(x t), over -1 < t < 1, moves with the third coefficient."""
+    response: Array = np.sqrt(7) * np.nan_to_num(ive(3.5, np.abs(x)) / ive(0.5, np.abs(x)))
+    return response
 
 
 def _log_sinhc(x: Array) -> Array:

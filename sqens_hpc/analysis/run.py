@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis import chain_checks, ladder_checks, run_checks, smoothing
+from sqens_hpc.analysis.advice import LadderAdvice
 from sqens_hpc.analysis.agreement import histogram_tilts
 from sqens_hpc.analysis.arcs import Arc
 from sqens_hpc.analysis.bins import Bins, ladder_bins, replica_histogram
 from sqens_hpc.analysis.blocks import Blocks, choose_blocks
 from sqens_hpc.analysis.caloric import caloric_table, full_table, resampled_moments, run_health
+from sqens_hpc.analysis.coexistence import equal_weight
 from sqens_hpc.analysis.conversion import Converter, matching_kappas
 from sqens_hpc.analysis.estimate import jackknife
 from sqens_hpc.analysis.formulas import Ensemble
@@ -108,7 +110,8 @@ class Analysis:
             run_checks.copies_disagree(series),
             chain_checks.wrong_weights(ladder, self._tilts),
             run_checks.jammed(ladder, streams, self.health),
-            run_checks.frozen(self.model, ladder, streams, self._blocks),
+            run_checks.frozen(self.model, ladder, streams, self._blocks, self._advice),
+            run_checks.imprecise(self.result, self.caloric),
         )
         return tuple(filter(None, findings))
 
@@ -120,8 +123,10 @@ class Analysis:
             chain_checks.mixing(state, self.streams, self.health, bends_back)
             or chain_checks.one_way(state, self.streams, bends_back, short),
             ladder_checks.single(self._ensemble),
-            ladder_checks.gap(self._ensemble, self._reweighting),
-            ladder_checks.peaks(self.model, self._ensemble, self._reweighting, self._arcs),
+            ladder_checks.gap(self._ensemble, self._reweighting, self._advice),
+            ladder_checks.peaks(
+                self.model, self._ensemble, self._reweighting, self._arcs, self._advice
+            ),
         )
         return (*self.run_warnings, *filter(None, findings))
 
@@ -160,8 +165,7 @@ class Analysis:
     @cached_property
     def transition(self) -> Transition | None:
         """None unless the back-bending is significant; `verdict` then says why."""
-        intruder = self._judgement[1]
-        return equal_area(self.model, intruder, self._arcs, self._converter) if intruder else None
+        return self._judgement[1]
 
     @cached_property
     def heat_peak(self) -> HeatPeak | None:
@@ -233,5 +237,13 @@ class Analysis:
         return Converter(self.model, self._ensemble, self._reweighting)
 
     @cached_property
-    def _judgement(self) -> tuple[Finding, Intruder | None]:
-        return judge(self._ensemble, self._arcs, self.warnings)
+    def _advice(self) -> LadderAdvice:
+        return LadderAdvice(self.result.settings.ensemble, self.caloric.u.value)
+
+    @cached_property
+    def _judgement(self) -> tuple[Finding, Transition | None]:
+        def locate(intruder: Intruder) -> Transition | None:
+            rule = equal_area if intruder.low_seen and intruder.high_seen else equal_weight
+            return rule(self.model, intruder, self._arcs, self._converter)
+
+        return judge(self._ensemble, self._arcs, self.warnings, locate, self._advice)

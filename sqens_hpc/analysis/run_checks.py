@@ -5,18 +5,20 @@ a long ladder raises no more false alarms than a short one.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
+from sqens_hpc.analysis.advice import LadderAdvice
 from sqens_hpc.analysis.blocks import Blocks, too_correlated
 from sqens_hpc.analysis.caloric import power_sums
 from sqens_hpc.analysis.estimate import allowing_nan
 from sqens_hpc.analysis.formulas import central_moments
-from sqens_hpc.analysis.results import Finding, Health
+from sqens_hpc.analysis.results import Caloric, Finding, Health
 from sqens_hpc.analysis.series import Memory, Series, lag_correlation
 from sqens_hpc.ensembles import Array
-from sqens_hpc.storage.records import Ladder, ModelFacts, Streams
+from sqens_hpc.storage.records import Ladder, ModelFacts, Result, Streams
 
 _FALSE_ALARMS = 0.002
 _FEWEST_SWEEPS = 1000  # in a shorter run, not every block samples the order parameters
@@ -28,7 +30,7 @@ _COPY_BLOCKS = 16
 _JAMMED = 0.1  # the worst block's acceptance over the mean
 
 
-def name_kappas(kappa: Array) -> str:
+def name_kappas(kappa: Array | Sequence[float]) -> str:
     if len(kappa) <= 3:
         return "kappa = " + ", ".join(f"{value:g}" for value in kappa)
     return f"{len(kappa)} kappas from {kappa[0]:g} to {kappa[-1]:g}"
@@ -127,6 +129,31 @@ def copies_disagree(series: Series) -> Finding | None:
     )
 
 
+def targeted_errors(ladder: Ladder, caloric: Caloric) -> tuple[str, Array]:
+    """What `run.target_error` bounds: beta, or u where eta is linear and so fixes beta itself."""
+    if ladder.eta.term("u", "u") == 0.0:
+        return "u_err", caloric.u.error
+    return "beta_err", caloric.beta.error
+
+
+def imprecise(result: Result, caloric: Caloric) -> Finding | None:
+    """Whether the limit on its sweeps ended a run before the precision that it was to reach."""
+    run = result.settings.run
+    if not (result.finished and run.stops_on_errors and result.sweeps >= run.most_sweeps):
+        return None
+    if run.target_error is None:
+        cause = "before it had settled the transition; set run.sweeps higher to go on"
+    else:
+        name, errors = targeted_errors(result.state.ladder, caloric)
+        if not errors.max() > run.target_error:
+            return None
+        cause = (
+            f"with {name} up to {errors.max():.2g}, above run.target_error = "
+            f"{run.target_error:g}; raise run.sweeps, or leave it out"
+        )
+    return Finding("imprecise", f"the run ended at its limit of {result.sweeps:,} sweeps, {cause}")
+
+
 def jammed(ladder: Ladder, streams: Streams, health: Health) -> Finding | None:
     if streams.samples[0].sum() < _FEWEST_TO_JUDGE:
         return None
@@ -140,7 +167,9 @@ def jammed(ladder: Ladder, streams: Streams, health: Health) -> Finding | None:
     )
 
 
-def frozen(model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks) -> Finding | None:
+def frozen(
+    model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks, advice: LadderAdvice
+) -> Finding | None:
     """Whether the energy of a replica stands still through most of the blocks."""
     if streams.samples[0].sum() < _FEWEST_TO_JUDGE:
         return None
@@ -150,7 +179,7 @@ def frozen(model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks) 
     if not stuck.any():
         return None
     energies = model.sites * np.median(moments.mean, axis=0)[stuck]
-    ground = math.nan if model.ground_energy is None else model.ground_energy
+    ground = model.energy_origin if model.ground_energy is None else model.ground_energy
     if np.all(np.abs(energies - ground) <= model.energy_step / 2 + 1e-12 * abs(ground)):
         place, remedy = "in the ground state", "drop such kappas, or move them to higher energies"
     else:
@@ -158,6 +187,8 @@ def frozen(model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks) 
             "at one energy",
             'lower lambda, drop such kappas, or set run.start = "ordered"',
         )
+    if advice.automatic:
+        remedy = "leave such rows of the table aside"
     return Finding(
         "frozen",
         f"at {name_kappas(ladder.kappa[stuck])} the replica is stuck {place}, so its beta is no "

@@ -48,6 +48,11 @@ def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> S
             )
         )
 
+    # The two rules differ by as much as the leading correction, so all sizes must share one.
+    beta, rule = each(lambda t: t.beta), ""
+    if any(run.transition.rule == "equal-weight" for run in runs):
+        beta, rule = each(lambda t: t.beta_equal_weight), ", at equal weights"
+
     # The mean energy of a phase has much smaller corrections than the place of its peak.
     low, high = each(lambda t: t.mean_low), each(lambda t: t.mean_high)
     if np.all(np.isfinite(low.error + high.error)):
@@ -69,7 +74,7 @@ def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> S
     logarithm = "" if dim == 2 else f", with {dim / 2 - 1:g} log L added to the barrier"
     power = max(dim - 1, 1)
     fits = (
-        extrapolate("beta", sizes, each(lambda t: t.beta), dim, further),
+        extrapolate("beta", sizes, beta, dim, further, rule),
         extrapolate("u_low", sizes, low, dim, rival, note),
         extrapolate("u_high", sizes, high, dim, rival, note),
         extrapolate("latent_heat", sizes, latent, dim, rival, note),
@@ -108,12 +113,28 @@ def _usable(
     absent = [
         f"{name}: no transition: {run.verdict.message}" for run, name in named if not run.transition
     ]
+    if any(run.transition.rule == "equal-weight" for run in runs):
+        lacking = [run for run in runs if np.isnan(run.transition.beta_equal_weight.error)]
+        runs = [run for run in runs if all(run is not other for other in lacking)]
+        absent += [
+            f"{run.name}: other sizes have a phase at an end of the spectrum and so need the beta "
+            "of equal weights, but this ladder misses the outer tails of the phases; widen it"
+            for run in lacking
+        ]
+    unfinished = [
+        f"{name}: the run is not finished, and has measured {run.sweeps:,} sweeps so far; "
+        "let it end, or resume it with the command that started it"
+        for run, name in named
+        if not run.result.finished
+    ]
     if len(runs) < 2:
-        raise InputError("\n".join(["fewer than two of the results show a transition", *absent]))
+        heading = "fewer than two of the results show a transition"
+        raise InputError("\n".join([heading, *absent, *unfinished]))
     warnings = [Finding("left-out", message) for message in absent]
     for run, name in named:
         if run.transition:
             warnings += [Finding(w.code, f"{name}: {w.message}") for w in run.warnings]
+    warnings += [Finding("unfinished", line) for line in unfinished]
     return runs, warnings
 
 

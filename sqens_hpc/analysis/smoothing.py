@@ -97,8 +97,10 @@ def _finest(model: ModelFacts, section: Section, low: float, high: float) -> flo
 
     Near a ground state, the counts of states repeat with the cost of turning one spin.
     """
-    width = _grain(model, section)
-    while width < 2 * model.dim * model.energy_grain / model.sites:
+    width, period = _grain(model, section), 2 * model.dim * model.energy_grain
+    if section.grounded:
+        period = np.max(np.diff(section.bins.mean[:3]) * model.energy_step, initial=period)
+    while width < period / model.sites:
         inset = width * np.linspace(6, 10, 13)
         u = np.append(low + inset, high - inset)[np.tile(2 * inset < high - low, 2)]
         fine, coarse = (
@@ -106,7 +108,10 @@ def _finest(model: ModelFacts, section: Section, low: float, high: float) -> flo
             for each in (width, _STEP * width)
         )
         change = jackknife(model.sites * width * (fine - coarse))
-        if not np.any(np.abs(change.value) > _RINGING + 4 * change.error):
+        # Where the levels are most jagged, the series of the finer window fails altogether.
+        if not np.any(
+            np.isnan(change.value) | (np.abs(change.value) > _RINGING + 4 * change.error)
+        ):
             break
         width *= _STEP
     return width
@@ -115,7 +120,7 @@ def _finest(model: ModelFacts, section: Section, low: float, high: float) -> flo
 def _resolved(model: ModelFacts, section: Section, low: float, high: float) -> Arc:
     """The curve between two ends of the data, at the width that the data call for."""
     finest = max(_finest(model, section, low, high), (high - low) / _MOST_WIDTHS)
-    grounded = section.grounded and low == section.u[0]
+    grounded = section.grounded and section.bin[np.searchsorted(section.u, low)] == 0
     start = low + (_NEAR_GROUND if grounded else _CLEARANCE) * finest
     start = max(start, np.min(section.means - section.widths))
     end = min(high - _CLEARANCE * finest, np.max(section.means + section.widths))
@@ -133,7 +138,7 @@ def _resolved(model: ModelFacts, section: Section, low: float, high: float) -> A
         arc = at(width, u)
         tested = u >= low + grounded * _ABOVE_GROUND * finest  # below, the width cannot shrink
         if width == finest or _agree(arc.beta[:, tested], at(width, u[tested], 2).beta):
-            return replace(arc, narrowest=max(4 * finest, 2 * width))
+            return replace(arc, finest=finest, grounded=bool(grounded))
         width = max(width / _STEP, finest)
 
 
@@ -153,7 +158,7 @@ def _unbroken(arc: Arc) -> list[Arc]:
             sigma=arc.sigma[:, a:b],
             beta=arc.beta[:, a:b],
             concavity=arc.concavity[:, a:b],
+            grounded=arc.grounded and k == 0,
         )
-        for a, b in _runs(defined)
-        if b - a > _POINTS_PER_WIDTH
+        for k, (a, b) in enumerate(run for run in _runs(defined) if np.ptp(run) > _POINTS_PER_WIDTH)
     ]

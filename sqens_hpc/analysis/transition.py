@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import SupportsFloat
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -33,7 +34,14 @@ class Intruder:
     barrier: float
     significance: float  # the barrier over its error
     threshold: float  # the significance that noise does not reach anywhere on the curve
-    covered: bool  # whether the arc goes on beyond both phases
+    low_seen: bool  # whether the arc goes on beyond the phase of low energy
+    high_seen: bool
+
+    @property
+    def chord(self) -> float:
+        """The slope of the hull."""
+        ends = [self.low, self.high]
+        return float(np.diff(self.arc.sigma[0, ends])[0] / np.diff(self.arc.u[ends])[0])
 
 
 @allowing_nan
@@ -48,15 +56,23 @@ def intruders(sites: int, arcs: Sequence[Arc]) -> list[Intruder]:
             if arc.u[high] - arc.u[low] < arc.narrowest:
                 continue
             beta = (arc.sigma[:, high] - arc.sigma[:, low]) / (arc.u[high] - arc.u[low])
-            depth = _depth(sites, arc, beta, arc.u[low], arc.sigma[:, low])[:, low:high]
+            depth = depth_below(sites, arc, beta, arc.u[low], arc.sigma[:, low])[:, low:high]
             deepest = int(np.argmax(depth[0]))
             barrier = jackknife(depth[:, deepest])
             beyond = [arc.beta[:, :low] - beta[:, None], beta[:, None] - arc.beta[:, high + 1 :]]
             seen = [np.any(e.value > _PHASE_SEEN * e.error) for e in map(jackknife, beyond)]
-            significance = float(np.nan_to_num(barrier.value / barrier.error))
-            size = float(barrier.value)
             found.append(
-                Intruder(arc, low, high, low + deepest, size, significance, threshold, all(seen))
+                Intruder(
+                    arc=arc,
+                    low=low,
+                    high=high,
+                    deepest=low + deepest,
+                    barrier=float(barrier.value),
+                    significance=float(np.nan_to_num(barrier.value / barrier.error)),
+                    threshold=threshold,
+                    low_seen=bool(seen[0]),
+                    high_seen=bool(seen[1]),
+                )
             )
     return sorted(found, key=lambda intruder: -intruder.barrier)
 
@@ -66,8 +82,7 @@ def equal_area(
     model: ModelFacts, intruder: Intruder, arcs: Sequence[Arc], converter: Converter
 ) -> Transition:
     arc, sites = intruder.arc, model.sites
-    chord = np.diff(arc.sigma[0, [intruder.low, intruder.high]])[0]
-    chord /= arc.u[intruder.high] - arc.u[intruder.low]
+    chord = intruder.chord
     level = arc.sigma - arc.sigma[:, intruder.low, None] - chord * (arc.u - arc.u[intruder.low])
     sigma = CubicSpline(arc.u, level, axis=1)
     margin = (intruder.high - intruder.low) // 2
@@ -80,7 +95,7 @@ def equal_area(
     # in the peaks' places, so every row may use those of row 0.
     slope = np.zeros(len(level))
     for _ in range(3):
-        peaks = [_summits(u, sigma(u) - slope[:, None] * u) for u in (below, above)]
+        peaks = [summits(u, sigma(u) - slope[:, None] * u) for u in (below, above)]
         low, high = float(peaks[0][0]), float(peaks[1][0])
         slope = (sigma(high) - sigma(low)) / (high - low)
     between = np.linspace(low, high, _REFINEMENT * (intruder.high - intruder.low) + 1)
@@ -89,40 +104,47 @@ def equal_area(
     divide, barrier = float(between[deepest]), depths[:, deepest]
 
     bends = CubicSpline(arc.u, arc.beta, axis=1)(between)
-    cold = _summits(between[: deepest + 1], -bends[:, : deepest + 1])
-    hot = _summits(between[deepest:], bends[:, deepest:])
+    cold = summits(between[: deepest + 1], -bends[:, : deepest + 1])
+    hot = summits(between[deepest:], bends[:, deepest:])
     beta = chord + slope
     touch = arc.sigma[:, intruder.low] + chord * (low - arc.u[intruder.low]) + sigma(low)
-    depth = _depth(sites, arc, beta, low, touch)
+    depth = depth_below(sites, arc, beta, low, touch)
     step = arc.u[1] - arc.u[0]
     density = np.exp(-depth - logsumexp(-depth, axis=1, keepdims=True)) / step
     on_grid = [depth if other is arc else other.sigma * np.nan for other in arcs]
-    doubt = float(_scatter(_summits(between, depths)).error)
-    mean_low, mean_high, mean_latent_heat = _phase_means(converter, beta, divide, doubt)
+    doubt = float(scatter(summits(between, depths)).error)
+    mean_low, mean_high, mean_latent_heat = phase_means(converter, beta, divide, doubt)
     return Transition(
         beta=jackknife(beta),
-        u_low=_scatter(peaks[0]),
-        u_high=_scatter(peaks[1]),
-        latent_heat=_scatter(peaks[1] - peaks[0]),
+        u_low=scatter(peaks[0]),
+        u_high=scatter(peaks[1]),
+        latent_heat=scatter(peaks[1] - peaks[0]),
         barrier=jackknife(barrier),
         two_sigma=jackknife(barrier / model.size ** (model.dim - 1)),
-        spinodal_low=_scatter(cold),
-        spinodal_high=_scatter(hot),
+        spinodal_low=scatter(cold),
+        spinodal_high=scatter(hot),
         mean_low=mean_low,
         mean_high=mean_high,
         mean_latent_heat=mean_latent_heat,
         significance=intruder.significance,
-        ranges=_ranges([arcs[0].u[0], low, cold[0], hot[0], high, arcs[-1].u[-1]]),
+        beta_equal_weight=equal_weight_beta(converter, float(beta[0]), divide, doubt),
+        rule="equal-area",
+        ranges=stability_ranges([arcs[0].u[0], low, cold[0], hot[0], high, arcs[-1].u[-1]]),
         depth=jackknife(joined(on_grid, len(depth))),
         histogram=Histogram(arc.u, jackknife(density)),
     )
 
 
-def _phase_means(converter: Converter, beta: Array, divide: float, doubt: float) -> list[Estimate]:
+def phase_means(converter: Converter, beta: Array, divide: float, doubt: float) -> list[Estimate]:
     """Both means and their difference. Under a low barrier it matters where the phases part."""
     means = np.array([converter.phase_means(beta, divide + k * doubt) for k in (-1, 0, 1)])
     quantities = (means[:, 0], means[:, 1], means[:, 1] - means[:, 0])
     return [jackknife(at).widened((after[0] - before[0]) / 2) for before, at, after in quantities]
+
+
+def equal_weight_beta(converter: Converter, guess: float, divide: float, doubt: float) -> Estimate:
+    before, at, after = (converter.equal_weights(guess, divide + k * doubt) for k in (-1, 0, 1))
+    return jackknife(at).widened((after[0] - before[0]) / 2)
 
 
 def _hull(u: Array, sigma: Array) -> list[int]:
@@ -139,13 +161,13 @@ def _hull(u: Array, sigma: Array) -> list[int]:
     return hull
 
 
-def _depth(sites: int, arc: Arc, beta: Array, u: float, sigma: Array) -> Array:
+def depth_below(sites: int, arc: Arc, beta: Array, u: float, sigma: Array) -> Array:
     """How far log g lies below the line of slope beta through (u, sigma). All are resampled."""
     depth: Array = sites * (sigma[:, None] + beta[:, None] * (arc.u - u) - arc.sigma)
     return depth
 
 
-def _summits(u: Array, resampled: Array) -> Array:
+def summits(u: Array, resampled: Array) -> Array:
     """Where a curve is highest, and then where each of 2 J likely curves is.
 
     The place of a maximum can jump, which the jackknife's tiny changes would miss. So each change
@@ -160,12 +182,12 @@ def _summits(u: Array, resampled: Array) -> Array:
     return places
 
 
-def _scatter(places: Array) -> Estimate:
+def scatter(places: Array) -> Estimate:
     error = np.sqrt(np.mean((places[1:] - places[0]) ** 2))
     return Estimate(np.asarray(places[0]), np.asarray(error))
 
 
-def _ranges(edges: Sequence[float]) -> tuple[Range, ...]:
+def stability_ranges(edges: Sequence[SupportsFloat]) -> tuple[Range, ...]:
     first, low, cold, hot, high, last = map(float, edges)
     return (
         Range("stable", first, low),

@@ -1,15 +1,16 @@
 """Whether a run shows a transition, and if not, why not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from sqens_hpc.analysis.advice import LadderAdvice
 from sqens_hpc.analysis.arcs import Arc
 from sqens_hpc.analysis.estimate import Estimate, allowing_nan, jackknife
 from sqens_hpc.analysis.formulas import Ensemble
-from sqens_hpc.analysis.results import Finding
+from sqens_hpc.analysis.results import Finding, Transition
 from sqens_hpc.analysis.transition import Intruder, intruders
 
 # Warnings after which the curve may be wrong by more than any error bar shows.
@@ -22,9 +23,13 @@ _MORE_SWEEPS = "raise run.sweeps"
 
 
 def judge(
-    ensemble: Ensemble, arcs: Sequence[Arc], warnings: Sequence[Finding]
-) -> tuple[Finding, Intruder | None]:
-    """The verdict, and the part of the curve that is the transition if there is one."""
+    ensemble: Ensemble,
+    arcs: Sequence[Arc],
+    warnings: Sequence[Finding],
+    locate: Callable[[Intruder], Transition | None],
+    advice: LadderAdvice,
+) -> tuple[Finding, Transition | None]:
+    """The verdict, and the transition if there is one. `locate` finds it on a part of the curve."""
     codes = [warning.code for warning in warnings]
     doubt = _DOUBT if "short" in codes else 1.0
     found = intruders(ensemble.sites, arcs)
@@ -33,26 +38,34 @@ def judge(
     if real and vetoes:
         message = f'beta bends back, but the warning "{vetoes[0]}" says that it cannot be trusted'
         return Finding("vetoed", f"{message}; mend that first"), None
-    if real and real[0].covered:
+    if real and (transition := locate(real[0])):
         message = f"beta bends back, by {real[0].significance:.1f} standard errors of the barrier"
-        return Finding("found", message), real[0]
+        return Finding("found", message), transition
     if real:
-        return _one_sided(real[0], len(arcs)), None
-    return _absent(ensemble, arcs, found, doubt), None
+        return _one_sided(real[0], len(arcs), advice), None
+    return _absent(ensemble, arcs, found, doubt, advice), None
 
 
-def _one_sided(intruder: Intruder, arcs: int) -> Finding:
-    u = intruder.arc.u
-    remedy = "close the gaps in the ladder, or widen it" if arcs > 1 else "widen the range of kappa"
+def _one_sided(intruder: Intruder, arcs: int, advice: LadderAdvice) -> Finding:
+    arc = intruder.arc
+    low, high = not (intruder.low_seen or arc.grounded), not intruder.high_seen
+    if arcs > 1:
+        remedy = f"{advice.denser('across the gaps of the curve')}, or {advice.wider(True, True)}"
+    else:  # at the ground state no ladder can be wider
+        remedy = advice.wider(low, high) if low or high else "raise model.L"
     return Finding(
         "not-covered",
-        f"beta bends back, but the curve, from u = {u[0]:.4g} to {u[-1]:.4g}, does not reach "
-        f"beyond both phases; {remedy}",
+        f"beta bends back, but the curve, from u = {arc.u[0]:.4g} to {arc.u[-1]:.4g}, does not "
+        f"reach beyond both phases; {remedy}",
     )
 
 
 def _absent(
-    ensemble: Ensemble, arcs: Sequence[Arc], found: Sequence[Intruder], doubt: float
+    ensemble: Ensemble,
+    arcs: Sequence[Arc],
+    found: Sequence[Intruder],
+    doubt: float,
+    advice: LadderAdvice,
 ) -> Finding:
     if len(ensemble.moments.mean) < 3 or (doubt > 1 and not arcs):
         return Finding("too-noisy", f"the run is too short to tell; {_MORE_SWEEPS}")
@@ -60,11 +73,11 @@ def _absent(
         return Finding("not-covered", "one kappa cannot show a transition; give a range of kappa")
     if len(arcs) != 1 and _rises(ensemble):
         message = "beta bends back from one kappa to another, but the curve between them has gaps"
-        return Finding("not-covered", f"{message}; add kappas there")
+        return Finding("not-covered", f"{message}; {advice.denser('there')}, or raise model.L")
     if not arcs:
         message = "the ladder covers too few levels for a smooth curve"
-        return Finding("not-covered", f"{message}; add kappas, or raise L")
-    return _no_back_bending(arcs, found)
+        return Finding("not-covered", f"{message}; raise model.L, or {advice.wider(False, True)}")
+    return _no_back_bending(arcs, found, advice)
 
 
 @allowing_nan
@@ -83,10 +96,14 @@ class _Flattest(NamedTuple):
     fall: float
     u: float
     least: float  # of the fall over its error, there or anywhere else
-    at_end: bool
+    at_low_end: bool
+    at_high_end: bool
+    grounded: bool
 
 
-def _no_back_bending(arcs: Sequence[Arc], found: Sequence[Intruder]) -> Finding:
+def _no_back_bending(
+    arcs: Sequence[Arc], found: Sequence[Intruder], advice: LadderAdvice
+) -> Finding:
     flattest = min(map(_flattest, arcs))
     near = f"near u = {flattest.u:.4g}"
     best = max(found, key=lambda each: each.significance / each.threshold, default=None)
@@ -99,9 +116,13 @@ def _no_back_bending(arcs: Sequence[Arc], found: Sequence[Intruder]) -> Finding:
             message += f" (the barrier is {best.significance:.1f} standard errors, of "
             message += f"{best.threshold:.1f} that a transition needs)"
         return Finding("too-noisy", f"{message}; {_MORE_SWEEPS}")
-    if flattest.at_end:
+    if flattest.at_low_end and flattest.grounded:
+        message = f"beta falls throughout, most slowly next to the ground state, {near}"
+        return Finding("none-seen", f"{message}; raise L to resolve that range")
+    if flattest.at_low_end or flattest.at_high_end:
         message = f"beta falls throughout, but most slowly where the curve ends, {near}"
-        return Finding("not-covered", f"{message}; a transition may lie beyond, so add kappas")
+        remedy = advice.wider(flattest.at_low_end, flattest.at_high_end)
+        return Finding("not-covered", f"{message}; a transition may lie beyond, so {remedy}")
     low, high = arcs[0].u[0], arcs[-1].u[-1]
     return Finding("none-seen", f"beta falls steadily from u = {low:.4g} to {high:.4g}")
 
@@ -118,7 +139,9 @@ def _flattest(arc: Arc) -> _Flattest:
         fall=float(fall.value[k]),
         u=(arc.u[k] + arc.u[k + span]) / 2,
         least=min(np.nan_to_num(each.value / each.error).min() for each in (fall, closely)),
-        at_end=k == 0 or (k == len(fall.value) - 1 and not hot),
+        at_low_end=k == 0,
+        at_high_end=k == len(fall.value) - 1 and not hot,
+        grounded=arc.grounded,
     )
 
 

@@ -65,8 +65,13 @@ def _estimates(analysis: Analysis) -> str:
 def _transition(analysis: Analysis) -> str | None:
     if not (found := analysis.transition):
         return None
+    rule = (
+        "follows from the equal-area rule on that curve"
+        if found.rule == "equal-area"
+        else "is where the canonical ensemble gives equal weights to the phases beside that curve"
+    )
     return (
-        "The transition of this finite system follows from the equal-area rule on that curve, "
+        f"The transition of this finite system {rule}, "
         f"whose back-bending has a significance of {found.significance:.1f} standard errors."
     )
 

@@ -73,6 +73,13 @@ def transition_facts(found: Transition) -> list[Fact]:
         "barrier": "depth of log g below its double tangent",
         "two_sigma": "barrier / L^(dim - 1)",
     }
+    if found.rule == "equal-weight":
+        meanings |= {
+            "beta": "inverse temperature at which both phases are equally likely",
+            "u_low": "mean energy per site of the low-energy phase",
+            "u_high": "mean energy per site of the high-energy phase",
+            "barrier": "depth of the canonical log P below its two peaks",
+        }
     return [Fact(name, estimate(getattr(found, name)), text) for name, text in meanings.items()]
 
 
@@ -80,9 +87,15 @@ def remarks(analysis: Analysis) -> list[str]:
     """What else is worth a sentence beside the verdict."""
     said = []
     if found := analysis.transition:
-        low, high = estimate(found.spinodal_low), estimate(found.spinodal_high)
-        said.append(f"c is negative between u = {low} and {high}.")
-        if math.isfinite(found.mean_latent_heat.error):
+        if math.isfinite(found.spinodal_low.value + found.spinodal_high.value):
+            low, high = estimate(found.spinodal_low), estimate(found.spinodal_high)
+            said.append(f"c is negative between u = {low} and {high}.")
+        if found.rule == "equal-weight":
+            said.append(
+                "A phase lies beyond the smooth curve, as it does at an end of the spectrum, so "
+                "equal weights take the place of equal areas."
+            )
+        elif math.isfinite(found.mean_latent_heat.error):
             said.append(f"The phases' mean energies differ by {estimate(found.mean_latent_heat)}.")
     if peak := analysis.heat_peak:
         said.append(

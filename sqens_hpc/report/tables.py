@@ -73,7 +73,7 @@ def transition(analysis: Analysis) -> Table:
         tuple(
             Column(field.name, nothing, nothing if field.type is Estimate else None)
             for field in fields(Transition)
-            if field.type in (Estimate, float) and field.name != "depth"
+            if field.name not in ("ranges", "depth", "histogram")
         ),
         keys=0,
     )

@@ -12,7 +12,7 @@ from sqens_hpc.spec.table import Fault, Table
 
 class RunSettings(Table):
     sweeps: int | None = Field(None, ge=1, le=limits.SWEEPS)
-    target_error: float | None = Field(None, gt=0)  # on every beta; `sweeps` is then the most
+    target_error: float | None = Field(None, gt=0)  # `sweeps` is then the most
     warmup: int | None = Field(None, ge=0, le=limits.SWEEPS)
     seed: int | None = Field(None, ge=0, le=limits.SEED)
     copies: int = Field(1, ge=1, le=limits.COPIES)

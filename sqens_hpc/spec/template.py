@@ -29,7 +29,7 @@ J2 = 0.6
 
 [run]
 # sweeps = 1e6           # measured sweeps of each replica; raise it later to extend the run
-# target_error = 1e-4    # or run until the error of every beta is below this
+# target_error = 1e-4    # or run until the error of every beta (canonical: of u) is below this
 # warmup = 1e5           # if left out, it lasts until ordered and random starts meet
 # seed = 1               # drawn and recorded if left out
 # copies = 1             # independent ladders, to use more cores than there are kappas

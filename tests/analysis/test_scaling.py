@@ -95,3 +95,12 @@ def test_the_error_of_a_limit_covers_a_correction_that_the_form_lacks():
         fit = extrapolate("beta", SIZES, Estimate(values, np.full(6, 2e-5)), 2, 4)
         missed.append(abs(pulls(fit.limit, 1)))
     assert 0.6 < np.mean(np.array(missed) < 1) < 0.95
+
+
+def test_an_unfinished_run_is_named():
+    result = run(32, 6.9).result
+    progress = replace(result.state.progress, finished=False)
+    stopped = analyze(replace(result, state=replace(result.state, progress=progress)))
+    warnings = scale([run(24, 5.3), stopped], ["a.h5", "b.h5"]).warnings
+    (message,) = [warning.message for warning in warnings if warning.code == "unfinished"]
+    assert message.startswith("b.h5: the run is not finished")

@@ -9,14 +9,16 @@ from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.ensembles import Eta
 from sqens_hpc.errors import InputError
+from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.report.ladder import ladder_table
+from sqens_hpc.sampling.memory import memory_needed
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.sampling.tuning.spacing import kappa_at
 from sqens_hpc.spec import limits
 from sqens_hpc.spec.runfile import build_settings
 from tests.bits import differences
-from tests.exact import simulate
+from tests.exact import finish, simulate
 from tests.physics import LIMIT, codes, exact_heat_peak, pulls_at_target
 
 
@@ -114,3 +116,27 @@ def test_starts_that_do_not_meet_give_a_warning_and_no_number(monkeypatch):
     assert analysis.result.state.progress.warmup_sweeps == 4096
     assert "unequilibrated" in codes(analysis)
     assert (analysis.transition, analysis.heat_peak) == (None, None)
+
+
+def test_a_target_bounds_the_error_of_u_where_beta_is_fixed():
+    tables = {"model": j1j2(4), "ensemble": {"kind": "canonical", "beta": [0.3, 0.6]}}
+    for target in (2e-3, 7e-4):
+        analysis = analyze(simulate(**tables, run={"seed": 1, "target_error": target}))
+        assert target / 2 < analysis.caloric.u.error.max() <= target
+        assert analysis.warnings == ()
+
+
+def test_a_run_that_ends_short_of_its_target_says_so():
+    ensemble, run = {"lambda": 5, "kappa": [-1.0, -0.9]}, {"seed": 1, "sweeps": 2e4}
+    analysis = analyze(simulate(model=j1j2(4), ensemble=ensemble, run=run | {"target_error": 1e-5}))
+    assert codes(analysis) == {"imprecise"}
+    assert "above run.target_error = 1e-05" in analysis.warnings[0].message
+
+
+def test_memory_is_checked_again_for_the_ladder_that_the_survey_chose(monkeypatch):
+    tables = {"model": j1j2(16), "ensemble": {"energy": {"from": -1.1, "to": 0}, "lambda": 60}}
+    settings = build_settings(tables | {"run": {"seed": 1, "sweeps": 1}})
+    monkeypatch.setattr(machine, "memory", lambda: memory_needed(settings, 1)[0])
+    simulation = Simulation(settings, Alone())
+    with pytest.raises(InputError, match=r"GiB of memory.* The survey chose \d{2,} kappas"):
+        finish(simulation)

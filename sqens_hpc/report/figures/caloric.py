@@ -77,7 +77,7 @@ def by_stability(axes: Axes, subject: Subject, one: Series, found: Transition, y
             {} if subject.alone else {"color": one.colour}
         )
         label = part.kind if subject.alone else one.label if part.kind == "metastable" else None
-        axes.plot(x, np.interp(x, u, y.value), linewidth=1.4, label=label, **look)
+        axes.plot(x, np.interp(x, u, y.value, np.nan, np.nan), linewidth=1.4, label=label, **look)
 
 
 def _beta(axes: Axes, subject: Subject, one: Series) -> None:
@@ -144,8 +144,9 @@ def _equal_areas(axes: Axes, curve: Curve, found: Transition, colour: str) -> No
     beta, phases = float(found.beta.value), [float(found.u_low.value), float(found.u_high.value)]
     u, smooth = marks.refined(curve.u, curve.beta)
     inside = (u > phases[0]) & (u < phases[1])
-    x = np.concatenate([phases[:1], u[inside], phases[1:]])
-    y = np.concatenate([[beta], smooth.value[inside], [beta]])
+    x, y = u[inside], smooth.value[inside]
+    if found.rule == "equal-area":  # otherwise the curve may end short of a phase
+        x, y = np.concatenate([phases[:1], x, phases[1:]]), np.concatenate([[beta], y, [beta]])
     axes.fill_between(x, y, beta, color=colour, alpha=0.25, linewidth=0, zorder=1)
     axes.plot(phases, [beta, beta], color=style.INK, linewidth=0.6, zorder=2)
     axes.plot(phases, [beta, beta], linestyle="none", **style.PHASE)
@@ -153,5 +154,5 @@ def _equal_areas(axes: Axes, curve: Curve, found: Transition, colour: str) -> No
 
 def _answer(axes: Axes, found: Transition) -> None:
     beta, heat = summary.estimate(found.beta), summary.estimate(found.latent_heat)
-    words = f"equal areas at $\\beta$ = {beta}\nlatent heat {heat}"
+    words = f"{found.rule.replace('-', ' ')}s at $\\beta$ = {beta}\nlatent heat {heat}"
     marks.note(axes, words.replace("= -", "= \N{MINUS SIGN}"), x=0.96)

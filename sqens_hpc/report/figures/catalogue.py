@@ -40,7 +40,8 @@ PANELS = {
     "close-up": Panel(
         caloric.close_up,
         "Close-up",
-        "Where β(u) bends back, the transition's β makes the two shaded areas equal.",
+        "Where β(u) bends back, the transition's β cuts off two areas, which the equal-area rule "
+        "makes equal.",
     ),
     "stability": Panel(
         caloric.stability,

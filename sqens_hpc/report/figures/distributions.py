@@ -45,7 +45,7 @@ def histograms(axes: Axes, subject: Subject) -> None:
 
 
 def canonical_histograms(axes: Axes, subject: Subject) -> None:
-    """At the transition's beta the two peaks are equally high."""
+    """At the transition's beta the two peaks are equally high, or else equally heavy."""
     drawn = list(_at_betas(subject)) if subject.betas else _at_transitions(subject)
     for index, (one, beta, histogram) in enumerate(drawn):
         label = rf"$\beta$ = {beta}" if subject.alone else rf"{one.label}, $\beta$ = {beta}"

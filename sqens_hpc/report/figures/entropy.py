@@ -19,7 +19,10 @@ def entropy(axes: Axes, subject: Subject) -> None:
     for one, transition in subject.transitions():
         curve = one.analysis.curve
         phases = np.array([transition.u_low.value, transition.u_high.value])
-        touching = np.interp(phases, curve.u, curve.sigma.value)
+        # The tangent lies `depth` above the curve, which may end short of a phase.
+        tangent = curve.sigma.value + transition.depth.value / one.analysis.sites
+        k = np.nanargmax(transition.depth.value)
+        touching = tangent[k] + transition.beta.value * (phases - curve.u[k])
         axes.plot(phases, touching, color=style.INK, lw=0.6, label="double tangent", **style.PHASE)
     axes.set(xlabel=marks.ENERGY, ylabel=_relative(subject, r"entropy per site $\sigma$"))
     marks.legend(axes, "lower right")

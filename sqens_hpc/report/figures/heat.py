@@ -54,7 +54,8 @@ def _smooth_heat(axes: Axes, one: Series) -> None:
     # A sign that lies within the noise is drawn only if a transition vouches for it.
     shown = size > 2 * error
     if found := one.analysis.transition:
-        between = (u > found.spinodal_low.value) & (u < found.spinodal_high.value)
+        low, high = found.unstable
+        between = (u > low) & (u < high)
         shown |= np.where(between, inverse.value < 0, inverse.value > 0)
     for sign in (1, -1):
         if (branch := shown & (np.sign(inverse.value) == sign)).any():
@@ -66,7 +67,7 @@ def _smooth_heat(axes: Axes, one: Series) -> None:
 
 def _poles(axes: Axes, subject: Subject) -> None:
     for one, found in subject.transitions():
-        poles = float(found.spinodal_low.value), float(found.spinodal_high.value)
+        poles = found.unstable
         for pole in poles:
             colour = style.GREY if subject.alone else one.colour
             axes.axvline(pole, color=colour, linewidth=0.5, linestyle=(0, (4, 3)), zorder=1)
@@ -86,9 +87,8 @@ def _heat_limits(subject: Subject) -> tuple[float, float] | None:
     branches = []
     for one, found in subject.transitions():
         curve = one.analysis.curve
-        c = curve.c.value[
-            (curve.u > found.spinodal_low.value) & (curve.u < found.spinodal_high.value)
-        ]
+        low, high = found.unstable
+        c = curve.c.value[(curve.u > low) & (curve.u < high)]
         if (c < 0).any():
             branches.append(-c[c < 0].max())
     if branches:

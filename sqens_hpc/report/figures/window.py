@@ -28,9 +28,7 @@ def _loop(analysis: Analysis, found: Transition) -> tuple[Array, Array]:
     """The energies of the two phases, and the betas of all that is drawn between the poles."""
     low, high = float(found.u_low.value), float(found.u_high.value)
     curve, caloric = analysis.curve, analysis.caloric
-    inside = (caloric.u.value > found.spinodal_low.value) & (
-        caloric.u.value < found.spinodal_high.value
-    )
+    inside = (caloric.u.value > found.unstable[0]) & (caloric.u.value < found.unstable[1])
     betas = [curve.beta[(curve.u > low) & (curve.u < high)], caloric.beta[inside]]
     return np.array([low, high]), np.concatenate([marks.ends(beta).ravel() for beta in betas])
 

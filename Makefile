@@ -59,7 +59,7 @@ lint: $(VENV)/.lint
 	lint-imports
 
 validate: $(VENV)/.test  ## The long studies against exact and published values
-	pytest -m validate -s --durations=0
+	pytest -n 2 --dist worksteal -m validate -rP --durations=0
 
 benchmark: $(VENV)/.benchmark  ## Our speed beside other programs, and all other timings
 	python -m benchmarks.speed

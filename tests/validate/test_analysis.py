@@ -9,7 +9,15 @@ from scipy.interpolate import CubicSpline
 
 from sqens_hpc.analysis import analyze, scale
 from sqens_hpc.ensembles import gaussian
-from tests.analysis.studies import TRANSITION, j1j2, pulls_on_whole_lattice, scatter_over_error
+from tests.analysis.studies import (
+    COLD_BETAS,
+    COLD_LADDERS,
+    TRANSITION,
+    j1j2,
+    pulls_on_whole_lattice,
+    pulls_when_cold,
+    scatter_over_error,
+)
 from tests.analysis.synthetic import analysis_of, codes, pulls, smooth
 from tests.exact import exact_point, simulate, table
 
@@ -58,6 +66,7 @@ def test_errors_cover_the_exact_value_and_sound_runs_get_no_warning():
             f"{name}: {np.mean(missed < 1):.1%} within one error, {np.mean(missed < 2):.1%} in two"
         )
         assert np.mean(missed < 1) == pytest.approx(0.68, abs=0.06)
+        assert max(getattr(run.points, name).error.max() for run in runs) < 0.02
     for name in ("u_peak", "beta_peak", "inverse_c", "sigma", "tau"):
         ratio = scatter_over_error([getattr(run.points, name) for run in runs])
         print(f"{name}: scatter over error {ratio:.2f}")
@@ -75,6 +84,7 @@ def test_errors_of_a_transition_match_its_scatter_over_50_seeds():
         ratios[name] = scatter_over_error([getattr(each, name) for each in at_beta])
     print(f"{len(found)} transitions;", {name: round(float(r), 2) for name, r in ratios.items()})
     assert len(found) >= 48
+    assert max(each.beta.error for each in found) < 5e-3
     assert all(0.65 < ratio < 1.35 for ratio in ratios.values())
 
 
@@ -82,13 +92,14 @@ def test_the_papers_transition_at_32():
     found = j1j2(32, 0.6, 1.0, np.linspace(-2.2, -1.8, 9), 3e7, warmup=100_000).transition
     print(f"\nbeta {found.beta}\nbarrier {found.barrier}")
     assert abs(found.beta.value - 1.0240) < 3 * np.hypot(found.beta.error, 1e-4) < 4e-4
-    assert abs(found.barrier.value - 0.006) < 3 * np.hypot(found.barrier.error, 0.002)
+    assert abs(found.barrier.value - 0.006) < 3 * np.hypot(found.barrier.error, 0.002) < 0.008
 
 
 def test_the_papers_transition_at_64():
     found = paper_at_64().transition
     print(f"\nbeta {found.beta}\nbarrier {found.barrier}")
     assert found.beta.value == pytest.approx(1.027, abs=3e-4)
+    assert found.beta.error < 1e-4
 
 
 def test_the_correction_brings_a_soft_ensemble_closer_to_a_stiff_one():
@@ -100,6 +111,7 @@ def test_the_correction_brings_a_soft_ensemble_closer_to_a_stiff_one():
     )
     print(f"\nrms distance from the stiff curve: raw {raw:.1e}, corrected {corrected:.1e}")
     assert corrected < raw / 1.5
+    assert max(stiff.beta.error.max(), soft.beta.error.max()) < 5e-4
 
 
 def test_short_runs_of_the_ising_model_show_no_transition():
@@ -136,4 +148,23 @@ def test_small_potts_lattices_extrapolate_to_the_exact_transition():
         limit = getattr(scaling, name).limit
         print(f"{name}: {limit.value:.5f} +- {limit.error:.5f}, exactly {exact[column]:.5f}")
         assert limit.value == pytest.approx(exact[column], rel=tolerance)
+        assert limit.error < 2 * tolerance * exact[column]
     assert scaling.verdict.code == "first-order"
+
+
+def test_reweighting_to_low_temperatures_over_300_couplings():
+    rng, missed, defined = np.random.default_rng(0), [], []
+    for seed in range(300):
+        J2 = [rng.random(), 0.5 + rng.uniform(-1, 1) * 10 ** rng.uniform(-9, -2)][seed % 3 > 0]
+        J2 = round(J2, 3) if seed % 5 == 0 else J2
+        L, ladder = int(rng.choice([4, 6])), COLD_LADDERS[seed % 4]
+        each = pulls_when_cold(L, J2, ladder, COLD_BETAS, seed)[1]
+        missed.append(np.abs(np.concatenate(list(each.values()))))
+        defined.append(np.isfinite(each["u"]))
+    missed = np.concatenate(missed)
+    missed = missed[~np.isnan(missed)]
+    within = np.mean(missed < 1)
+    print(f"\n{missed.size} values, {within:.0%} within one error, worst {missed.max():.1f}")
+    print(f"defined, at beta = {COLD_BETAS}: {np.mean(defined, axis=0).round(2)}")
+    assert missed.max() < 6  # the largest of 30,000, by Student's t
+    assert within > 0.62

@@ -35,6 +35,7 @@ def test_error_bars_cover(coupling, samples):
     runs = [measure(10, [0.55, 1.75], samples, coupling, seed) for seed in range(400)]
     found = [exact_pulls(analysis) for analysis in runs]
     print(f"\nJ = {coupling}, {samples} samples; {sum(bool(run.warnings) for run in runs)} warn")
+    assert np.median([run.points.u.error for run in runs]) < 0.02
     for name in ("psi", "u", "n_var", "n2_m3"):
         within = np.mean([np.abs(pulls[name]) < 1 for pulls in found], axis=0)
         print(f"{name:6} within one error: {within}")

@@ -96,7 +96,7 @@ def test_the_other_block_sweeps_meet_the_plain_kernel_in_every_ensemble(table, u
             for more in ({"sweeps": 300_000}, {"sweeps": 100_000, "kernel": "reference"})
         )
         assert block.result.state.kernel.startswith("block")
-        assert plain.caloric.u.error.max() < 1e-2
+        assert max(block.caloric.u.error.max(), plain.caloric.u.error.max()) < 1e-2
         misses += [between(block.caloric.u, plain.caloric.u)]
         misses += [between(block.caloric.n_var, plain.caloric.n_var)]
     assert summarise(label(table), misses) < 1.5
@@ -123,6 +123,7 @@ def test_the_ensembles_give_one_caloric_curve():
         found = potts(kind).transition
         print(f"{kind}: beta = {found.beta.value:.5f} +- {found.beta.error:.5f}")
         assert abs(between(found.beta, potts("gaussian").transition.beta)) < LIMIT
+        assert found.beta.error < 1e-3
 
 
 def test_the_corrected_points_of_each_ensemble_lie_on_that_curve():

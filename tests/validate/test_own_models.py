@@ -147,3 +147,52 @@ def test_a_change_in_what_a_model_imports_takes_effect_and_does_not_resume(tmp_p
     assert bits(tmp_path / "two.h5") == bits(tmp_path / "whole.h5")
     points = json.loads(sqens("analyze", tmp_path / "two.h5", "--json").stdout)["points"]
     assert points[0]["u"] == pytest.approx(-6)
+
+
+CUBIC_PLAQUETTES = """
+import itertools
+import numpy as np
+from sqens_hpc import Model
+
+AXES = np.eye(3, dtype=int)
+CORNERS = [
+    tuple(corner.tolist())
+    for x, y in itertools.combinations(AXES, 2)
+    for s, t in itertools.product((1, -1), repeat=2)
+    for corner in (s * x, t * y, s * x + t * y)
+]
+NEAR = tuple(dict.fromkeys(CORNERS))
+INDEX = tuple(map(NEAR.index, CORNERS))
+
+class Plaquettes(Model):
+    neighbours, spin_type, couplings, term_steps, draws = NEAR, "bit", (-0.5,), (4,), 0
+    def random(self, rng):
+        return rng.choice([-1, 1], self.shape)
+    def ordered(self):
+        return np.ones(self.shape)
+    def terms(self, spins):
+        pairs = [spins * np.roll(spins, 1, axis) for axis in range(3)]
+        return (sum(np.sum(pairs[a] * np.roll(pairs[a], 1, a - 1)) for a in range(3)),)
+    def propose(spin, randoms, parameters):
+        return -spin
+    def change(old, new, near, parameters):
+        around = 0
+        for j in range(0, 36, 3):
+            around += near[INDEX[j]] * near[INDEX[j + 1]] * near[INDEX[j + 2]]
+        return ((new - old) * around,)
+"""
+
+
+@pytest.mark.parametrize(("L", "sweeps"), [(6, 3e4), (8, 1e5)])
+def test_the_cubic_plaquette_model_orders_next_to_its_ground_state(L, sweeps, tmp_path):
+    """Its 2^(3L) ground states shift the infinite lattice's 0.551334 (Mueller, Johnston and Janke,
+    2014) by 3 L log 2 / (N latent heat), less a term of order 1/N."""
+    (tmp_path / "plaquettes.py").write_text(CUBIC_PLAQUETTES)
+    model = {"file": tmp_path / "plaquettes.py", "L": L}
+    analysis = analyze(simulate(model=model, run={"seed": 1, "sweeps": sweeps}))
+    found, peak = analysis.transition, analysis.heat_peak
+    print(f"\nL = {L}: {found.rule}, beta {found.beta}; c peaks at {peak.beta}")
+    shift = 3 * L * math.log(2) / (L**3 * found.mean_latent_heat.value)
+    assert 0.7 * shift < 0.551334 - found.beta.value < shift
+    assert found.beta.value == pytest.approx(peak.beta.value, abs=2e-3)
+    assert found.beta.error < 5e-4

@@ -1,9 +1,13 @@
 """Potts transitions, each found from the model alone, against the infinite lattice's."""
 
+import math
+
 import pytest
 
 import sqens_hpc as sqens
+from tests.analysis.studies import equal_weight_beta
 from tests.exact import table
+from tests.physics import LIMIT
 
 pytestmark = pytest.mark.validate
 
@@ -28,6 +32,7 @@ def test_the_square_lattice(q, sizes):
         limit = getattr(scaling, name).limit
         assert limit.value == pytest.approx(exact[column], rel=tolerance)
         assert abs(limit.value - exact[column]) < 3 * limit.error
+        assert limit.error < tolerance * exact[column]
 
 
 @pytest.mark.parametrize("sizes", [(16, 24, 32, 48), (16, 24, 32, 48, 64, 96)])
@@ -36,9 +41,11 @@ def test_eight_states_on_sizes_near_the_correlation_length(sizes):
     (exact,) = rows[rows["q"] == 8]
     assert "small-sizes" in [warning.code for warning in scaling.warnings]
     columns = {"beta": "beta_c", "u_low": "u_ordered", "u_high": "u_disordered"}
-    for name in (*columns, "latent_heat", "two_sigma"):
+    caps = {"beta": 1e-3, "u_low": 0.025, "u_high": 0.025, "latent_heat": 0.04, "two_sigma": 0.015}
+    for name, cap in caps.items():
         limit = getattr(scaling, name).limit
         assert abs(limit.value - exact[columns.get(name, name)]) < 3 * limit.error
+        assert limit.error < cap
 
 
 def test_the_cubic_lattice_with_three_states():
@@ -46,3 +53,30 @@ def test_the_cubic_lattice_with_three_states():
     beta = extrapolated((16, 20, 24, 32), q=3, dim=3).beta.limit
     assert abs(beta.value - 0.550565) < 3 * beta.error
     assert beta.error < 1e-4
+
+
+@pytest.mark.parametrize("q", [50, 100, 200])
+def test_the_strongest_transitions(q):
+    """Their ordered phases lie at or next to the ground state."""
+    runs = []
+    for L in (8, 12, 16, 24):
+        runs.append(
+            sqens.analyze(
+                sqens.run(sqens.settings({"name": "potts", "L": L, "q": q}, run={"seed": 1}))
+            )
+        )
+        found = runs[-1].transition
+        beta, exact = found.beta_equal_weight, equal_weight_beta(q, L, found.mean_latent_heat.value)
+        print(
+            f"\nq = {q}, L = {L}: {found.rule}, {beta}, expected {exact:.5f}; {runs[-1].warnings}",
+            end="",
+        )
+        assert abs(beta.value - exact) < LIMIT * beta.error < 2e-3
+    scaling = sqens.scale(*runs)
+    print(f"\n{scaling!r}")
+    assert scaling.verdict.code == "first-order"
+    assert (
+        abs(scaling.beta.limit.value - math.log1p(math.sqrt(q)))
+        < 3 * scaling.beta.limit.error
+        < 3e-3
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
+from tests.analysis.studies import grounded_run
 from tests.exact import simulate
 from tests.physics import LIMIT, caloric, codes, healthy_run, pulls_at_target
 
@@ -26,10 +27,11 @@ def test_the_model_alone_gives_the_transition_of_a_hand_made_ladder(L):
     theirs = caloric(L, 0.6, *HAND_MADE[L], warmup=2**17).transition
     print(f"\nL = {L}: {len(analysis.ladder.kappa)} kappas, {analysis.sweeps:,} sweeps")
     assert analysis.transition.beta.error < 1e-4 * analysis.transition.beta.value
-    for name in ("beta", "latent_heat", "barrier"):
+    for name, cap in {"beta": 2e-4, "latent_heat": 0.03, "barrier": 0.02}.items():
         a, b = getattr(analysis.transition, name), getattr(theirs, name)
         print(f"{name}: {a.value:.6f} +- {a.error:.6f}, by hand {b.value:.6f} +- {b.error:.6f}")
         assert abs(a.value - b.value) < LIMIT * np.hypot(a.error, b.error)
+        assert np.hypot(a.error, b.error) < cap
 
 
 @pytest.mark.parametrize("L", [32, 64])
@@ -44,6 +46,7 @@ def test_a_continuous_transition_is_a_peak_and_no_more(L, J2, critical):
         print(f"\nL = {L}, J2 = {J2} x {scale}: {peaks[-1][0]:.5f} +- {peaks[-1][1]:.5f}", end="")
     beta, error = np.array(peaks).T
     assert np.all(np.abs(beta - beta[0]) < LIMIT * np.hypot(error, error[0]))
+    assert np.all(error <= 1e-3 * beta)
     assert np.all(np.abs(beta / critical - 1) < 0.6 / L)  # the peak's shift at this size
 
 
@@ -77,6 +80,13 @@ def test_overlapping_phases_never_give_a_wrong_temperature(tables):
     print(f"\n{analysis.verdict.code}, warnings {codes(analysis)}")
     if found := analysis.transition:
         assert found.beta.value == pytest.approx(2.0, rel=0.01)
+        assert found.beta.error < 0.01
     else:
         assert codes(analysis) & {"unequilibrated", "mixing"}
         assert analysis.heat_peak is None
+
+
+def test_few_healthy_runs_that_reach_the_ground_state_get_a_warning():
+    warned = [found for seed in range(100) if (found := codes(grounded_run(seed)) - {"frozen"})]
+    print(f"\n{len(warned)} of 100 healthy runs that reach the ground state were warned: {warned}")
+    assert len(warned) <= 5

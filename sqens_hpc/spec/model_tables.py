@@ -1,8 +1,8 @@
 """The `[model]` table: one class for each `name`."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, model_serializer, model_validator
 
 from sqens_hpc.spec import limits
 from sqens_hpc.spec.table import Fault, Table
@@ -99,6 +99,8 @@ class BlumeCapelSettings(_Lattice):
 
 
 Parameter = bool | int | float | str | tuple[bool | int | float | str, ...]
+SiblingSources = tuple[tuple[str, str], ...]  # a path from the model's folder, and the file's text
+CODE_KEYS = ("source", "sibling_sources")
 
 
 class OwnModelSettings(Table):
@@ -111,6 +113,7 @@ class OwnModelSettings(Table):
     L: Size
     file: str | None = None  # as the run file gives it; None for an installed model
     source: str = Field(repr=False)  # the text that defines the model
+    sibling_sources: SiblingSources = Field((), repr=False)  # the modules beside it that it imports
     # Only reading a run file sets this, and only settings that have it can be run.
     _path: str | None = PrivateAttr(None)
 
@@ -126,6 +129,11 @@ class OwnModelSettings(Table):
         found = self.model_copy()
         found._path = path
         return found
+
+    @model_serializer(mode="wrap")
+    def _without_empty_siblings(self, dump: Any) -> Any:
+        keys = dump(self)
+        return {key: keys[key] for key in keys if key != "sibling_sources" or keys[key]}
 
 
 BuiltInSettings = J1J2Settings | IsingSettings | PottsSettings | BlumeCapelSettings

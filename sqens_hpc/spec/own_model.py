@@ -1,6 +1,7 @@
 """A `[model]` table that names a user's own model: a file, or an installed package's entry point.
 
-The model's text is read here, once, so that all ranks run the same code. It is not run here.
+The texts of the model and of its siblings are read here, once, so that all ranks run the same code.
+They are not run here.
 """
 
 import ast
@@ -19,9 +20,10 @@ import numpy as np
 from sqens_hpc.spec import limits, values
 from sqens_hpc.spec.checking import check, inside
 from sqens_hpc.spec.encoding import decode
-from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings, Parameter
+from sqens_hpc.spec.model_tables import CODE_KEYS, ModelSettings, OwnModelSettings, Parameter
 from sqens_hpc.spec.paths import expand_home
 from sqens_hpc.spec.quantum_tables import HeisenbergSettings
+from sqens_hpc.spec.siblings import find_siblings
 from sqens_hpc.spec.table import Fault
 
 ENTRY_POINTS = "sqens_hpc.models"
@@ -46,12 +48,14 @@ def _own_settings(table: Mapping[str, Any], folder: Path) -> OwnModelSettings | 
     # With `L` given, `l` is free to be a parameter.
     spellings = {key: values.match(key, map(str, table)) for key in _OWN_KEYS}
     given = {key: table[spelling] for key, spelling in spellings.items() if spelling}
+    siblings: dict[str, str] = {}
     if (file := given.get("file")) is not None:
         with inside("file"):
             if not isinstance(file, str | os.PathLike) or not str(file).isprintable():
                 raise Fault('must be a path in quotes, such as "xy.py"')
             path = folder / expand_home(file)
             given |= {"file": str(file), "source": _read(path)}
+            siblings = find_siblings(path, given["source"], _read)
         given["name"] = str(given.get("name") or path.stem)
     elif entry := _entry_point(given.get("name")):
         with inside("name"):
@@ -63,10 +67,10 @@ def _own_settings(table: Mapping[str, Any], folder: Path) -> OwnModelSettings | 
     for key, value in table.items():
         if key not in spellings.values():
             with inside(values.shorten(str(key))):
-                if key == "source" or not str(key).isidentifier():
+                if key in CODE_KEYS or not str(key).isidentifier():
                     raise Fault("cannot be the name of a model's parameter; choose another")
                 parameters[key] = _parameter(value)
-    checked = dict(check(OwnModelSettings, given))
+    checked = dict(check(OwnModelSettings, given)) | {"sibling_sources": tuple(siblings.items())}
     return OwnModelSettings.model_validate(checked | parameters).found_at(str(path))
 
 
@@ -136,8 +140,23 @@ def _scalar(value: object) -> bool | int | float | str:
     return values.count(value) if isinstance(value, Integral) else values.number(value)
 
 
-def first_edit(old: str, new: str) -> str | None:
-    """The first difference between two texts of a model. Comments and layout make none."""
+def first_edit(old: object, new: object) -> str | None:
+    """The first difference in the code of two `[model]` tables. Comments and layout make none.
+
+    A sibling that only one of them has kept is not compared: the other found it elsewhere.
+    """
+    if not (isinstance(old, OwnModelSettings) and isinstance(new, OwnModelSettings)):
+        return None
+    if edit := _first_difference(old.source, new.source):
+        return edit
+    siblings = dict(new.sibling_sources)
+    for file, text in old.sibling_sources:
+        if file in siblings and (edit := _first_difference(text, siblings[file])):
+            return f"in {values.shorten(file)}, {edit}"
+    return None
+
+
+def _first_difference(old: str, new: str) -> str | None:
     for before, after in zip_longest(_statements(old), _statements(new), fillvalue=""):
         if before != after:
             shown = (f"`{values.shorten(x.strip())}`" if x else "the end" for x in (before, after))

@@ -30,7 +30,7 @@ def _seeded(settings: AnySettings, seed: int) -> AnySettings:
 
 def _changes(old: object, new: object, key: str) -> Iterator[tuple[str, str]]:
     if isinstance(old, OwnModelSettings) and isinstance(new, OwnModelSettings):
-        if edit := first_edit(old.source, new.source):
+        if edit := first_edit(old, new):
             yield f"the model's code in {new.path}", f"was edited since the saved run: {edit}"
         ours, theirs = _model_keys(old), _model_keys(new)
         for inner in ours | theirs:

@@ -1,12 +1,10 @@
-"""From the settings of a user's model to the model. This is the only place that runs its code."""
+"""From the settings of a user's model to the model. Nothing else has its file run."""
 
 import functools
-import hashlib
 import inspect
-import linecache
-import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from numba.extending import register_jitable
@@ -14,10 +12,12 @@ from numba.extending import register_jitable
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.contract import Model
 from sqens_hpc.models.own.attributes import settle_attributes
-from sqens_hpc.models.own.blame import Flaw, blaming
+from sqens_hpc.models.own.blame import Flaw, blaming, remember_texts
+from sqens_hpc.models.own.importing import run_model_file
 from sqens_hpc.spec import values
-from sqens_hpc.spec.model_tables import OwnModelSettings
+from sqens_hpc.spec.model_tables import OwnModelSettings, SiblingSources
 from sqens_hpc.spec.own_model import installed
+from sqens_hpc.spec.siblings import LIBRARIES, folder_of
 from sqens_hpc.spec.table import Fault
 
 _COMPILED = {
@@ -38,7 +38,9 @@ def load_model(settings: OwnModelSettings) -> Model:
             f"model {settings.name}: code that is kept in a result is never run; "
             "read the settings from the run file"
         )
-    cls = _load_class(path, settings.source, None if settings.file else settings.name)
+    source, siblings, folder = settings.source, settings.sibling_sources, folder_of(Path(path))
+    remember_texts(path, {path: source} | {str(folder / file): text for file, text in siblings})
+    cls = _load_class(path, source, siblings, None if settings.file else settings.name)
     arguments = _arguments(cls, settings)
     with blaming(path, cls, "__init__"):
         model = cls.__new__(cls)
@@ -49,11 +51,14 @@ def load_model(settings: OwnModelSettings) -> Model:
 
 
 @functools.cache
-def _load_class(path: str, source: str, entry_point: str | None) -> type[Model]:
-    # Messages quote the text that runs, whatever has become of the file.
-    linecache.cache[path] = (len(source), None, source.splitlines(keepends=True), path)
+def _load_class(
+    path: str, source: str, siblings: SiblingSources, entry_point: str | None
+) -> type[Model]:
     with blaming(path):
-        cls = installed()[entry_point].load() if entry_point else _only_model(_run(path, source))
+        if entry_point:
+            cls = installed()[entry_point].load()
+        else:
+            cls = _only_model(run_model_file(path, source, siblings))
         if not _is_model(cls):
             raise Flaw("", f"the entry point {entry_point} must name a subclass of sqens_hpc.Model")
     with blaming(path, cls):
@@ -64,15 +69,6 @@ def _load_class(path: str, source: str, entry_point: str | None) -> type[Model]:
     # The tuned kernel of a built-in base class would ignore whatever the user has overridden.
     cls.tuned_kernel = Model.tuned_kernel  # type: ignore[method-assign]
     return cls
-
-
-def _run(path: str, source: str) -> types.ModuleType:
-    digest = hashlib.sha256(source.encode(errors="replace")).hexdigest()
-    module = types.ModuleType(f"sqens_model_{digest[:16]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    exec(compile(source, path, "exec"), vars(module))
-    return module
 
 
 def _is_model(thing: object) -> bool:
@@ -116,14 +112,27 @@ def _prepare(cls: type[Model], name: str) -> None:
 
 
 def _admit_helpers(function: types.FunctionType, seen: set[object]) -> None:
-    for name in _names(function.__code__):
-        helper = function.__globals__.get(name)
-        if inspect.isfunction(helper) and helper not in seen:
+    for helper in _named_functions(function.__globals__, _names(function.__code__), set()):
+        if helper not in seen:
             seen.add(helper)
-            package = helper.__module__.partition(".")[0]
-            if package not in {"numpy", "numba", "scipy", *sys.stdlib_module_names}:
-                register_jitable(error_model="numpy")(helper)
-                _admit_helpers(helper, seen)
+            register_jitable(error_model="numpy")(helper)
+            _admit_helpers(helper, seen)
+
+
+def _named_functions(
+    scope: Mapping[str, object], names: set[str], visited: set[types.ModuleType]
+) -> Iterator[types.FunctionType]:
+    """The user's functions that code with these names may call, as `f` or as `module.f`."""
+    for thing in map(scope.get, names):
+        if inspect.isfunction(thing) and not _is_library(thing.__module__):
+            yield thing
+        elif inspect.ismodule(thing) and not _is_library(thing.__name__) and thing not in visited:
+            visited.add(thing)
+            yield from _named_functions(vars(thing), names, visited)
+
+
+def _is_library(module: str) -> bool:
+    return module.partition(".")[0] in LIBRARIES
 
 
 def _names(code: types.CodeType) -> set[str]:

@@ -11,6 +11,7 @@ from sqens_hpc.analysis.fits import GOOD_QUALITY, doubt_whole_step, extrapolate
 from sqens_hpc.analysis.results import Finding, Fit, Scaling, Transition
 from sqens_hpc.analysis.run import Analysis
 from sqens_hpc.errors import InputError
+from sqens_hpc.spec.model_tables import CODE_KEYS
 from sqens_hpc.spec.own_model import first_edit
 from sqens_hpc.storage.records import Counts
 
@@ -91,14 +92,15 @@ def _usable(
     """The runs that show a transition, by rising size, and what is wrong with any of them."""
     named = sorted(zip(analyses, names, strict=True), key=lambda pair: pair[0].model.size)
     for (one, name), (other, other_name) in pairwise(named):
-        ours, theirs = (run.result.settings.model.model_dump(by_alias=True) for run in (one, other))
+        models = one.result.settings.model, other.result.settings.model
+        ours, theirs = (model.model_dump(by_alias=True) for model in models)
         for key in ours | theirs:
-            if key not in ("L", "file", "source") and ours.get(key) != theirs.get(key):
+            if key not in ("L", "file", *CODE_KEYS) and ours.get(key) != theirs.get(key):
                 raise InputError(
                     f"{other_name}: model.{key} is {theirs.get(key)}, but {ours.get(key)} in "
                     f"{name}; give results of one model that differ only in L"
                 )
-        if edit := first_edit(ours.get("source", ""), theirs.get("source", "")):
+        if edit := first_edit(*models):
             raise InputError(
                 f"{other_name}: the model's code is not that of {name} ({edit}); "
                 "give results of one model that differ only in L"

@@ -16,6 +16,7 @@ from sqens_hpc.report.health import health_facts
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.methods import methods
 from sqens_hpc.report.summary import Fact
+from sqens_hpc.spec.model_tables import CODE_KEYS
 from sqens_hpc.storage.quantum_records import AnyResult
 from sqens_hpc.storage.records import Result
 
@@ -62,6 +63,7 @@ def render_page(analysis: Analysis | QuantumAnalysis, name: str) -> str:
         settings=list(_settings(result)),
         run_file=result.run_file,
         model_source=getattr(result.settings.model, "source", ""),
+        sibling_sources=getattr(result.settings.model, "sibling_sources", ()),
         history=result.history,
         version=version("sqens-hpc"),
         **parts,
@@ -118,7 +120,7 @@ def _settings(result: AnyResult) -> Iterator[Fact]:
     """The settings in force, which flags may have changed since the run file was written."""
     for table, keys in result.settings.model_dump(mode="json", by_alias=True).items():
         for key, value in (keys or {}).items():
-            if value is not None and key != "source":
+            if value is not None and key not in CODE_KEYS:
                 yield Fact(f"{table}.{key}", _setting(value))
     if result.settings.run.seed is None:
         yield Fact("run.seed", str(result.state.seed), "Drawn at the start.")

@@ -7,8 +7,14 @@ from typing import Literal
 from sqens_hpc.analysis import Analysis, Estimate, Transition
 from sqens_hpc.report import notation
 from sqens_hpc.report.ladder import ensemble_keys
+from sqens_hpc.spec.model_tables import CODE_KEYS
 
-_NOT_PARAMETERS = ("name", "source", "kind", "beta")  # beta is the canonical kind's word for kappa
+_NOT_PARAMETERS = (
+    "name",
+    *CODE_KEYS,
+    "kind",
+    "beta",
+)  # beta is the canonical kind's word for kappa
 
 
 @dataclass(frozen=True)

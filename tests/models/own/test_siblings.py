@@ -7,16 +7,18 @@ from dataclasses import replace
 import numba
 import pytest
 
-from sqens_hpc import runner
+from sqens_hpc import analyze, runner, scale
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.models.own.checker import check_model
 from sqens_hpc.parallel.world import Alone
+from sqens_hpc.report import summary
+from sqens_hpc.report.page import render_page
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.storage.file import load, save
 from tests.commands import sqens
 from tests.own_models import SOURCE, read, write_model
-from tests.report.results import sampled
+from tests.report.results import coexisting, sampled
 
 MATCHES = SOURCE[SOURCE.index("def matches") : SOURCE.index("class Triangular")]
 
@@ -141,3 +143,18 @@ def test_an_edited_sibling_does_not_resume(tmp_path):
     older = stored(saved.model_copy(update={"model": without}))
     assert "sibling_sources" not in older.model_dump_json()
     check_resumable(older, 1, edited, "a.h5")
+
+
+def test_siblings_are_shown_as_code_and_must_agree_between_sizes(tmp_path):
+    def analysis(size, text):
+        run_file = write(tmp_path / str(size), "from counting import matches", counting=text)
+        model, result = read(run_file, f"model.L={size}").model, coexisting(size)
+        return analyze(
+            replace(result, settings=result.settings.model_copy(update={"model": model}))
+        )
+
+    first = analysis(24, MATCHES)
+    assert summary.system(first).endswith("triangular.py, q = 10")
+    assert render_page(first, "a.h5").count("def matches") == 1
+    with pytest.raises(InputError, match=r"code is not that of .*in counting\.py, `count = 0`"):
+        scale(first, analysis(32, MATCHES.replace("count = 0", "count = 1")))

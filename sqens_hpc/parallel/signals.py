@@ -46,10 +46,11 @@ def listening() -> Iterator[None]:
     finally:
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        pending = [number for number in _received.copy() if number in _PASSED_ON]
+        pending = _received.copy()
         _received.clear()
-        for number in pending:
-            signal.raise_signal(number)
+        for came in pending:
+            if came in _PASSED_ON:
+                signal.raise_signal(came)
 
 
 def note(number: int) -> None:

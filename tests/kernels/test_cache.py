@@ -52,11 +52,19 @@ def append(path, line):
     path.write_text(f"{path.read_text()}{line}\n")
 
 
-def test_a_truncated_file_is_compiled_again_and_replaced(start, tmp_path):
-    assert start() == "compiled"
+def test_code_is_compiled_again_only_if_it_is_damaged_or_reads_an_edited_source(start, tmp_path):
+    start()
     for path in files_in(tmp_path / "home"):
         path.write_bytes(path.read_bytes()[:-20])
-    assert [start(), start()] == ["compiled", "loaded"]
+    assert start() == "compiled"
+
+    for layer in ("analysis", "report", "cli"):
+        for path in (tmp_path / "sqens_hpc" / layer).rglob("*.py"):
+            append(path, "EDITED = True")
+    assert start() == "loaded"
+
+    append(tmp_path / "sqens_hpc/storage/records.py", "BINS += 2")
+    assert start() == "compiled"
 
 
 def test_a_disk_that_fills_up_stops_nothing_and_is_left_clean(start, tmp_path):
@@ -67,13 +75,3 @@ def test_a_disk_that_fills_up_stops_nothing_and_is_left_clean(start, tmp_path):
 def test_the_temporary_folder_takes_over_from_a_home_that_refuses_a_write(start):
     refuse = "shutil.rmtree('home', ignore_errors=True); open('home', 'w').close()"
     assert [start(refuse), start("os.remove('home')")] == ["compiled", "loaded"]
-
-
-def test_only_the_sources_that_compiled_code_can_read_make_it_stale(start, tmp_path):
-    start()
-    for layer in ("analysis", "report", "cli"):
-        for path in (tmp_path / "sqens_hpc" / layer).rglob("*.py"):
-            append(path, "EDITED = True")
-    assert start() == "loaded"
-    append(tmp_path / "sqens_hpc/storage/records.py", "BINS += 2")
-    assert start() == "compiled"

@@ -54,6 +54,7 @@ def load_model(settings: OwnModelSettings) -> Model:
 def _load_class(
     path: str, source: str, siblings: SiblingSources, entry_point: str | None
 ) -> type[Model]:
+    cls: type[Model]
     with blaming(path):
         if entry_point:
             cls = installed()[entry_point].load()

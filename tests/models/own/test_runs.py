@@ -27,6 +27,7 @@ from tests.own_models import read, write_model
 from tests.physics import LIMIT
 
 XY = {"file": str(ROOT / "examples" / "xy.py"), "L": 2, "p": 2}
+FROM_A_SIBLING = ("import numpy as np\n", "import numpy as np\nfrom beside import zero\n")
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -54,7 +55,8 @@ def test_real_terms_are_recomputed_and_resume_with_the_same_bits():
 def test_a_moved_folder_resumes_and_its_result_needs_no_code(tmp_path, monkeypatch):
     first, second = tmp_path / "first", tmp_path / "second"
     spy = ("import math\n", f"import math\nopen({str(tmp_path / 'ran')!r}, 'w').close()\n")
-    run_file = write_model(first, spy)
+    run_file = write_model(first, spy, ("count = 0", "count = zero()"), FROM_A_SIBLING)
+    (first / "beside.py").write_text("def zero():\n    return 0\n")
     monkeypatch.chdir(first)
     expected = unbroken(run_file.name)
     runner.run(read(run_file.name, "run.sweeps=250"), "triangular.h5")

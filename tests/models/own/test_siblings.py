@@ -41,15 +41,26 @@ def coupling(run_file):
     return -build_model(read(run_file).model).couplings[0]
 
 
-def test_two_ranks_in_another_folder_compile_helpers_from_beside_the_model(tmp_path):
-    run_file = write(
-        tmp_path / "model",
+def with_helpers(folder):
+    """`change` calls a helper by its name and through its module, and that helper calls another."""
+    return write(
+        folder,
         "import counting\nfrom counting import matches",
         ("- matches(old", "- counting.matches(old"),
         counting="import rules.equal\n"
         + MATCHES.replace("other == spin", "rules.equal.of(other, spin)"),
         rules__equal="def of(a, b):\n    return a == b\n",
     )
+
+
+def test_helpers_from_beside_the_model_are_compiled(tmp_path):
+    settings = read(with_helpers(tmp_path)).model
+    assert check_model(build_model(settings), settings.path).moves == 2000
+
+
+@pytest.mark.validate
+def test_two_ranks_in_another_folder_run_a_model_with_siblings(tmp_path):
+    run_file = with_helpers(tmp_path)
     done = sqens("run", run_file, "-n", 2, cwd="/")
     assert done.returncode == 0, done.stderr
     result = load(run_file.with_suffix(".h5"))

@@ -6,7 +6,7 @@ export PATH := $(BIN):$(PATH)
 OUT ?= out$(if $(QUICK),/quick)
 
 # With QUICK=1, demo, paper and benchmark run at a small size.
-.PHONY: demo paper docs test test-manual test-browser test-cluster test-image lint validate benchmark clean
+.PHONY: demo paper docs test test-lowest test-manual test-browser test-cluster test-image lint validate benchmark clean
 
 demo: $(VENV)/.run  ## The S-shaped caloric curve, in about two minutes on two cores
 	mkdir -p $(OUT)
@@ -24,6 +24,21 @@ docs: $(VENV)/.docs  ## The manual, as site/index.html
 test: $(VENV)/.test  ## The quick tests, some of them under mpiexec
 	pytest -n 2 --dist worksteal -m 'not (mpi or validate or cluster or browser or manual)'
 	MPIEXEC_TIMEOUT=240 mpiexec -n 3 pytest -q -p no:cacheprovider --with-mpi -m mpi tests/mpi
+
+LOWEST := $(abspath $(VENV))-lowest
+
+test-lowest: $(LOWEST)/.test  ## The quick tests of input and storage, on the lowest allowed versions
+	$(LOWEST)/bin/pytest -n 2 --dist worksteal --disable-warnings \
+		tests/spec tests/storage tests/test_api_inputs.py \
+		tests/cli/test_init.py tests/cli/test_main.py tests/cli/test_options.py \
+		tests/kernels/test_cache.py tests/models/own/test_siblings.py
+
+$(LOWEST)/.test: pyproject.toml tests/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt \
+		--editable '.[mpich]' hypothesis pytest pytest-mpi pytest-xdist
+	touch $@
 
 test-manual: $(VENV)/.manual  ## The commands of the README and the manual, at small sizes
 	pytest -n 2 -m manual tests/test_manual.py
@@ -70,7 +85,7 @@ benchmark: $(VENV)/.benchmark  ## Our speed beside other programs, and all other
 	python -m benchmarks.analysis
 
 clean:
-	rm -rf $(VENV) $(MPIO) out build dist site
+	rm -rf $(VENV) $(LOWEST) $(MPIO) out build dist site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,6 +18,7 @@ from sqens_hpc.analysis.transition import (
     Intruder,
     depth_below,
     equal_weight_beta,
+    likely_divides,
     phase_means,
     scatter,
     stability_ranges,
@@ -57,9 +58,9 @@ def equal_weight(
     if not barrier.value > intruder.threshold * barrier.error:
         return None
 
-    doubt = float(scatter(summits(arc.u[inside], depth[:, inside])).error)
-    low, high, latent_heat = phase_means(converter, beta, divide, doubt)
-    estimate = equal_weight_beta(converter, float(beta[0]), divide, doubt)
+    divides = likely_divides(divide, arc.u[inside], depth[:, inside])
+    low, high, latent_heat = phase_means(converter, beta, divides)
+    estimate = equal_weight_beta(converter, float(beta[0]), divides)
     cold = scatter(summits(arc.u[: valley + 1], -arc.beta[:, : valley + 1]))
     hot = scatter(summits(arc.u[valley:], arc.beta[:, valley:]))
     first, last = min(arcs[0].u[0], low.value), max(arcs[-1].u[-1], high.value)

@@ -112,8 +112,8 @@ def equal_area(
     step = arc.u[1] - arc.u[0]
     density = np.exp(-depth - logsumexp(-depth, axis=1, keepdims=True)) / step
     on_grid = [depth if other is arc else other.sigma * np.nan for other in arcs]
-    doubt = float(scatter(summits(between, depths)).error)
-    mean_low, mean_high, mean_latent_heat = phase_means(converter, beta, divide, doubt)
+    divides = likely_divides(divide, between, depths)
+    mean_low, mean_high, mean_latent_heat = phase_means(converter, beta, divides)
     return Transition(
         beta=jackknife(beta),
         u_low=scatter(peaks[0]),
@@ -127,7 +127,7 @@ def equal_area(
         mean_high=mean_high,
         mean_latent_heat=mean_latent_heat,
         significance=intruder.significance,
-        beta_equal_weight=equal_weight_beta(converter, float(beta[0]), divide, doubt),
+        beta_equal_weight=equal_weight_beta(converter, float(beta[0]), divides),
         rule="equal-area",
         ranges=stability_ranges([arcs[0].u[0], low, cold[0], hot[0], high, arcs[-1].u[-1]]),
         depth=jackknife(joined(on_grid, len(depth))),
@@ -135,15 +135,25 @@ def equal_area(
     )
 
 
-def phase_means(converter: Converter, beta: Array, divide: float, doubt: float) -> list[Estimate]:
+def likely_divides(divide: float, u: Array, depth: Array) -> Array:
+    """The bottom of the valley between the phases, with one standard error below and above it.
+
+    The bottom of a flat valley may lie anywhere in it, but never on a peak.
+    """
+    places = summits(u, depth)
+    divides = divide + scatter(places).error * np.array([-1, 0, 1])
+    return np.clip(divides, min(places.min(), divide), max(places.max(), divide))
+
+
+def phase_means(converter: Converter, beta: Array, divides: Array) -> list[Estimate]:
     """Both means and their difference. Under a low barrier it matters where the phases part."""
-    means = np.array([converter.phase_means(beta, divide + k * doubt) for k in (-1, 0, 1)])
+    means = np.array([converter.phase_means(beta, divide) for divide in divides])
     quantities = (means[:, 0], means[:, 1], means[:, 1] - means[:, 0])
     return [jackknife(at).widened((after[0] - before[0]) / 2) for before, at, after in quantities]
 
 
-def equal_weight_beta(converter: Converter, guess: float, divide: float, doubt: float) -> Estimate:
-    before, at, after = (converter.equal_weights(guess, divide + k * doubt) for k in (-1, 0, 1))
+def equal_weight_beta(converter: Converter, guess: float, divides: Array) -> Estimate:
+    before, at, after = (converter.equal_weights(guess, divide) for divide in divides)
     return jackknife(at).widened((after[0] - before[0]) / 2)
 
 

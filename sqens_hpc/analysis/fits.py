@@ -73,7 +73,12 @@ def extrapolate(
 
 def doubt_whole_step(fit: Fit) -> Fit:
     """The limit is doubted by at least its distance from the largest size."""
-    systematic = max(fit.systematic, abs(float(fit.limit.value - fit.measured.value[-1])))
+    return with_systematic(fit, abs(float(fit.limit.value - fit.measured.value[-1])))
+
+
+def with_systematic(fit: Fit, least: float) -> Fit:
+    """The same fit, with a systematic error of at least that size."""
+    systematic = max(fit.systematic, least)
     return replace(fit, limit=fit.line[0].widened(systematic), systematic=systematic)
 
 

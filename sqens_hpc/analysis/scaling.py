@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sqens_hpc.analysis.estimate import Estimate
-from sqens_hpc.analysis.fits import GOOD_QUALITY, doubt_whole_step, extrapolate
+from sqens_hpc.analysis.fits import GOOD_QUALITY, doubt_whole_step, extrapolate, with_systematic
 from sqens_hpc.analysis.results import Finding, Fit, Scaling, Transition
 from sqens_hpc.analysis.run import Analysis
 from sqens_hpc.errors import InputError
@@ -74,11 +74,17 @@ def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> S
     tension = Estimate((barrier.value + (dim / 2 - 1) * np.log(sizes)) / area, barrier.error / area)
     logarithm = "" if dim == 2 else f", with {dim / 2 - 1:g} log L added to the barrier"
     power = max(dim - 1, 1)
+    energies = [
+        extrapolate(name, sizes, measured, dim, rival, note)
+        for name, measured in (("u_low", low), ("u_high", high), ("latent_heat", latent))
+    ]
+    if barrier.value[-1] < _FULL_BARRIER:
+        # Mixing shifts both phases alike, but one may pass a turning point and so look settled.
+        largest = max(fit.systematic for fit in energies)
+        energies = [with_systematic(fit, largest) for fit in energies]
     fits = (
         extrapolate("beta", sizes, beta, dim, further, rule),
-        extrapolate("u_low", sizes, low, dim, rival, note),
-        extrapolate("u_high", sizes, high, dim, rival, note),
-        extrapolate("latent_heat", sizes, latent, dim, rival, note),
+        *energies,
         # The two interfaces also feel each other, in a way that no power of 1/L describes.
         doubt_whole_step(extrapolate("two_sigma", sizes, tension, power, 2 * power, logarithm)),
     )

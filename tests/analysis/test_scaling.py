@@ -48,6 +48,7 @@ def test_under_a_low_barrier_the_limits_allow_for_a_slower_approach():
         usual = extrapolate(fit.name, scaling.sizes, fit.measured, 2, 4)
         assert fit.limit.value == usual.limit.value
         assert fit.systematic > 2 * usual.systematic
+    assert scaling.u_low.systematic == scaling.u_high.systematic == scaling.latent_heat.systematic
 
 
 def test_a_barrier_that_stands_still_is_not():

@@ -74,17 +74,14 @@ def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> S
     tension = Estimate((barrier.value + (dim / 2 - 1) * np.log(sizes)) / area, barrier.error / area)
     logarithm = "" if dim == 2 else f", with {dim / 2 - 1:g} log L added to the barrier"
     power = max(dim - 1, 1)
-    energies = [
-        extrapolate(name, sizes, measured, dim, rival, note)
-        for name, measured in (("u_low", low), ("u_high", high), ("latent_heat", latent))
-    ]
-    if barrier.value[-1] < _FULL_BARRIER:
-        # Mixing shifts both phases alike, but one may pass a turning point and so look settled.
-        largest = max(fit.systematic for fit in energies)
-        energies = [with_systematic(fit, largest) for fit in energies]
+    # The states between the phases, whose weight falls as exp(-barrier), pull both means inwards.
+    # No power of 1/L describes that, and it can cancel the other corrections over a range of sizes.
+    mixing = float(latent.value[-1] * np.exp(-barrier.value[-1]))
     fits = (
         extrapolate("beta", sizes, beta, dim, further, rule),
-        *energies,
+        with_systematic(extrapolate("u_low", sizes, low, dim, rival, note), mixing / 2),
+        with_systematic(extrapolate("u_high", sizes, high, dim, rival, note), mixing / 2),
+        with_systematic(extrapolate("latent_heat", sizes, latent, dim, rival, note), mixing),
         # The two interfaces also feel each other, in a way that no power of 1/L describes.
         doubt_whole_step(extrapolate("two_sigma", sizes, tension, power, 2 * power, logarithm)),
     )

@@ -48,7 +48,13 @@ def test_under_a_low_barrier_the_limits_allow_for_a_slower_approach():
         usual = extrapolate(fit.name, scaling.sizes, fit.measured, 2, 4)
         assert fit.limit.value == usual.limit.value
         assert fit.systematic > 2 * usual.systematic
-    assert scaling.u_low.systematic == scaling.u_high.systematic == scaling.latent_heat.systematic
+
+
+def test_the_states_between_the_phases_count_as_a_systematic_error():
+    scaling = scale([run(16, 2.4), run(24, 2.8), run(32, 3.2)])
+    mixing = scaling.latent_heat.measured.value[-1] * np.exp(-scaling.barrier.value[-1])
+    assert scaling.latent_heat.systematic >= mixing > 0.01
+    assert abs(pulls(scaling.latent_heat.limit, 0.6)) < 3
 
 
 def test_a_barrier_that_stands_still_is_not():

@@ -248,6 +248,8 @@ class Converter:
     def _is_covered(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
         """Whether the energies beyond the data would change less than the statistical error."""
         section = found.section
+        if section.trapped:
+            return False
         tolerated = min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05)
         for outwards in (1,) if section.grounded else (1, -1):
             inwards = slice(None, None, -outwards)

@@ -12,12 +12,13 @@ from sqens_hpc.analysis.bins import Bins, energy_at, overlap, pool
 from sqens_hpc.analysis.estimate import Estimate, allowing_nan, jackknife
 from sqens_hpc.analysis.formulas import Ensemble
 from sqens_hpc.analysis.results import DensityOfStates
-from sqens_hpc.ensembles import Array
+from sqens_hpc.ensembles import Array, Eta
 from sqens_hpc.storage.records import Counts, ModelFacts
 
 _SHARED_SAMPLES = 32  # that link two neighbours
 _AMPLE_OVERLAP = 0.2  # links them however short the run
 _PILED = 0.1  # of a replica's samples on the lowest level, which then is the end of the spectrum
+_TRAPPED = 0.99  # of a replica's samples on one level
 _SPAN = 5.0  # standard deviations each way of the beta = 0 distribution
 
 
@@ -41,6 +42,7 @@ class Section:
     weights: Array  # (J + 1, A) the states at each energy, over exp(log_scale)
     psi: Array  # (J + 1, kappas)
     grounded: bool  # whether it reaches the ground state
+    trapped: bool  # whether a replica was held on one level, so that others may have been missed
     absolute: bool = False
 
     @property
@@ -133,7 +135,24 @@ def _section(model: ModelFacts, ensemble: Ensemble, each: list[Bins], rungs: sli
         weights=solution.weights,
         psi=solution.f / model.sites,
         grounded=grounded,
+        trapped=any(
+            _is_trapped(model, ensemble.eta, value, part, bins)
+            for value, part in zip(kappa, each[rungs], strict=True)
+        ),
     )
+
+
+def _is_trapped(model: ModelFacts, eta: Eta, kappa: float, own: Bins, pooled: Bins) -> bool:
+    """Whether an ensemble that is narrower than a move keeps its replica on one level.
+
+    A replica that its weight presses against an end of the spectrum is merely cold.
+    """
+    k = int(np.argmax(own.total))
+    u = energy_at(model, own.mean[k]) / model.sites
+    level, slope = pooled.holding(own)[k], eta.derivative(kappa, u)
+    at_end = (level == 0 and slope > 0) or (level == len(pooled.first) - 1 and slope < 0)
+    narrow = eta.derivative(kappa, u, 2) * model.energy_grain**2 > model.sites
+    return bool(narrow and own.total[k] > _TRAPPED * own.total.sum() and not at_end)
 
 
 def _reaches_ground(model: ModelFacts, ensemble: Ensemble, each: list[Bins], start: int) -> bool:

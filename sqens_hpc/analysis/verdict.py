@@ -117,8 +117,10 @@ def _no_back_bending(
             message += f"{best.threshold:.1f} that a transition needs)"
         return Finding("too-noisy", f"{message}; {_MORE_SWEEPS}")
     if flattest.at_low_end and flattest.grounded:
-        message = f"beta falls throughout, most slowly next to the ground state, {near}"
-        return Finding("none-seen", f"{message}; raise L to resolve that range")
+        message = f"beta falls throughout, most slowly where the curve begins, {near}"
+        return Finding(
+            "none-seen", f"{message}; the levels below are too few for a curve, so raise L"
+        )
     if flattest.at_low_end or flattest.at_high_end:
         message = f"beta falls throughout, but most slowly where the curve ends, {near}"
         remedy = advice.wider(flattest.at_low_end, flattest.at_high_end)

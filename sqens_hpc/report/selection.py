@@ -27,7 +27,7 @@ def select(analysis: Analysis, name: str, betas: Sequence[float] = ()) -> Select
         build = tables.transition if name == "transition" else tables.TABLES[name]
         return Selection(name, build(analysis))
     canonical = analysis.canonical(np.array(betas))
-    warnings = _uncovered("beta", canonical.beta, canonical.u.value)
+    warnings = _uncovered(analysis, "beta", canonical.beta, canonical.u.value)
     if name == "histograms":
         table = tables.canonical_histograms(analysis, betas)
         return Selection("canonical_histograms", table, warnings)
@@ -44,17 +44,17 @@ def select_ensemble(analysis: Analysis, eta: Eta, kappas: Sequence[float] = ()) 
             "run sampled; choose other parameters"
         )
     converted = analysis.convert(eta, np.array(kappas) if kappas else None)
-    warnings = _uncovered("kappa", converted.kappa, converted.u.value)
+    warnings = _uncovered(analysis, "kappa", converted.kappa, converted.u.value)
     return Selection("converted", tables.table_of(converted), warnings)
 
 
-def _uncovered(key: str, asked: Array, found: Array) -> tuple[Finding, ...]:
+def _uncovered(analysis: Analysis, key: str, asked: Array, found: Array) -> tuple[Finding, ...]:
     missing = [notation.plain(value, 6) for value in asked[np.isnan(found)].tolist()]
-    if not missing:
+    if not (missing and analysis.sweeps):  # before any measurement, "short" says it all
         return ()
     listed = ", ".join(missing[:4]) + (f" and {len(missing) - 4} more" if len(missing) > 4 else "")
     message = (
-        f"the run does not cover all the energies that matter at {key} = {listed}, so the values "
-        "there are undefined; run a ladder over a wider range of kappa"
+        f"the run does not cover, or does not resolve, the energies that matter at {key} = "
+        f"{listed}, so the values there are undefined; run a ladder that reaches that {key}"
     )
     return (Finding("uncovered", message),)

@@ -19,5 +19,7 @@ def _trend(found: Hysteresis) -> str:
     if not found.earlier_sum:
         return ""
     left = sum(found.gap) / found.earlier_sum
-    verdict = "closing" if left < _CLOSING else "not closing"
-    return f"; the gap is {verdict} ({left:.0%} of that after {found.sweeps // 2:,} sweeps)"
+    change = f"its sum over the kappas is {left:.0%} of that after {found.sweeps // 2:,} sweeps"
+    if left < _CLOSING:
+        return f"; the gap is closing ({change})"
+    return f"; the gap is not closing ({change}), and if that lasts, only a smaller L will help"

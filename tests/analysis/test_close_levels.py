@@ -79,3 +79,21 @@ def test_rows_of_the_jackknife_that_converge_slowly_are_solved_on_their_own(monk
     usual = analyze(result).points.psi.error
     monkeypatch.setattr(mbar, "_MOST_RESAMPLED_STEPS", 1)
     assert analyze(result).points.psi.error == pytest.approx(usual, rel=1e-6)
+
+
+@pytest.mark.parametrize("J2", [0.51, 0.55])
+def test_a_survey_of_a_tiny_lattice_keeps_its_replicas_moving(J2):
+    analysis, missed = pulls_when_cold(4, J2, {}, np.array([2.5, 5, 10]), 2, 3e4)
+    assert_right_or_undefined(missed)
+    assert np.isfinite(missed["u"][0])
+    assert analysis.ladder.eta.derivative(0, 0, 2) < 10
+
+
+def test_a_ladder_that_traps_its_replicas_gives_no_reweighted_values():
+    ensemble = {"lambda": 2000, "kappa": {"from": -1.03, "to": -0.7, "count": 30}}
+    run = {"sweeps": 5000, "warmup": 1000, "seed": 2}
+    analysis = analyze(
+        simulate(model={"name": "j1j2", "L": 4, "J2": 0.51}, ensemble=ensemble, run=run)
+    )
+    assert "frozen" in codes(analysis)
+    assert np.all(np.isnan(analysis.canonical([2.5, 5, 10]).u.value))

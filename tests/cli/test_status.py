@@ -69,4 +69,4 @@ def test_the_log_and_status_say_what_keeps_a_warm_up_going(tmp_path, capfd):
     (*_, last), progress = simulation.progress.hysteresis, simulation.progress
     halved = replace(last, earlier_sum=2 * sum(last.gap))
     (line,) = hysteresis_lines(replace(progress, hysteresis=(halved,)))
-    assert line.endswith("the gap is closing (50% of that after 2,048 sweeps)")
+    assert "is closing (its sum over the kappas is 50% of that after 2,048 sweeps)" in line

@@ -67,7 +67,7 @@ PANELS = {
     "tangent": Panel(
         entropy.tangent,
         "Entropy less its double tangent",
-        "The tangent touches at the energies of the two phases. The dip's depth is the barrier.",
+        "The two phases lie on the tangent. The dip's depth is the barrier.",
     ),
     "psi": Panel(entropy.psi, "Thermodynamic function", "Its two estimates should agree."),
     "dos": Panel(

@@ -44,6 +44,9 @@ class Survey:
         self._scale = _two_digits(max(abs(self._hot - self._ordered), *energies.strengths / 10))
         # As stiff as it can be while a single flip still fits into the window of energy.
         self._stiff = _two_digits(min(100, model.sites / 8) / self._scale**2)
+        # An ensemble that is narrower than the cost of a move traps its replica on one level.
+        cost = 2 * np.multiply(energies.strengths, model.term_steps or 1).max()
+        self._stiffest = max(self._stiff, _two_digits(model.sites / cost**2))
 
     def first_ladder(self) -> Ladder:
         low, high = self._ordered, self._ordered + 0.95 * self._scale
@@ -75,9 +78,11 @@ class Survey:
             tried, width = float(ladder.eta.derivative(0.0, 0.0, 2)), np.sqrt(variance.max())
             bend = max(bend, tried - 1 / (self._sites * max(width**2, 1e-300)))  # sigma''
             covered = u.min() - width <= window[0] and window[1] <= u.max() + width
-            single_peaked = tried >= _LEAST_MARGIN * bend or ladder.eta == given
+            single_peaked = (
+                tried >= min(_LEAST_MARGIN * bend, self._stiffest) or ladder.eta == given
+            )
             final = (covered and single_peaked) or step == _LAST_TRIAL
-        stiffness = max(self._softest(window), _MARGIN * bend)
+        stiffness = min(max(self._softest(window), _MARGIN * bend), self._stiffest)
         use_given = given is not None and (final or given.kind == "gaussian")
         eta = given if given and use_given else gaussian(_two_digits(stiffness))
         if not final:

@@ -142,7 +142,8 @@ def likely_divides(divide: float, u: Array, depth: Array) -> Array:
     """
     places = summits(u, depth)
     divides = divide + scatter(places).error * np.array([-1, 0, 1])
-    return np.clip(divides, min(places.min(), divide), max(places.max(), divide))
+    inside: Array = np.clip(divides, min(places.min(), divide), max(places.max(), divide))
+    return inside
 
 
 def phase_means(converter: Converter, beta: Array, divides: Array) -> list[Estimate]:

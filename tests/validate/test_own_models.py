@@ -134,9 +134,12 @@ def test_a_change_in_what_a_model_imports_takes_effect_and_does_not_resume(tmp_p
     ]
     run_file = write_model(tmp_path, *edits, tail=SHORT_RUN.replace("-3, -2.2, -1.4", "-9, -2"))
 
+    library = tmp_path / "library"  # a module beside the model would be kept, and compared as text
+    library.mkdir()
+
     def run(worth, output, *flags):
-        (tmp_path / "constants.py").write_text(f"WORTH = {worth}")
-        env = {"PYTHONPATH": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        (library / "constants.py").write_text(f"WORTH = {worth}")
+        env = {"PYTHONPATH": str(library), "PYTHONDONTWRITEBYTECODE": "1"}
         return sqens("run", run_file, "-o", tmp_path / output, *flags, env=env)
 
     assert run(1, "one.h5").returncode == 0

@@ -24,7 +24,7 @@ PARTS = "points warnings dos curve transition legendre histograms mechanical"
 
 
 def write(path: Path, replicas: int, low: float, high: float) -> None:
-    from sqens_hpc.ensembles import gaussian
+    from sqens_hpc.ensembles.eta import gaussian
     from sqens_hpc.parallel.world import Alone
     from sqens_hpc.storage.file import save
     from tests.analysis.synthetic import draw, smooth

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.cases import Case
-from sqens_hpc.kernels.generator import seed_generator
+from sqens_hpc.kernels.simd.generator import seed_generator
 
 OFFSETS = ((1, 0), (0, 1), (1, 1), (1, -1))  # of the J1-J2 model's bonds
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         scale,
         settings,
     )
-    from sqens_hpc.models.contract import Model
+    from sqens_hpc.user_models.contract import Model
 
 __all__ = [
     "Analysis",
@@ -38,7 +38,7 @@ __all__ = [
 ]
 
 # Each name is imported when it is first used, so importing the package loads next to nothing.
-_HOMES = {"Model": "models.contract", "Estimate": "analysis"}
+_HOMES = {"Model": "user_models.contract", "Estimate": "analysis"}
 
 if not TYPE_CHECKING:  # so that a type checker still notices a misspelt name
 

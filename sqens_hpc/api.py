@@ -13,10 +13,10 @@ from sqens_hpc import analysis as physics
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notebook, quantum, selection, tables, text
 from sqens_hpc.report.table import Table
+from sqens_hpc.schema import Fault
 from sqens_hpc.spec import runfile, values
 from sqens_hpc.spec.paths import expand_home
 from sqens_hpc.spec.quantum_tables import AnySettings
-from sqens_hpc.spec.table import Fault
 from sqens_hpc.storage import file
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumResult
 from sqens_hpc.storage.records import Result

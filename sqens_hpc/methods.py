@@ -12,13 +12,14 @@ from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.quantum import admission as quantum_admission
 from sqens_hpc.quantum import cost as quantum_cost
 from sqens_hpc.quantum.forecast import QuantumForecast, forecast_samples
-from sqens_hpc.sampling import admission, memory, rows
-from sqens_hpc.sampling.forecast import Forecast, forecast
+from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.loop import Sampler
+from sqens_hpc.sampling.resources import admission, memory
+from sqens_hpc.sampling.resources.forecast import Forecast, forecast
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.quantum_records import QuantumResult, QuantumState
-from sqens_hpc.storage.records import Leg, Result, State
+from sqens_hpc.storage.records import Restart, Result, State
 
 R = TypeVar("R")  # a result
 S = TypeVar("S")  # its state
@@ -51,7 +52,7 @@ class Method(Protocol[R, S]):
 
     def start(self, world: World, saved: R | None) -> Sampler[S]: ...
 
-    def record(self, run_file: str, history: tuple[Leg, ...], state: S) -> R: ...
+    def record(self, run_file: str, history: tuple[Restart, ...], state: S) -> R: ...
 
     def whole(self, result: R, world: World) -> R | None:
         """The result with every rank's part in it, on rank 0."""
@@ -87,7 +88,7 @@ class MonteCarlo:
         admission.check_memory(self.settings, ranks, node)
 
     def check_model(self) -> None:
-        from sqens_hpc.sampling.preflight import preflight
+        from sqens_hpc.sampling.resources.preflight import preflight
 
         preflight(self.settings)
 
@@ -100,7 +101,7 @@ class MonteCarlo:
         return saved.state.progress.finished and (same_end or saved.sweeps >= new.most_sweeps)
 
     def start(self, world: World, saved: Result | None) -> Sampler[State]:
-        from sqens_hpc.sampling.preflight import preflight
+        from sqens_hpc.sampling.resources.preflight import preflight
         from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 
         _load_compiler()
@@ -108,7 +109,7 @@ class MonteCarlo:
         _compile_in_turn(world, lambda: compile_kernels(self.settings))
         return Simulation(self.settings, world, saved.state if saved else None, _growth_needed)
 
-    def record(self, run_file: str, history: tuple[Leg, ...], state: State) -> Result:
+    def record(self, run_file: str, history: tuple[Restart, ...], state: State) -> Result:
         return Result(self.settings, run_file, history, state)
 
     def whole(self, result: Result, world: World) -> Result | None:
@@ -148,7 +149,9 @@ class PureStates:
         _compile_in_turn(world, compile_kernel)
         return QuantumSimulation(self.settings, world, saved.state if saved else None)
 
-    def record(self, run_file: str, history: tuple[Leg, ...], state: QuantumState) -> QuantumResult:
+    def record(
+        self, run_file: str, history: tuple[Restart, ...], state: QuantumState
+    ) -> QuantumResult:
         return QuantumResult(self.settings, run_file, history, state)
 
     def whole(self, result: QuantumResult, world: World) -> QuantumResult | None:

@@ -11,19 +11,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.methods import Method, method_for
 from sqens_hpc.parallel import signals, slurm
 from sqens_hpc.parallel.joining import Ranks, joined
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.quantum.forecast import QuantumForecast
-from sqens_hpc.sampling.forecast import Forecast
 from sqens_hpc.sampling.loop import sample
+from sqens_hpc.sampling.resources.forecast import Forecast
 from sqens_hpc.sampling.schedule import Deadline, Schedule
 from sqens_hpc.spec.quantum_tables import AnySettings
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.storage import file, lock
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumState
-from sqens_hpc.storage.records import Ladder, Leg, Progress, State
+from sqens_hpc.storage.records import Progress, Restart, State
 
 _SLURM_MARGIN_SECONDS = 10.0  # for the job script to requeue itself
 _LIBRARIES = ("sqens-hpc", "numpy", "numba", "h5py")
@@ -146,7 +147,7 @@ class _Recorder:
         self,
         method: Method[Any, Any],
         run_file: str,
-        history: tuple[Leg, ...],
+        history: tuple[Restart, ...],
         progress: Progress,
         path: Path | None,
         world: World,
@@ -161,7 +162,9 @@ class _Recorder:
     def save(self, state: State | QuantumState) -> None:
         seconds = time.monotonic() - self._start
         sweeps = max(state.progress.age + state.progress.sweep - self._first_sweep, 0)
-        leg = Leg(self._started, seconds, self._world.size, state.kernel, self._versions, sweeps)
+        leg = Restart(
+            self._started, seconds, self._world.size, state.kernel, self._versions, sweeps
+        )
         result = self._method.record(self._run_file, (*self._history, leg), state)
         if self._path is not None:
             file.save(self._path, result, self._world)

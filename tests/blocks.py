@@ -7,9 +7,9 @@ from unittest import mock
 
 import numpy as np
 
+from sqens_hpc import limits
 from sqens_hpc.analysis import analyze
 from sqens_hpc.kernels.block.kernel import NAME
-from sqens_hpc.spec import limits
 from tests.exact import point_from_levels, simulate
 from tests.physics import pulls
 

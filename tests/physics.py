@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import Eta
+from sqens_hpc.ensembles.eta import Eta
 from tests.exact import exact_point, simulate, table
 
 LIMIT = 4.5  # standard errors

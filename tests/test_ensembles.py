@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.ensembles import Eta, canonical, custom, gaussian, power, shell
+from sqens_hpc.ensembles.eta import Eta, canonical, custom, gaussian, power, shell
 
 
 def test_the_gaussian_ensemble_and_its_derivatives():
@@ -12,7 +12,7 @@ def test_the_gaussian_ensemble_and_its_derivatives():
     assert eta.derivative(kappa, u) == pytest.approx(5 * (u - kappa))
     assert eta.derivative(kappa, u, 2).tolist() == [[5.0] * 3] * 2
     assert eta.kappa_derivative(kappa, u) == pytest.approx(-5 * (u - kappa))
-    assert eta.term("u", "u", "u") == 0.0
+    assert eta.expression("u", "u", "u") == 0.0
 
 
 @pytest.mark.parametrize("formula", ["-2*kappa*log(3 - u)", "exp(u*kappa)/(u + 3)", "(u + 2)**u"])

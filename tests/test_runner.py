@@ -7,8 +7,8 @@ import pytest
 from sqens_hpc import runner
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import machine
-from sqens_hpc.sampling.admission import check_memory, check_ranks
-from sqens_hpc.sampling.memory import memory_needed
+from sqens_hpc.sampling.resources.admission import check_memory, check_ranks
+from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load

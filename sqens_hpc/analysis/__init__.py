@@ -1,6 +1,5 @@
 """From a result to thermodynamics, with errors."""
 
-from sqens_hpc.analysis.estimate import Estimate
 from sqens_hpc.analysis.quantum import QuantumAnalysis, QuantumPoints
 from sqens_hpc.analysis.results import (
     Caloric,
@@ -23,6 +22,7 @@ from sqens_hpc.analysis.results import (
 )
 from sqens_hpc.analysis.run import Analysis, analyze
 from sqens_hpc.analysis.scaling import scale
+from sqens_hpc.analysis.statistics.estimate import Estimate
 
 __all__ = [
     "Analysis",

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from sqens_hpc.analysis.diagnostics.run_checks import targeted_errors
+from sqens_hpc.analysis.diagnostics.verdict import VETOES
 from sqens_hpc.analysis.run import Analysis, analyze
-from sqens_hpc.analysis.run_checks import targeted_errors
-from sqens_hpc.analysis.verdict import VETOES
 from sqens_hpc.storage.records import Result
 
 _TRANSITION_ERROR = 1e-4  # relative, of its beta

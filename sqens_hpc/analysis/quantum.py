@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sqens_hpc.analysis import formulas
-from sqens_hpc.analysis.blocks import leave_out
-from sqens_hpc.analysis.caloric import full_table
-from sqens_hpc.analysis.estimate import Estimate, allowing_nan, jackknife
 from sqens_hpc.analysis.results import Finding, Points
-from sqens_hpc.ensembles import Array, Eta
+from sqens_hpc.analysis.statistics.blocks import leave_out
+from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics import formulas
+from sqens_hpc.analysis.thermodynamics.caloric import full_table
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.quantum_records import MOMENTS, QuantumResult
-from sqens_hpc.storage.records import Counts
 
 _FEWEST_SAMPLES = 10
 _LOOSEST_NORM = 0.15  # relative error; above it the norm's skew makes error bars too small

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sqens_hpc.analysis.estimate import Estimate
-from sqens_hpc.ensembles import Array
-from sqens_hpc.storage.records import Counts
+from sqens_hpc.analysis.statistics.estimate import Estimate
+from sqens_hpc.arrays import Array, Counts
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,10 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sqens_hpc.analysis import chain_checks, ladder_checks, run_checks, smoothing
-from sqens_hpc.analysis.advice import LadderAdvice
-from sqens_hpc.analysis.agreement import histogram_tilts
-from sqens_hpc.analysis.arcs import Arc
-from sqens_hpc.analysis.bins import Bins, ladder_bins, replica_histogram
-from sqens_hpc.analysis.blocks import Blocks, choose_blocks
-from sqens_hpc.analysis.caloric import caloric_table, full_table, resampled_moments, run_health
-from sqens_hpc.analysis.coexistence import equal_weight
-from sqens_hpc.analysis.conversion import Converter, matching_kappas
-from sqens_hpc.analysis.estimate import jackknife
-from sqens_hpc.analysis.formulas import Ensemble
-from sqens_hpc.analysis.legendre import entropy_from_psi, psi_from_entropy
-from sqens_hpc.analysis.mechanical import mechanical_variables
+from sqens_hpc.analysis.diagnostics import chain_checks, ladder_checks, run_checks
+from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
+from sqens_hpc.analysis.diagnostics.agreement import histogram_tilts
+from sqens_hpc.analysis.diagnostics.verdict import VETOES, judge
 from sqens_hpc.analysis.quantum import QuantumAnalysis
 from sqens_hpc.analysis.results import (
     Caloric,
@@ -36,13 +27,35 @@ from sqens_hpc.analysis.results import (
     Points,
     Transition,
 )
-from sqens_hpc.analysis.reweighting import Reweighting, density_of_states, resampled_psi, reweight
-from sqens_hpc.analysis.series import Memory, Series, block_series, memory
-from sqens_hpc.analysis.transition import Intruder, equal_area, intruders
-from sqens_hpc.analysis.verdict import VETOES, judge
-from sqens_hpc.ensembles import Array, Eta
+from sqens_hpc.analysis.statistics.bins import Bins, ladder_bins, replica_histogram
+from sqens_hpc.analysis.statistics.blocks import Blocks, choose_blocks
+from sqens_hpc.analysis.statistics.estimate import jackknife
+from sqens_hpc.analysis.statistics.series import Memory, Series, block_series, memory
+from sqens_hpc.analysis.thermodynamics import smoothing
+from sqens_hpc.analysis.thermodynamics.arcs import Arc
+from sqens_hpc.analysis.thermodynamics.caloric import (
+    caloric_table,
+    full_table,
+    resampled_moments,
+    run_health,
+)
+from sqens_hpc.analysis.thermodynamics.coexistence import equal_weight
+from sqens_hpc.analysis.thermodynamics.conversion import Converter, matching_kappas
+from sqens_hpc.analysis.thermodynamics.formulas import Ensemble
+from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_from_entropy
+from sqens_hpc.analysis.thermodynamics.mechanical import mechanical_variables
+from sqens_hpc.analysis.thermodynamics.reweighting import (
+    Reweighting,
+    density_of_states,
+    resampled_psi,
+    reweight,
+)
+from sqens_hpc.analysis.thermodynamics.transition import Intruder, equal_area, intruders
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumResult
-from sqens_hpc.storage.records import Ladder, ModelFacts, Result, Streams
+from sqens_hpc.storage.records import ModelFacts, Result, Streams
 
 
 @overload

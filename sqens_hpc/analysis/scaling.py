@@ -6,14 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.analysis.estimate import Estimate
-from sqens_hpc.analysis.fits import GOOD_QUALITY, doubt_whole_step, extrapolate, with_systematic
 from sqens_hpc.analysis.results import Finding, Fit, Scaling, Transition
 from sqens_hpc.analysis.run import Analysis
+from sqens_hpc.analysis.statistics.estimate import Estimate
+from sqens_hpc.analysis.statistics.fits import (
+    GOOD_QUALITY,
+    doubt_whole_step,
+    extrapolate,
+    with_systematic,
+)
+from sqens_hpc.arrays import Counts
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec.model_tables import CODE_KEYS
 from sqens_hpc.spec.own_model import first_edit
-from sqens_hpc.storage.records import Counts
 
 _CLEAR = 3.0  # standard errors
 _TRUE_BARRIER = 1.0  # continuous transitions show lower ones that grow for a while

@@ -12,7 +12,7 @@ def check(file: RunFileArgument, overrides: OverridesOption = None) -> None:
     from sqens_hpc.cli.quantum import describe_ring
     from sqens_hpc.methods import method_for
     from sqens_hpc.models.catalogue import build_model
-    from sqens_hpc.sampling.preflight import preflight
+    from sqens_hpc.sampling.resources.preflight import preflight
     from sqens_hpc.spec.quantum_tables import QuantumSettings
     from sqens_hpc.spec.runfile import read_run_file
 

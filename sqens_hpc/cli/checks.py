@@ -102,7 +102,7 @@ def check_machine() -> Check:
 
 
 def check_cache() -> Check:
-    from sqens_hpc.kernels.cache import cache_folder
+    from sqens_hpc.kernels.compiling.cache import cache_folder
 
     folder = cache_folder()
     if folder is None:

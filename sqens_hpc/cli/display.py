@@ -8,13 +8,14 @@ from pathlib import Path
 
 from sqens_hpc.cli.durations import format_duration
 from sqens_hpc.cli.terminal import count, say, terminal_columns
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.warmup import hysteresis_lines
 from sqens_hpc.runner import Observer
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings
 from sqens_hpc.spec.settings import RunSettings, Settings
 from sqens_hpc.storage.quantum_records import AnyResult, SampleProgress
-from sqens_hpc.storage.records import Ladder, Progress, Result
+from sqens_hpc.storage.records import Progress, Result
 
 _STAGES = {"survey": "survey", "warmup": "warm-up", "measure": "measuring"}
 _FIRST_LINE_SECONDS, _LINE_SECONDS = 10.0, 600.0  # a week's log has a thousand lines

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from sqens_hpc.cli.terminal import say
-from sqens_hpc.ensembles import Eta
+from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
+from sqens_hpc.schema import Fault
 from sqens_hpc.spec import values
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.ranges import Range
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.spec.syntax import parse
-from sqens_hpc.spec.table import Fault
 
 _LADDER_KEYS = ("beta", "energy", "count")  # in a run file, they place the replicas
 _PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4, "pt": 72.27}

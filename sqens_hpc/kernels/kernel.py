@@ -6,12 +6,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.kernels.generator import Words
-from sqens_hpc.kernels.jit import cached
+from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.kernels.compiling.jit import cached
+from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.weight import Weights
-
-Spins = NDArray[Any]
 
 # A walker is one row of words, all that moves in a swap: a header of real numbers, then the spins.
 ENERGY, HEADING, TERMS, HEADER = 0, 1, 2, 16

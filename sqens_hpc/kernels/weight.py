@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.ensembles import OPERATIONS, Array, Eta, Node, Term, fold
-from sqens_hpc.kernels.arithmetic import exp, log, power
-from sqens_hpc.kernels.jit import cached, inlined
-from sqens_hpc.kernels.vectors import as_bits, likely
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.formulas.tree import OPERATIONS, Expression, Node, fold
+from sqens_hpc.kernels.compiling.jit import cached, inlined
+from sqens_hpc.kernels.simd.arithmetic import exp, log, power
+from sqens_hpc.kernels.simd.vectors import as_bits, likely
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _LOG, _EXP = range(len(OPERATIONS))
 _MEMO_BITS = 10
@@ -46,14 +48,14 @@ class Weights(NamedTuple):
         )
 
 
-def assemble(term: Term) -> Program:
+def assemble(expression: Expression) -> Program:
     registers = [0.0, 0.0]
     steps: dict[tuple[int, int, int], int] = {}  # the target of each distinct step
 
-    def leaf(term: float | str) -> int:
-        if isinstance(term, str):
-            return ("kappa", "u").index(term)
-        registers.append(term)
+    def leaf(expression: float | str) -> int:
+        if isinstance(expression, str):
+            return ("kappa", "u").index(expression)
+        registers.append(expression)
         return len(registers) - 1
 
     def combine(node: Node, *operands: int) -> int:
@@ -62,16 +64,18 @@ def assemble(term: Term) -> Program:
             steps[step] = leaf(0.0)
         return steps[step]
 
-    fold(term if isinstance(term, Node) else Node("+", (term, 0.0)), leaf, combine)
+    fold(
+        expression if isinstance(expression, Node) else Node("+", (expression, 0.0)), leaf, combine
+    )
     rows = [(operation, target, a, b) for (operation, a, b), target in steps.items()]
     return Program(np.array(rows, np.int64), np.array(registers))
 
 
 def weigh(eta: Eta, kappa: Array, sites: int) -> Weights:
     zeros = np.zeros(len(kappa))
-    if eta.term("u", "u", "u") != 0.0:
+    if eta.expression("u", "u", "u") != 0.0:
         memo = np.full((len(kappa), 2**_MEMO_BITS, 2), np.nan)
-        return Weights(float(sites), kappa, zeros, zeros, assemble(eta.term()), memo)
+        return Weights(float(sites), kappa, zeros, zeros, assemble(eta.expression()), memo)
     slope, curvature = (derivatives(eta, kappa, zeros, order) for order in (1, 2))
     no_steps = Program(np.empty((0, 4), np.int64), zeros)
     return Weights(float(sites), kappa, slope, curvature, no_steps, np.empty((len(kappa), 1, 2)))
@@ -79,7 +83,7 @@ def weigh(eta: Eta, kappa: Array, sites: int) -> Weights:
 
 def derivatives(eta: Eta, kappa: Array, u: Array, order: int) -> Array:
     """As `Eta.derivative`, but with the same bits on every machine."""
-    program = assemble(eta.term(*["u"] * order))
+    program = assemble(eta.expression(*["u"] * order))
     return np.array([evaluate(*program, k, x) for k, x in zip(kappa, u, strict=True)])
 
 

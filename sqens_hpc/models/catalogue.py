@@ -1,12 +1,12 @@
 """From the `[model]` table to a model."""
 
-from sqens_hpc.models.blume_capel import BlumeCapel
-from sqens_hpc.models.contract import Model
-from sqens_hpc.models.ising import Ising
-from sqens_hpc.models.j1j2 import J1J2
-from sqens_hpc.models.own.loading import load_model
-from sqens_hpc.models.potts import Potts
+from sqens_hpc.models.built_in.blume_capel import BlumeCapel
+from sqens_hpc.models.built_in.ising import Ising
+from sqens_hpc.models.built_in.j1j2 import J1J2
+from sqens_hpc.models.built_in.potts import Potts
 from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
+from sqens_hpc.user_models.contract import Model
+from sqens_hpc.user_models.loading import load_model
 
 _BUILT_IN: dict[str, type[Model]] = {
     "j1j2": J1J2,

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.kernels.kernel import Spins
-from sqens_hpc.models.annealing import Annealed, anneal
+from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.kernels.annealing import Annealed, anneal
 
 if TYPE_CHECKING:
-    from sqens_hpc.models.contract import Model
+    from sqens_hpc.user_models.contract import Model
 
 _SAMPLED_SITES = 4096  # that give the mean energy at infinite temperature
 _FEWEST_STATES = 4  # that show which terms vary

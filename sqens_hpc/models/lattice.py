@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.kernels.rules import Offsets
+from sqens_hpc.kernels.single_site.rules import Offsets
 
 
 def nearest_neighbours(dim: int) -> Offsets:

@@ -6,7 +6,7 @@ from itertools import accumulate
 from sqens_hpc.quantum.ring import low_sites, sector_sizes
 from sqens_hpc.spec.quantum_tables import QuantumSettings
 from sqens_hpc.storage.quantum_records import MOMENTS
-from sqens_hpc.storage.records import MAX_BLOCKS
+from sqens_hpc.storage.records import TIME_BINS
 
 _QUEUE_BYTES = 2**23  # of sums, from all ranks at once
 _PROGRAM = 300 * 2**20  # Python, Numba and the other libraries
@@ -45,4 +45,4 @@ def memory_needed(settings: QuantumSettings, ranks: int) -> tuple[int, int]:
     vectors, tables = 16 * max(sector_sizes(sites)), _ROW_BYTES << (sites - low_sites(sites))
     queue = 8 * points * sums * longest_queue(settings, ranks)
     rank = _PROGRAM + vectors + tables + 32 * count_steps(settings) + 3 * queue
-    return rank + 3 * (ranks * queue + MAX_BLOCKS * 8 * points * sums), rank
+    return rank + 3 * (ranks * queue + TIME_BINS * 8 * points * sums), rank

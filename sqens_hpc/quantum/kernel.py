@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.kernels.arithmetic import ONE, to_real
-from sqens_hpc.kernels.generator import mix
-from sqens_hpc.kernels.jit import cached, inlined
-from sqens_hpc.kernels.vectors import (
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.kernels.compiling.jit import cached, inlined
+from sqens_hpc.kernels.simd.arithmetic import ONE, to_real
+from sqens_hpc.kernels.simd.generator import mix
+from sqens_hpc.kernels.simd.vectors import (
     LANES,
     Vector,
     as_real,
@@ -30,7 +30,6 @@ from sqens_hpc.kernels.vectors import (
 )
 from sqens_hpc.quantum.ring import RUNS, Ring
 from sqens_hpc.storage.quantum_records import MOMENTS
-from sqens_hpc.storage.records import Counts
 
 _NEGLIGIBLE = 1e-200  # a norm; below it a sector is dropped, as subnormal numbers are slow
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.storage.records import Counts
+from sqens_hpc.arrays import Counts
 
 LANES = 8  # as in kernels.vectors, which would load the compiler
 RUNS = 4

@@ -9,6 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sqens_hpc.arrays import Counts
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel.world import Alone, World
 from sqens_hpc.quantum import cost
 from sqens_hpc.quantum.ring import count_sectors
@@ -16,7 +18,6 @@ from sqens_hpc.quantum.tally import add_samples, empty_tally
 from sqens_hpc.quantum.worker import Worker, choose_scale
 from sqens_hpc.spec.quantum_tables import HeisenbergSettings, QuantumSettings, RingEnsembleSettings
 from sqens_hpc.storage.quantum_records import OpenSamples, QuantumState, SampleProgress
-from sqens_hpc.storage.records import Counts, Ladder
 
 KERNEL = "sectors"
 

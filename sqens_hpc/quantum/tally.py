@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.storage.quantum_records import Tally
-from sqens_hpc.storage.records import MAX_BLOCKS
+from sqens_hpc.storage.records import TIME_BINS
 
 
 def empty_tally(shape: tuple[int, int]) -> Tally:
@@ -19,7 +19,7 @@ def add_samples(tally: Tally, sums: Array) -> Tally:
     length = counts[0] if counts else 1
     while len(sums):
         if not counts or counts[-1] == length:
-            if len(counts) == MAX_BLOCKS:
+            if len(counts) == TIME_BINS:
                 blocks = [a + b for a, b in zip(blocks[::2], blocks[1::2], strict=True)]
                 length *= 2
                 counts = [length] * len(blocks)

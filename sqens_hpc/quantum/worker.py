@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.quantum import kernel
 from sqens_hpc.quantum.cost import count_steps, sums_shape
 from sqens_hpc.quantum.ring import LANES, build_ring
 from sqens_hpc.spec.quantum_spectrum import energy_range
 from sqens_hpc.spec.quantum_tables import QuantumSettings
 from sqens_hpc.storage.quantum_records import MOMENTS, OpenSamples
-from sqens_hpc.storage.records import Counts
 
 
 def choose_scale(settings: QuantumSettings) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sqens_hpc.analysis import Analysis
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.report import notation
 from sqens_hpc.report.summary import Fact
 

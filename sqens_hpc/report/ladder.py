@@ -3,8 +3,8 @@
 import json
 import textwrap
 
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.records import Ladder
 
 
 def ensemble_keys(settings: Settings, ladder: Ladder) -> dict[str, object]:

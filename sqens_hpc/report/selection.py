@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sqens_hpc.analysis import Analysis, Finding
-from sqens_hpc.ensembles import Array, Eta
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation, tables
 from sqens_hpc.report.table import Table

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.errors import SqensError
 from sqens_hpc.report import notation
 

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.kernels.generator import Words, allowance, mix, seed_generator
-from sqens_hpc.kernels.jit import cached, inlined
+from sqens_hpc.arrays import Counts
+from sqens_hpc.kernels.compiling.jit import cached, inlined
 from sqens_hpc.kernels.kernel import ENERGY, HEADING
-from sqens_hpc.kernels.vectors import as_bits, as_real
+from sqens_hpc.kernels.simd.generator import Words, allowance, mix, seed_generator
+from sqens_hpc.kernels.simd.vectors import as_bits, as_real
 from sqens_hpc.kernels.weight import Weights, cost, weight_of
 from sqens_hpc.parallel.world import World
-from sqens_hpc.storage.records import Counts, Streams
+from sqens_hpc.storage.records import Streams
 
 _ROUNDS_PER_DOUBLING = 1024
 

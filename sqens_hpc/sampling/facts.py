@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from sqens_hpc.models.contract import Model
 from sqens_hpc.sampling.patterns import distances, wavevectors
 from sqens_hpc.storage.records import ModelFacts
+from sqens_hpc.user_models.contract import Model
 
 _FINEST_STEP = 2.0**-20  # of the largest coupling, for energies that lie on no grid
 _LARGEST_DENOMINATOR = 1000

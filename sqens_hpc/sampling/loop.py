@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.sampling.schedule import Schedule
-from sqens_hpc.storage.records import Ladder, Progress
+from sqens_hpc.storage.records import Progress
 
 S = TypeVar("S")
 S_co = TypeVar("S_co", covariant=True)

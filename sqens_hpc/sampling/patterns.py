@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.kernels.kernel import Spins
-from sqens_hpc.storage.records import Counts, ModelFacts
+from sqens_hpc.arrays import Array, Counts, Spins
+from sqens_hpc.storage.records import ModelFacts
 
 _MOST_POINTS = 32  # of the correlation function, and of each leg of the path
 _SLAB = 2**15  # sites that are transformed at once

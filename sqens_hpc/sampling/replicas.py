@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sqens_hpc.kernels.generator import GENERATOR_WORDS
 from sqens_hpc.kernels.kernel import (
     ENERGY,
     HEADER,
@@ -16,13 +15,14 @@ from sqens_hpc.kernels.kernel import (
     aligned_zeros,
     energy_of,
 )
+from sqens_hpc.kernels.simd.generator import GENERATOR_WORDS
 from sqens_hpc.kernels.weight import weigh
-from sqens_hpc.models.contract import KernelChoice, Model
 from sqens_hpc.parallel.world import World, share
 from sqens_hpc.sampling.exchange import Rounds, Span, exchange, swap_key
 from sqens_hpc.sampling.patterns import Patterns
 from sqens_hpc.sampling.streams import Recorder
 from sqens_hpc.storage.records import Replicas, State, Streams, decode_spins, encode_spins
+from sqens_hpc.user_models.contract import KernelChoice, Model
 
 _LONGEST_CALL = 1024  # sweeps
 _SWAP_STREAM = 2

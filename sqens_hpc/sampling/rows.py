@@ -6,8 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from sqens_hpc.arrays import Counts
 from sqens_hpc.parallel.world import World, share
-from sqens_hpc.storage.records import Counts, Replicas, State, Streams
+from sqens_hpc.storage.records import Replicas, State, Streams
 
 Rows = TypeVar("Rows", Streams, Replicas)
 

@@ -5,21 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.models.catalogue import build_model
-from sqens_hpc.models.contract import KernelChoice, Model
 from sqens_hpc.parallel.world import Alone, World, on_rank_zero, share
 from sqens_hpc.sampling import rows
-from sqens_hpc.sampling.admission import check_surveyed_memory
 from sqens_hpc.sampling.exchange import Rounds
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.replicas import RankReplicas
+from sqens_hpc.sampling.resources.admission import check_surveyed_memory
 from sqens_hpc.sampling.starts import first_replicas
 from sqens_hpc.sampling.streams import empty_streams
 from sqens_hpc.sampling.tuning.stages import Judge, Plan, Stages
 from sqens_hpc.spec.ensemble_tables import GaussianSettings
 from sqens_hpc.spec.model_tables import IsingSettings, OwnModelSettings
 from sqens_hpc.spec.settings import RunSettings, Settings
-from sqens_hpc.storage.records import Ladder, Progress, Replicas, Result, State
+from sqens_hpc.storage.records import Progress, Replicas, Result, State
+from sqens_hpc.user_models.contract import KernelChoice, Model
 
 _ROUND_LIMITS = (8, 1024)  # sweeps, once a run has aged
 _FIRST_ROUND = 16

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sqens_hpc.kernels.generator import GENERATOR_WORDS, seed_generator
-from sqens_hpc.models.contract import Model
+from sqens_hpc.kernels.simd.generator import GENERATOR_WORDS, seed_generator
 from sqens_hpc.storage.records import Replicas, encode_spins
+from sqens_hpc.user_models.contract import Model
 
 _SWEEP_STREAM, _START_STREAM = 0, 1
 

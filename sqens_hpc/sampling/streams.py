@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.kernels.jit import allocating, cached, inlined
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.kernels.compiling.jit import allocating, cached, inlined
 from sqens_hpc.kernels.kernel import ORDER_EVERY, Trace
-from sqens_hpc.storage.records import BINS, MAX_BLOCKS, Counts, ModelFacts, Streams
+from sqens_hpc.storage.records import BINS, TIME_BINS, ModelFacts, Streams
 
 _BY_BLOCK = (
     *("samples", "moments", "histogram", "order_samples", "order"),
@@ -20,7 +20,7 @@ _BY_BLOCK = (
 
 def block_sweeps(sweeps: int) -> int:
     """The length of a block in streams that hold so many sweeps: a power of two."""
-    return 1 << (max(sweeps - 1, 0) // MAX_BLOCKS).bit_length()
+    return 1 << (max(sweeps - 1, 0) // TIME_BINS).bit_length()
 
 
 def empty_streams(model: ModelFacts, energies: Array) -> Streams:
@@ -67,7 +67,7 @@ class Recorder:
 
     def __init__(self, model: ModelFacts, streams: Streams, sweeps: int) -> None:
         def padded(sums: NDArray[Any]) -> NDArray[Any]:
-            room = np.zeros((len(sums), MAX_BLOCKS, *sums.shape[2:]), sums.dtype)
+            room = np.zeros((len(sums), TIME_BINS, *sums.shape[2:]), sums.dtype)
             room[:, : sums.shape[1]] = sums
             return room
 
@@ -110,8 +110,8 @@ class Recorder:
     def _merge_blocks(self) -> None:
         for name in _BY_BLOCK:
             for sums in getattr(self.streams, name):
-                sums[: MAX_BLOCKS // 2] = sums[::2] + sums[1::2]
-                sums[MAX_BLOCKS // 2 :] = 0
+                sums[: TIME_BINS // 2] = sums[::2] + sums[1::2]
+                sums[TIME_BINS // 2 :] = 0
 
 
 @allocating
@@ -120,7 +120,7 @@ def _make_room(sums: _Sums, row: int, index: int) -> None:
     histogram, moments = sums.histogram[row], sums.bin_moments[row]
     first, steps = sums.first_bin[row], sums.bin_steps[row]
     low = high = index // steps
-    for block in range(MAX_BLOCKS):
+    for block in range(TIME_BINS):
         for j in range(BINS):
             if histogram[block, j]:
                 low, high = min(low, first + j), max(high, first + j)
@@ -128,16 +128,16 @@ def _make_room(sums: _Sums, row: int, index: int) -> None:
     while high // factor - low // factor >= BINS:
         factor *= 2
     new_first = (low // factor + high // factor + 1) // 2 - BINS // 2
-    old_histogram, old_moments = np.empty((MAX_BLOCKS, BINS), np.int64), np.empty((BINS, 2))
+    old_histogram, old_moments = np.empty((TIME_BINS, BINS), np.int64), np.empty((BINS, 2))
     for j in range(BINS):
         for k in range(2):
             old_moments[j, k], moments[j, k] = moments[j, k], 0.0
-    for block in range(MAX_BLOCKS):
+    for block in range(TIME_BINS):
         for j in range(BINS):
             old_histogram[block, j], histogram[block, j] = histogram[block, j], 0
     for j in range(max(0, low - first), min(BINS, high - first + 1)):
         target, count = (first + j) // factor - new_first, 0
-        for block in range(MAX_BLOCKS):
+        for block in range(TIME_BINS):
             histogram[block, target] += old_histogram[block, j]
             count += old_histogram[block, j]
         offset = (first + j) % factor * steps * sums.step

@@ -13,11 +13,12 @@ from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_
 import numpy as np
 from pydantic import ValidationError
 
-from sqens_hpc.spec import limits, values
+from sqens_hpc import limits
+from sqens_hpc.schema import Fault, Place, RunTable
+from sqens_hpc.spec import values
 from sqens_hpc.spec.ranges import Range
-from sqens_hpc.spec.table import Fault, Place, Table
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=RunTable)
 _TAGS = ("name", "kind")
 _BOUNDS = {"gt": "greater than", "ge": "at least", "lt": "less than", "le": "at most"}
 
@@ -44,13 +45,13 @@ def _options(annotation: Any) -> list[Any]:
     return [annotation]
 
 
-def _tables(annotation: Any) -> list[type[Table]]:
-    return [o for o in _options(annotation) if isinstance(o, type) and issubclass(o, Table)]
+def _tables(annotation: Any) -> list[type[RunTable]]:
+    return [o for o in _options(annotation) if isinstance(o, type) and issubclass(o, RunTable)]
 
 
 @dataclass(frozen=True)
 class _Checker:
-    root: type[Table]
+    root: type[RunTable]
 
     def value(self, annotation: Any, given: object) -> object:
         if classes := _tables(annotation):
@@ -83,9 +84,9 @@ class _Checker:
             )
         return tuple(self.value(annotation, item) for item in items)
 
-    def table(self, classes: list[type[Table]], given: object) -> Table:
+    def table(self, classes: list[type[RunTable]], given: object) -> RunTable:
         if isinstance(given, tuple(classes)):
-            return cast(Table, given)
+            return cast(RunTable, given)
         if not isinstance(given, Mapping):
             keys = ", ".join(classes[0].field_names())
             raise Fault(f"must be one table with the keys {keys}, not {values.show(given)}")
@@ -104,7 +105,7 @@ class _Checker:
         except ValidationError as error:
             raise _explain(error, written) from None
 
-    def spell_keys(self, cls: type[Table], given: Mapping[Any, object]) -> dict[str, object]:
+    def spell_keys(self, cls: type[RunTable], given: Mapping[Any, object]) -> dict[str, object]:
         """The values under their proper keys. Python cannot say `lambda=`, so attributes count."""
         keys = cls.field_names()
         proper = {name: key for key, name in keys.items()} | {key: key for key in keys}
@@ -119,7 +120,7 @@ class _Checker:
             written[proper[known]] = value
         return written
 
-    def way_out(self, key: str, cls: type[Table]) -> str:
+    def way_out(self, key: str, cls: type[RunTable]) -> str:
         """Name the table in which a stray key belongs, or else the keys of this one."""
         if stray := values.match(key, cls.strays):
             return cls.strays[stray]
@@ -135,7 +136,7 @@ class _Checker:
         return values.suggest(key, cls.field_names())
 
 
-def _pick(classes: list[type[Table]], given: Mapping[Any, object]) -> type[Table]:
+def _pick(classes: list[type[RunTable]], given: Mapping[Any, object]) -> type[RunTable]:
     """The class that the table's `name` or `kind` asks for, or the first that needs none."""
     tag = next((tag for tag in _TAGS if all(tag in cls.model_fields for cls in classes)), None)
     if tag is None:

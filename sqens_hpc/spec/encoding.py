@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from sqens_hpc.spec.table import Fault
+from sqens_hpc.schema import Fault
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from sqens_hpc.ensembles import Eta, canonical, custom, gaussian, power, shell
-from sqens_hpc.spec import limits
-from sqens_hpc.spec.table import Fault, Table
+from sqens_hpc import limits
+from sqens_hpc.ensembles.eta import Eta, canonical, custom, gaussian, power, shell
+from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec.values import PLAIN_CHARACTERS
 
 
@@ -27,7 +27,7 @@ Kappa = Annotated[float, Field(ge=-limits.KAPPA, le=limits.KAPPA)]
 Kappas = Annotated[tuple[Kappa, ...], AfterValidator(_rising)]
 
 
-class EnergyRange(Table):
+class EnergyRange(RunTable):
     """The values of u that a ladder is to cover, in either order."""
 
     first: Kappa = Field(alias="from")
@@ -44,7 +44,7 @@ class EnergyRange(Table):
         return self
 
 
-class EnsembleTable(Table):
+class EnsembleTable(RunTable):
     """What every kind shares. Without `kappa`, a survey chooses the ladder."""
 
     kind: str

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import ConfigDict, Field, PrivateAttr, model_serializer, model_validator
 
-from sqens_hpc.spec import limits
-from sqens_hpc.spec.table import Fault, Table
+from sqens_hpc import limits
+from sqens_hpc.schema import Fault, RunTable
 
 Size = Annotated[int, Field(ge=2, le=limits.SIZE)]
 Dimension = Annotated[int, Field(ge=2, le=3)]
@@ -25,7 +25,7 @@ def check_energy_scale(**couplings: float) -> None:
         )
 
 
-class _Lattice(Table):
+class _Lattice(RunTable):
     """What is known of a model before its code is loaded."""
 
     spin_bits: ClassVar[int] = 8  # in a result file
@@ -103,7 +103,7 @@ SiblingSources = tuple[tuple[str, str], ...]  # a path from the model's folder, 
 CODE_KEYS = ("source", "sibling_sources")
 
 
-class OwnModelSettings(Table):
+class OwnModelSettings(RunTable):
     """A user's model. Its other keys are checked against its code, when that is loaded."""
 
     model_config = ConfigDict(extra="allow")

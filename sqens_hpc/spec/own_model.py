@@ -17,14 +17,15 @@ from typing import Any, get_args
 
 import numpy as np
 
-from sqens_hpc.spec import limits, values
+from sqens_hpc import limits
+from sqens_hpc.schema import Fault
+from sqens_hpc.spec import values
 from sqens_hpc.spec.checking import check, inside
 from sqens_hpc.spec.encoding import decode
 from sqens_hpc.spec.model_tables import CODE_KEYS, ModelSettings, OwnModelSettings, Parameter
 from sqens_hpc.spec.paths import expand_home
 from sqens_hpc.spec.quantum_tables import HeisenbergSettings
 from sqens_hpc.spec.siblings import find_siblings
-from sqens_hpc.spec.table import Fault
 
 ENTRY_POINTS = "sqens_hpc.models"
 _OWN_KEYS = ("name", "L", "file")

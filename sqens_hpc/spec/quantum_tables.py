@@ -6,13 +6,14 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from sqens_hpc.ensembles import Eta, power
-from sqens_hpc.spec import limits, values
+from sqens_hpc import limits
+from sqens_hpc.ensembles.eta import Eta, power
+from sqens_hpc.schema import Fault, RunTable
+from sqens_hpc.spec import values
 from sqens_hpc.spec.ensemble_tables import Kappas
 from sqens_hpc.spec.model_tables import Coupling, check_energy_scale
 from sqens_hpc.spec.quantum_spectrum import energy_range
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.spec.table import Fault, Table
 
 MOST_SITES = 62  # a basis state is one word
 MOST_POWER = 10**6  # 2 kappa N
@@ -20,7 +21,7 @@ MOST_CEILING = 100  # l / |J|; the third moment is a third difference, and loses
 _WHOLE = 1e-5  # of a power; a range keeps six digits of its step
 
 
-class HeisenbergSettings(Table):
+class HeisenbergSettings(RunTable):
     name: Literal["heisenberg"]
     L: int = Field(ge=2, le=limits.SIZE)
     J: Coupling = 1.0
@@ -52,7 +53,7 @@ def _not_negative(kappas: tuple[float, ...]) -> tuple[float, ...]:
     return kappas
 
 
-class RingEnsembleSettings(Table):
+class RingEnsembleSettings(RunTable):
     kind: Literal["power"] = "power"
     ceiling: float = Field(1.0, alias="l")
     kappa: Annotated[Kappas, AfterValidator(_not_negative)]
@@ -73,7 +74,7 @@ class RingEnsembleSettings(Table):
         return power(self.ceiling)
 
 
-class SamplesSettings(Table):
+class SamplesSettings(RunTable):
     samples: int = Field(32, ge=1, le=10**9)
     seed: int | None = Field(None, ge=0, le=limits.SEED)
 
@@ -89,7 +90,7 @@ class SamplesSettings(Table):
     }
 
 
-class QuantumSettings(Table):
+class QuantumSettings(RunTable):
     model: HeisenbergSettings
     ensemble: RingEnsembleSettings
     run: SamplesSettings = SamplesSettings()

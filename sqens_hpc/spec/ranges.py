@@ -6,13 +6,13 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from sqens_hpc.spec import limits
-from sqens_hpc.spec.table import Fault, Table
+from sqens_hpc import limits
+from sqens_hpc.schema import Fault, RunTable
 
 STEP_DIGITS = 6
 
 
-class Range(Table):
+class Range(RunTable):
     first: float = Field(alias="from", ge=-limits.KAPPA, le=limits.KAPPA)
     last: float = Field(alias="to", ge=-limits.KAPPA, le=limits.KAPPA)
     count: int = Field(ge=1, le=limits.KAPPAS)

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from sqens_hpc.errors import InputError
+from sqens_hpc.schema import RunTable
 from sqens_hpc.spec.model_tables import OwnModelSettings
 from sqens_hpc.spec.own_model import first_edit
 from sqens_hpc.spec.quantum_tables import AnySettings
-from sqens_hpc.spec.table import Table
 from sqens_hpc.spec.values import show
 
 # Every other key steers the chain, so a key that is added later is refused until it is listed.
@@ -35,7 +35,7 @@ def _changes(old: object, new: object, key: str) -> Iterator[tuple[str, str]]:
         ours, theirs = _model_keys(old), _model_keys(new)
         for inner in ours | theirs:
             yield from _changes(ours.get(inner), theirs.get(inner), f"{key}.{inner}")
-    elif isinstance(old, Table) and isinstance(new, Table):
+    elif isinstance(old, RunTable) and isinstance(new, RunTable):
         # Tables of two classes differ in their first key already, which is `name` or `kind`.
         for inner, name in (old.field_names() | new.field_names()).items():
             place = f"{key}.{inner}" if key else inner
@@ -56,4 +56,4 @@ def _model_keys(model: OwnModelSettings) -> dict[str, object]:
 
 
 def _describe(value: object) -> str:
-    return "left out" if value is None else "given" if isinstance(value, Table) else show(value)
+    return "left out" if value is None else "given" if isinstance(value, RunTable) else show(value)

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sqens_hpc import limits
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec import limits, values
+from sqens_hpc.schema import Fault, Place
+from sqens_hpc.spec import values
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.encoding import decode
 from sqens_hpc.spec.own_model import with_own_model
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings, names_the_ring
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.spec.syntax import parse
-from sqens_hpc.spec.table import Fault, Place
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sqens_hpc.spec import limits
+from sqens_hpc import limits
+from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec.ensemble_tables import EnsembleSettings, GaussianSettings
 from sqens_hpc.spec.model_tables import ModelSettings
-from sqens_hpc.spec.table import Fault, Table
 
 
-class RunSettings(Table):
+class RunSettings(RunTable):
     sweeps: int | None = Field(None, ge=1, le=limits.SWEEPS)
     target_error: float | None = Field(None, gt=0)  # `sweeps` is then the most
     warmup: int | None = Field(None, ge=0, le=limits.SWEEPS)
@@ -31,7 +31,7 @@ class RunSettings(Table):
         return self.sweeps or (limits.SWEEPS if self.target_error else limits.UNAIDED_SWEEPS)
 
 
-class Settings(Table):
+class Settings(RunTable):
     model: ModelSettings
     ensemble: EnsembleSettings = GaussianSettings()
     run: RunSettings = RunSettings()

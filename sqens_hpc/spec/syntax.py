@@ -4,8 +4,8 @@ import re
 import tomllib
 from typing import Any
 
-from sqens_hpc.spec import limits
-from sqens_hpc.spec.table import Fault
+from sqens_hpc import limits
+from sqens_hpc.schema import Fault
 from sqens_hpc.spec.values import PLAIN_CHARACTERS, Numeral, shorten
 
 _DOUBLE = "\u201c\u201d\u201e\u201f\u00ab\u00bb\u2033"

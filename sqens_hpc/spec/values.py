@@ -10,7 +10,7 @@ from string import ascii_letters, digits
 
 import numpy as np
 
-from sqens_hpc.spec.table import Fault
+from sqens_hpc.schema import Fault
 
 # Not Unicode's compatibility forms, which would turn ten to the sixth into 106.
 PLAIN_CHARACTERS = str.maketrans(

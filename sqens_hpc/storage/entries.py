@@ -1,19 +1,21 @@
 """Records as a flat list of named entries, and back, led by the records' type hints.
 
-A new field or record needs no code here. A field with a default may be absent from an older file.
+A new field needs no code here, and a new record only a line in `STORED_NAMES`. A field with a
+default may be absent from an older file.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from types import UnionType
-from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+from typing import Any, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
-T = TypeVar("T")
+from sqens_hpc.storage.names import STORED_NAMES
+
 Entry = NDArray[Any] | str | bool | int | float | None
 Entries = dict[str, Entry]  # by path, as in "state/ladder/kappa"
 
@@ -30,13 +32,16 @@ def flatten(value: object, path: str = "") -> Entries:
     return dict(_walk(value, path))
 
 
-def rebuild(cls: type[T], entries: Mapping[str, Entry]) -> T:
-    """The record, which must use up every entry: a later save would drop any other."""
+def rebuild(cls: Any, entries: Mapping[str, Entry]) -> Any:
+    """The record of that class or union.
+
+    It must use up every entry, since a later save would drop any other.
+    """
     left = dict(entries)
     record = _build(cls, "", left)
     if left:
         raise Unknown(next(iter(left)))
-    return cast(T, record)
+    return record
 
 
 def _join(path: str, name: object) -> str:
@@ -45,7 +50,7 @@ def _join(path: str, name: object) -> str:
 
 def _walk(value: object, path: str) -> Iterator[tuple[str, Entry]]:
     if is_dataclass(value):
-        yield _join(path, _CLASS), type(value).__name__
+        yield _join(path, _CLASS), STORED_NAMES[type(value)]
         for field in fields(value):
             yield from _walk(getattr(value, field.name), _join(path, field.name))
     elif isinstance(value, tuple):
@@ -73,7 +78,7 @@ def _build(hint: Any, path: str, left: Entries) -> object:
     if _join(path, _CLASS) in left:
         name = left.pop(_join(path, _CLASS))
         for option in options:
-            if isinstance(option, type) and is_dataclass(option) and option.__name__ == name:
+            if STORED_NAMES.get(option) == name:
                 return _build_record(option, path, left)
     elif _join(path, _LENGTH) in left:
         length = cast(int, left.pop(_join(path, _LENGTH)))

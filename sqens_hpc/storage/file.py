@@ -11,8 +11,7 @@ from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.storage import disk, layout, lock
 from sqens_hpc.storage.entries import Entries, Entry, Unknown, flatten, rebuild
-from sqens_hpc.storage.quantum_records import AnyResult, QuantumResult
-from sqens_hpc.storage.records import Result
+from sqens_hpc.storage.quantum_records import AnyResult
 from sqens_hpc.storage.rows import (
     can_write_together,
     gather_rows,
@@ -100,9 +99,8 @@ def _cannot_save(path: StrPath, error: OSError) -> SqensError:
 def load(path: StrPath) -> AnyResult:
     """The whole result, checked against its checksums. The file is only read."""
     try:
-        entries = _read(path)
-        is_quantum = entries.get("class") == QuantumResult.__name__
-        return rebuild(QuantumResult, entries) if is_quantum else rebuild(Result, entries)
+        result: AnyResult = rebuild(AnyResult, _read(path))
+        return result
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path, or start the run") from None
     except OSError as error:

@@ -7,9 +7,9 @@ over the samples is a trace.
 
 from dataclasses import dataclass
 
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.spec.quantum_tables import QuantumSettings
-from sqens_hpc.storage.records import Counts, Leg, Progress, Result
+from sqens_hpc.storage.records import Progress, Restart, Result
 
 MOMENTS = 5
 
@@ -60,7 +60,7 @@ class QuantumResult:
 
     settings: QuantumSettings
     run_file: str  # the text that the user wrote
-    history: tuple[Leg, ...]
+    history: tuple[Restart, ...]
     state: QuantumState
 
     @property

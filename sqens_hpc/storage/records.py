@@ -11,13 +11,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.ensembles import Array, Eta
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.spec.settings import Settings
 
-Counts = NDArray[np.int64]
 Stage = Literal["survey", "warmup", "measure"]
 
-MAX_BLOCKS = 128  # when all are full they merge in pairs
+TIME_BINS = 128  # when all are full they merge in pairs
 BINS = 512
 
 
@@ -40,19 +40,6 @@ class ModelFacts:
     spin_type: str  # "bit" for spins of -1 and +1 packed eight to a byte, or a NumPy type
     distances: Counts  # (D,) where the spin correlation is measured, along the axes
     wavevectors: Counts  # (Q, dim) in units of 2 pi / L: a path through the Brillouin zone
-
-
-@dataclass(frozen=True)
-class Ladder:
-    """The ensembles that are sampled."""
-
-    eta: Eta
-    kappa: Array  # (R,) rising
-    copies: int
-
-    @property
-    def replicas(self) -> int:
-        return len(self.kappa) * self.copies
 
 
 @dataclass(frozen=True)
@@ -143,7 +130,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Leg:
+class Restart:
     """One start of the program on a result."""
 
     started: str  # ISO 8601, in UTC
@@ -160,7 +147,7 @@ class Result:
 
     settings: Settings
     run_file: str  # the text that the user wrote
-    history: tuple[Leg, ...]
+    history: tuple[Restart, ...]
     state: State
 
     def __repr__(self) -> str:

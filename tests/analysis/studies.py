@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import canonical
+from sqens_hpc.ensembles.eta import canonical
 from tests.analysis.synthetic import pulls
 from tests.exact import exact_levels, exact_point, point_from_levels, simulate, table
 

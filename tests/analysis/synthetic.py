@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.storage.records import BINS, Ladder, Result, Streams
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.storage.records import BINS, Result, Streams
 from tests.exact import exact_levels, point_from_levels, simulate
 
 

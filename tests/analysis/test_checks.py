@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.ensembles.eta import gaussian
 from tests.analysis.studies import j1j2
 from tests.analysis.synthetic import analysis_of, codes, double_well, draw, slow_mode, smooth
 

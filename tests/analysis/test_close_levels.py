@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.analysis import analyze, mbar
-from sqens_hpc.ensembles import canonical, gaussian
+from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis.statistics import mbar
+from sqens_hpc.ensembles.eta import canonical, gaussian
 from tests.analysis.studies import COLD_BETAS, COLD_LADDERS, exact_log_g, pulls_when_cold
 from tests.analysis.synthetic import Spectrum, analysis_of, codes, draw, lattice, pulls
 from tests.enumeration import levels

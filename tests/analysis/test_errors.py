@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.analysis.blocks import even_blocks, leave_out
-from sqens_hpc.analysis.estimate import jackknife
-from sqens_hpc.ensembles import gaussian
-from sqens_hpc.storage.records import Ladder
+from sqens_hpc.analysis.statistics.blocks import even_blocks, leave_out
+from sqens_hpc.analysis.statistics.estimate import jackknife
+from sqens_hpc.ensembles.eta import gaussian
+from sqens_hpc.ensembles.ladder import Ladder
 from tests.analysis.studies import j1j2, scatter_over_error
 from tests.analysis.synthetic import analysis_of, fold, lattice, pulls, slow_mode, smooth
 from tests.exact import exact_point

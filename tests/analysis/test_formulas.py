@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from sqens_hpc.analysis import formulas
-from sqens_hpc.analysis.formulas import Ensemble, central_moments
-from sqens_hpc.analysis.legendre import entropy_from_psi, psi_from_entropy
-from sqens_hpc.ensembles import canonical, gaussian, power
+from sqens_hpc.analysis.thermodynamics import formulas
+from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, central_moments
+from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_from_entropy
+from sqens_hpc.ensembles.eta import canonical, gaussian, power
 
 U = np.linspace(-2.5, -0.05, 20001)
 SQUEEZED = [(gaussian(2.0), -1.5), (power(1.0), 1.0)]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze, scale
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.report import figures, tables, text
 from sqens_hpc.sampling import replicas
 from tests.analysis.studies import equal_weight_beta, grounded_run

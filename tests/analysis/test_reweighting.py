@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from sqens_hpc.ensembles import canonical, gaussian, power, shell
+from sqens_hpc.ensembles.eta import canonical, gaussian, power, shell
 from tests.analysis.studies import exact_log_g, pulls_on_whole_lattice
 from tests.analysis.synthetic import analysis_of, codes, double_well, lattice, pulls, smooth
 

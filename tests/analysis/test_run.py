@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.storage.file import save
 from tests.analysis.studies import j1j2

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import Estimate, analyze, scale
-from sqens_hpc.analysis.fits import extrapolate
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.analysis.statistics.fits import extrapolate
+from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
 from tests.analysis.synthetic import draw, pulls, smooth
 

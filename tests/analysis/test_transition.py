@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import canonical, gaussian
+from sqens_hpc.ensembles.eta import canonical, gaussian
 from tests.analysis.studies import TRANSITION, scatter_over_error
 from tests.analysis.synthetic import (
     analysis_of,

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from sqens_hpc import runner
 from sqens_hpc.cli.app import app
 from sqens_hpc.cli.script import EXAMPLES, quote, render
-from sqens_hpc.sampling.memory import memory_needed
+from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import read_run_file
 from tests.commands import ROOT, execute, write_run_file
 from tests.manual import page

@@ -15,7 +15,7 @@ from sqens_hpc import cli
 from sqens_hpc.cli.analyze import TableName
 from sqens_hpc.report import summary, tables
 from sqens_hpc.report.figures.catalogue import NAMES, SHEETS
-from sqens_hpc.storage.records import Leg
+from sqens_hpc.storage.records import Restart
 from tests.commands import execute
 from tests.manual import page
 from tests.report.results import coexisting, found, sampled, saved, warming_up
@@ -85,7 +85,9 @@ def test_a_run_in_its_warm_up_is_no_error_and_warns_on_standard_error(sqens):
 
 
 def test_json_tells_nothing_of_the_path_the_clock_or_the_ranks(sqens, tmp_path):
-    leg = Leg(started="2001-01-01T00:00:00Z", seconds=9.0, ranks=7, kernel="block", versions="x")
+    leg = Restart(
+        started="2001-01-01T00:00:00Z", seconds=9.0, ranks=7, kernel="block", versions="x"
+    )
     other = saved(tmp_path / "other.h5", replace(sampled(), history=(leg,), run_file="# other"))
     assert sqens(f"analyze {other} --json").out == sqens("analyze small.h5 --json").out
 

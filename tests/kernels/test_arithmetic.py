@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.ensembles import Eta
-from sqens_hpc.kernels import arithmetic
-from sqens_hpc.kernels.generator import (
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.kernels.simd import arithmetic
+from sqens_hpc.kernels.simd.generator import (
     allowance,
     draw,
     load_generator,
@@ -16,7 +16,7 @@ from sqens_hpc.kernels.generator import (
     seed_generator,
     store_generator,
 )
-from sqens_hpc.kernels.vectors import store
+from sqens_hpc.kernels.simd.vectors import store
 from sqens_hpc.kernels.weight import derivatives
 
 quick = settings(deadline=None, derandomize=True, max_examples=200)

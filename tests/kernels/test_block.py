@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from sqens_hpc.kernels.block import coins, layout
-from sqens_hpc.kernels.generator import load_generator, seed_generator
-from sqens_hpc.kernels.vectors import LANES, load, store
+from sqens_hpc.kernels.block import layout
+from sqens_hpc.kernels.block import masks as coins
+from sqens_hpc.kernels.simd.generator import load_generator, seed_generator
+from sqens_hpc.kernels.simd.vectors import LANES, load, store
 
 
 @numba.njit

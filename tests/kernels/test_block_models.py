@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.kernels.block import potts
 from sqens_hpc.kernels.block.kernel import NAME
+from sqens_hpc.kernels.multispin import many_states as potts
 from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.sampling.simulation import Simulation

@@ -11,7 +11,7 @@ import pytest
 from tests.commands import ROOT, execute
 
 PROBE = """
-from sqens_hpc.kernels.jit import cached
+from sqens_hpc.kernels.compiling.jit import cached
 from sqens_hpc.storage.records import BINS
 
 @cached

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sqens_hpc.ensembles import custom, power, shell
+from sqens_hpc.ensembles.eta import custom, power, shell
 from sqens_hpc.kernels import weight
 from sqens_hpc.sampling import replicas
 from tests.commands import bits

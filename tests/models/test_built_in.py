@@ -7,7 +7,7 @@ from scipy.special import softmax
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.sampling.facts import level_spacing
-from sqens_hpc.sampling.memory import memory_needed
+from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import build_settings
 from tests.any_ensemble import KINDS, label, pulls_on_levels
 from tests.enumeration import configurations, ising_levels, levels

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sqens_hpc.models.j1j2 import J1J2
+from sqens_hpc.models.built_in.j1j2 import J1J2
 from sqens_hpc.sampling.facts import level_spacing
 from tests.exact import exact_levels
 

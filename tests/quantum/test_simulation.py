@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.quantum.simulation import QuantumSimulation
 from sqens_hpc.quantum.tally import add_samples, empty_tally
-from sqens_hpc.storage.records import MAX_BLOCKS
+from sqens_hpc.storage.records import TIME_BINS
 from tests.bits import differences
 from tests.quantum.rings import ring_settings
 
@@ -75,6 +75,6 @@ def test_the_tally_does_not_depend_on_how_samples_arrive(count, cuts):
     for part in np.split(sums, sorted(cuts)):
         tally = add_samples(tally, part)
     assert not differences(tally, add_samples(empty_tally((1, 1)), sums))
-    assert min(count, MAX_BLOCKS // 2) <= len(tally.samples) <= MAX_BLOCKS
+    assert min(count, TIME_BINS // 2) <= len(tally.samples) <= TIME_BINS
     assert tally.count == count
     assert np.allclose(tally.sums, np.add.reduceat(sums, np.cumsum(tally.samples) - tally.samples))

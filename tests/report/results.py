@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import save
-from sqens_hpc.storage.records import Leg, Result
+from sqens_hpc.storage.records import Restart, Result
 from tests.analysis.synthetic import double_well, draw
 from tests.exact import simulate
 
@@ -59,7 +59,7 @@ def marked_up():
     """Markup in every text of a result that a user can write."""
     result = sampled()
     model = replace(result.state.model, name=MARKUP, order_names=(f"={MARKUP}", "_b", "c"))
-    leg = Leg(started=MARKUP, seconds=1.0, ranks=1, kernel=MARKUP, versions=MARKUP * 5)
+    leg = Restart(started=MARKUP, seconds=1.0, ranks=1, kernel=MARKUP, versions=MARKUP * 5)
     state = replace(result.state, model=model)
     return replace(result, run_file=f"# {MARKUP}\n{'x' * 500}", history=(leg,), state=state)
 

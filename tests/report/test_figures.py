@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import draw, encode
 from sqens_hpc.report.figures.catalogue import PANELS

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sqens_hpc.ensembles import canonical
+from sqens_hpc.ensembles.eta import canonical
 from tests.any_ensemble import between, potts_canonical, potts_ladder, pulls_on_levels
 from tests.enumeration import levels
 from tests.physics import LIMIT

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.models.j1j2 import J1J2
+from sqens_hpc.models.built_in.j1j2 import J1J2
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings

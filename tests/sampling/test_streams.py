@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sqens_hpc.kernels.kernel import Trace
-from sqens_hpc.models.j1j2 import J1J2
+from sqens_hpc.models.built_in.j1j2 import J1J2
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.patterns import Patterns, distances, wavevectors
 from sqens_hpc.sampling.streams import Recorder, block_sweeps, empty_streams
-from sqens_hpc.storage.records import BINS, MAX_BLOCKS, ModelFacts
+from sqens_hpc.storage.records import BINS, TIME_BINS, ModelFacts
 
 
 @settings(deadline=None, derandomize=True, max_examples=25)
@@ -24,7 +24,7 @@ def test_blocks_and_bins_hold_every_sample_however_it_spreads_or_drifts(count, w
     streams = recorder.copy()
 
     block, steps = np.arange(count) // block_sweeps(count), streams.bin_steps[0]
-    assert count <= MAX_BLOCKS or MAX_BLOCKS // 2 <= block[-1] < MAX_BLOCKS
+    assert count <= TIME_BINS or TIME_BINS // 2 <= block[-1] < TIME_BINS
     assert streams.samples[0].tolist() == np.bincount(block).tolist()
     for n in range(4):
         powers = ((energy - energy[0]) / 64) ** (n + 1)

@@ -5,17 +5,17 @@ import tomllib
 import numpy as np
 import pytest
 
+from sqens_hpc import limits
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.precision import growth_needed
-from sqens_hpc.ensembles import Eta
+from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.report.ladder import ladder_table
-from sqens_hpc.sampling.memory import memory_needed
+from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.sampling.tuning.spacing import kappa_at
-from sqens_hpc.spec import limits
 from sqens_hpc.spec.runfile import build_settings
 from tests.bits import differences
 from tests.exact import finish, simulate

@@ -5,31 +5,31 @@ from typing import Annotated, Literal
 import pytest
 from pydantic import Field
 
+from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.ensemble_tables import GaussianSettings, Kappas
 from sqens_hpc.spec.model_tables import J1J2Settings
-from sqens_hpc.spec.table import Fault, Table
 
 
-class BlumeCapel(Table):
+class BlumeCapel(RunTable):
     name: Literal["blume-capel"]
     L: int
     dim: Literal[2, 3] = 2
     Delta: float
 
 
-class Power(Table):
+class Power(RunTable):
     kind: Literal["power"]
     pole: float = Field(alias="l")
     kappa: Kappas | None = None
 
 
-class Shell(Table):
+class Shell(RunTable):
     kind: Literal["shell"]
     delta: float
 
 
-class Wider(Table):
+class Wider(RunTable):
     model: Annotated[J1J2Settings | BlumeCapel, Field(discriminator="name")]
     ensemble: Power | GaussianSettings | Shell | None = None
 

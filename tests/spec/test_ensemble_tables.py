@@ -6,7 +6,7 @@ import pytest
 
 from sqens_hpc import runner
 from sqens_hpc.errors import InputError
-from sqens_hpc.sampling.preflight import preflight
+from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.spec.settings import Settings

@@ -7,9 +7,9 @@ from typing import get_args
 import pytest
 
 from sqens_hpc.errors import InputError
+from sqens_hpc.schema import RunTable
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.spec.table import Table
 from tests.manual import blocks, page
 
 PAGE = page("run-file")
@@ -39,7 +39,7 @@ def read(tmp_path, line, replacing=None, overrides=()):
 
 
 def keys(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if isinstance(annotation, type) and issubclass(annotation, RunTable):
         return set(annotation.field_names())
     return {key for member in get_args(annotation) for key in keys(member)}
 

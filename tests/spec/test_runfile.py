@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sqens_hpc import limits
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec import limits
 from sqens_hpc.spec.runfile import build_settings, read_run_file
 
 CLEAN = """\

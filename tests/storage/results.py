@@ -84,7 +84,7 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
         streams=streams,
         replicas=replicas,
     )
-    legs = (records.Leg("2026-01-01T00:00:00Z", 1.5, 2, "block", ""),)
+    legs = (records.Restart("2026-01-01T00:00:00Z", 1.5, 2, "block", ""),)
     return records.Result(settings, "# température\n[model]\n", legs, state)
 
 

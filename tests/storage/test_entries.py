@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from io import BytesIO
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from hypothesis.extra import numpy as arrays
 
 from sqens_hpc.storage.entries import Unknown, flatten, rebuild
 from sqens_hpc.storage.layout import build_image, read_entries
+from sqens_hpc.storage.names import STORED_NAMES
 from tests.storage.results import same
 
 
@@ -32,6 +34,16 @@ class Run:
     done: bool
     limit: int | None = 5
     notes: tuple[str, ...] = field(default_factory=lambda: ("none",))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def stored_names():
+    with mock.patch.dict(STORED_NAMES, {Classical: "one", Quantum: "two", Run: "three"}):
+        yield
+
+
+def test_the_file_holds_the_stored_name_and_not_that_of_the_class():
+    assert flatten(Classical(np.zeros(1)))["class"] == "one"
 
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=5)

@@ -8,7 +8,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from sqens_hpc.analysis import analyze, scale
-from sqens_hpc.ensembles import gaussian
+from sqens_hpc.ensembles.eta import gaussian
 from tests.analysis.studies import (
     COLD_BETAS,
     COLD_LADDERS,

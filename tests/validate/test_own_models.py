@@ -10,7 +10,7 @@ import pytest
 from scipy.special import softmax
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.sampling.preflight import preflight
+from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.runfile import build_settings
 from tests.any_ensemble import KINDS, pulls_on_levels
 from tests.commands import bits, sqens

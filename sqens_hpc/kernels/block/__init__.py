@@ -1,1 +1,1 @@
-"""The bit-sliced block sweep of the Ising, J1-J2 and Potts models. docs/sweep.md explains it."""
+"""The block sweep: a canonical move on many sites, kept or undone by the rest of the weight."""

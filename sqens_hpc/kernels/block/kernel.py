@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array, Eta
+from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.kernels.block import layout
-from sqens_hpc.kernels.block.coins import blank_coins, set_odds
+from sqens_hpc.kernels.block.masks import blank_coins, set_odds
 from sqens_hpc.kernels.block.move import Move
 from sqens_hpc.kernels.block.sweep import (
     BETA,
@@ -22,10 +23,10 @@ from sqens_hpc.kernels.block.sweep import (
     Workspace,
     compiled_sweep,
 )
-from sqens_hpc.kernels.generator import Words
-from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Spins, Trace, aligned_zeros
-from sqens_hpc.kernels.single_site import SingleSite
-from sqens_hpc.kernels.vectors import BITS, LANES
+from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Trace, aligned_zeros
+from sqens_hpc.kernels.simd.generator import Words
+from sqens_hpc.kernels.simd.vectors import BITS, LANES
+from sqens_hpc.kernels.single_site.kernel import SingleSite
 from sqens_hpc.kernels.weight import derivatives
 
 # Count up whenever the chain or the meaning of `tuning` changes: saved runs are then tuned afresh.

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.kernels.block.counts import pick
-from sqens_hpc.kernels.generator import Words
-from sqens_hpc.kernels.jit import inlined
-from sqens_hpc.kernels.kernel import Spins, aligned_zeros
-from sqens_hpc.kernels.vectors import BITS, LANES, Vector, funnel, load, peek
+from sqens_hpc.arrays import Spins
+from sqens_hpc.kernels.compiling.jit import inlined
+from sqens_hpc.kernels.kernel import aligned_zeros
+from sqens_hpc.kernels.simd.counts import pick
+from sqens_hpc.kernels.simd.generator import Words
+from sqens_hpc.kernels.simd.vectors import BITS, LANES, Vector, funnel, load, peek
 
 # A colour's row of `Layout.reads` has three entries for each axis: the near neighbour, the far one,
 # and the far one of a site at the edge. On a square lattice nine follow for the diagonals. An entry

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple, Protocol
 
 from numba.extending import overload
 
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.block.layout import Layout, Spot, in_plane, spins_at
-from sqens_hpc.kernels.generator import Generator, Words
-from sqens_hpc.kernels.jit import inlined
-from sqens_hpc.kernels.vectors import LANES, Vector, store
+from sqens_hpc.kernels.compiling.jit import inlined
+from sqens_hpc.kernels.simd.generator import Generator, Words
+from sqens_hpc.kernels.simd.vectors import LANES, Vector, store
 
 
 class Visit(NamedTuple):

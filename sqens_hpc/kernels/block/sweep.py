@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.kernels.arithmetic import to_real
-from sqens_hpc.kernels.block.coins import TABLE, Coins, deal, toss
+from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.block.layout import Layout, Spot, occupied, place
+from sqens_hpc.kernels.block.masks import TABLE, Coins, deal, toss
 from sqens_hpc.kernels.block.move import Move, Outcome, Visit, attempt, measure_order
-from sqens_hpc.kernels.generator import (
+from sqens_hpc.kernels.compiling.jit import cached, inlined, spliced
+from sqens_hpc.kernels.kernel import ENERGY, HEADER, ORDER_EVERY, TERMS, Chains, Trace
+from sqens_hpc.kernels.simd.arithmetic import to_real
+from sqens_hpc.kernels.simd.generator import (
     Generator,
     Words,
     allowance,
@@ -24,9 +26,7 @@ from sqens_hpc.kernels.generator import (
     load_generator,
     store_generator,
 )
-from sqens_hpc.kernels.jit import cached, inlined, spliced
-from sqens_hpc.kernels.kernel import ENERGY, HEADER, ORDER_EVERY, TERMS, Chains, Trace
-from sqens_hpc.kernels.vectors import (
+from sqens_hpc.kernels.simd.vectors import (
     LANES,
     Vector,
     first_lane,

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from sqens_hpc.analysis import Curve, Estimate, Transition
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.report import summary
 from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.subject import Series, Subject

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from sqens_hpc.analysis import Histogram
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation, summary
 from sqens_hpc.report.figures import marks, style

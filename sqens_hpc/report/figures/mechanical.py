@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from sqens_hpc.analysis import Analysis, Order
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.subject import Subject

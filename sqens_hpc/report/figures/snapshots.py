@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from sqens_hpc.analysis import Analysis
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import style
 from sqens_hpc.report.figures.subject import Series, Subject
 

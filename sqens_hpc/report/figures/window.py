@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.analysis import Analysis, Transition
-from sqens_hpc.ensembles import Array
+from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import marks
 from sqens_hpc.report.figures.subject import Subject
 

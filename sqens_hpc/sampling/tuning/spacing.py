@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array, Eta
+from sqens_hpc import limits
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
-from sqens_hpc.sampling.tuning.sketch import Sketch
-from sqens_hpc.spec import limits
+from sqens_hpc.sampling.tuning.pilot import Sketch
 
 STEP = 1.2  # between neighbours, in standard deviations: four swaps in ten succeed
 _LONGEST_STEP = 1.8  # two in ten

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array
-from sqens_hpc.models.contract import Model
-from sqens_hpc.sampling.tuning.meeting import compare_starts
+from sqens_hpc import limits
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.sampling.tuning.hysteresis import compare_starts
 from sqens_hpc.sampling.tuning.survey import Survey
-from sqens_hpc.spec import limits
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.records import Ladder, Progress, Result, State
+from sqens_hpc.storage.records import Progress, Result, State
+from sqens_hpc.user_models.contract import Model
 
 Judge = Callable[[Result], float]
 """By what factor a run must grow to reach its precision: 1 or less when it has, and

@@ -9,14 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.ensembles import Array, gaussian
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.convexity import check_eta
+from sqens_hpc.ensembles.eta import gaussian
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
-from sqens_hpc.models.contract import Model
-from sqens_hpc.sampling.tuning.sketch import Sketch
+from sqens_hpc.sampling.tuning.pilot import Sketch
 from sqens_hpc.sampling.tuning.spacing import STEP, space_ladder
-from sqens_hpc.spec.convexity import check_eta
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.records import Ladder, State, Streams
+from sqens_hpc.storage.records import State, Streams
+from sqens_hpc.user_models.contract import Model
 
 _SCOUTS = 32
 _FIRST_TRIAL, _LAST_TRIAL = 2, 6

@@ -1,0 +1,1 @@
+"""Whether a run can be trusted, and what to change if not."""

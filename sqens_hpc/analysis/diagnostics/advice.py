@@ -1,0 +1,36 @@
+"""How to change a ladder, in the keys that its run file has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqens_hpc.arrays import Array
+from sqens_hpc.spec.ensemble_tables import EnsembleTable
+
+
+@dataclass(frozen=True)
+class LadderAdvice:
+    ensemble: EnsembleTable
+    u: Array  # the mean at each kappa
+
+    @property
+    def automatic(self) -> bool:
+        """Whether a survey chose the kappas, so that the run file has none to change."""
+        return self.ensemble.kappa is None
+
+    def wider(self, low: bool, high: bool) -> str:
+        """To reach lower energies, higher ones, or both."""
+        side = "lower and higher" if low and high else "lower" if low else "higher"
+        if not self.automatic:
+            return f"add kappas at {side} energies"
+        energy = self.ensemble.energy
+        first, last = energy.ends if energy else (np.min(self.u), np.max(self.u))
+        more = (last - first) / 2
+        places = 2 - int(np.floor(np.log10(more))) if more > 0 else 6
+        first, last = (round(float(u), places) for u in (first - low * more, last + high * more))
+        return f"run again with ensemble.energy = {{ from = {first}, to = {last} }}"
+
+    def denser(self, where: str) -> str:
+        if self.automatic:
+            return f"run again with ensemble.count = {2 * len(self.u)}"
+        return f"add kappas {where}"

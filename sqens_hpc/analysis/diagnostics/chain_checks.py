@@ -1,0 +1,104 @@
+"""Warnings that the chain may not sample its ensemble at all, however small its errors look."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sqens_hpc.analysis.diagnostics.run_checks import name_kappas, round_up
+from sqens_hpc.analysis.results import Finding, Health
+from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.storage.records import State, Streams
+
+_FEWEST_TRIPS = 3
+_TRIPS_DUE = 50  # that the swap rates promise, before their absence counts by itself
+_FALSE_ALARMS = 1e-4  # low, since the alarm is a veto and a slow mode fattens the tails
+_TOLERATED_TILT = 0.01  # the bins' width alone can cause a tenth of this
+
+
+def starts_apart(state: State) -> Finding | None:
+    progress = state.progress
+    if progress.starts_met is not False:
+        return None
+    where = "".join(
+        f" ({found.quantity} differs by up to {max(found.gap):.2g} at {name_kappas(found.kappa)})"
+        for found in progress.hysteresis[-1:]
+    )
+    return Finding(
+        "unequilibrated",
+        f"ordered and random starts had not met after {progress.warmup_sweeps:,} sweeps, the "
+        f"limit of the automatic warm-up{where}: two phases may share one energy, or a wall "
+        "between domains is stuck; lower model.L, or set "
+        f"run.warmup = {round_up(10 * progress.age):g} "
+        'and compare run.start = "ordered" with "random"',
+    )
+
+
+@allowing_nan
+def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> Finding | None:
+    """Too few round trips, where the swaps should have given many, or where nothing else shows
+    that two phases mix."""
+    ladder = state.ladder
+    rate = health.swap_rate.value[:-1]
+    if health.round_trips >= _FEWEST_TRIPS or len(rate) == 0:
+        return None
+    # Alternating even and odd pairs carry walkers across at this rate, once the first has arrived.
+    rounds, resistance = 2 * streams.swaps[0, :, 0].sum(), 2 + 2 * np.sum((1 - rate) / rate)
+    due = ladder.copies * (rounds / resistance - len(ladder.kappa))
+    if not (due >= _TRIPS_DUE or (bends_back and not state.progress.starts_met)):
+        return None
+    if due >= _TRIPS_DUE:
+        cause = f", where the swap rates would allow {due:.0f}: they are held up by a slow change"
+        cause += " such as a droplet, a strip, or two phases at one energy"
+        remedy = f"{_longer(streams)}, or lower model.L"
+    else:
+        cause = ", too few to show that the two phases are weighed rightly"
+        tried_both = state.progress.starts_met is not None
+        remedy = _longer(streams) if tried_both else _longer_or_both_starts(streams)
+    trips = f"{health.round_trips} round trip{'' if health.round_trips == 1 else 's'}"
+    return Finding("mixing", f"the configurations made {trips} along the ladder{cause}; {remedy}")
+
+
+def one_way(state: State, streams: Streams, bends_back: bool, short: bool) -> Finding | None:
+    """A back-bending in a short run from one kind of start. Round trips then prove nothing, since
+    a phase that decays one replica at a time makes them too, until it is gone."""
+    if not (bends_back and short) or state.progress.starts_met is not None:
+        return None
+    return Finding(
+        "mixing",
+        "beta bends back in a run that is too short to tell two phases in equilibrium from one "
+        f"that slowly turns into the other; {_longer_or_both_starts(streams)}",
+    )
+
+
+def _longer(streams: Streams) -> str:
+    return f"raise run.sweeps to {round_up(10 * max(int(streams.samples[0].sum()), 1)):g} or more"
+
+
+def _longer_or_both_starts(streams: Streams) -> str:
+    both_starts = "leave out run.warmup, so that ordered and random starts must meet"
+    return f"{_longer(streams)}, or {both_starts}"
+
+
+@allowing_nan
+def wrong_weights(ladder: Ladder, tilts: Array) -> Finding | None:
+    """Whether one pair of neighbouring histograms breaks that rule, or all do together."""
+    pairs = np.flatnonzero(jackknife(tilts).error > 0)
+    if len(pairs) == 0:
+        return None
+    each = tilts[:, pairs]
+    overall = np.average(each, axis=1, weights=jackknife(each).error ** -2)
+    tilt = jackknife(np.column_stack([each, overall]))
+    limit = -stdtrit(len(tilts) - 2, _FALSE_ALARMS / (2 * len(tilt.value)))
+    wrong = np.abs(tilt.value) > np.maximum(limit * tilt.error, _TOLERATED_TILT)
+    if not wrong.any():
+        return None
+    kappa = ladder.kappa[pairs[wrong[:-1]] if wrong[:-1].any() else pairs]
+    return Finding(
+        "weights",
+        f"from {name_kappas(kappa)} to the next, the ratio of the histograms is not that of the "
+        f"weights (its slope is up to {np.abs(tilt.value[wrong]).max():.0%} off), so the samples "
+        "are not of their ensembles, as when two phases do not mix; raise run.warmup and "
+        "run.sweeps, and if that does not help, check a model of your own with `sqens check`, or "
+        'compare with run.kernel = "reference"',
+    )

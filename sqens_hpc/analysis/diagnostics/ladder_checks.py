@@ -1,0 +1,136 @@
+"""Warnings about the choice of the ensembles."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
+from sqens_hpc.analysis.diagnostics.run_checks import name_kappas, round_up
+from sqens_hpc.analysis.results import Finding
+from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics.arcs import Arc
+from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, concavity
+from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting
+from sqens_hpc.analysis.thermodynamics.smoothing import dense_spans
+from sqens_hpc.arrays import Array
+from sqens_hpc.storage.records import ModelFacts
+
+_LEAST_OVERLAP = 0.03  # Gaussians 4.3 standard deviations apart, which swap twice in 1000 tries
+_GOOD_SPACING = 1.5  # standard deviations of u
+_FALSE_ALARMS = 1e-3
+# Two far peaks make a run slow and its errors large, so a deep valley needs less proof.
+_DEEP, _CLEAR = 2.0, 3.0  # in log g, and in standard errors
+_LEAP = 3.0  # the step in u over the step that a flat caloric curve would give
+_SAFETY = 3.0  # lambda over the largest sigma''
+
+
+def single(ensemble: Ensemble) -> Finding | None:
+    if len(ensemble.kappa) > 1:
+        return None
+    return Finding(
+        "single",
+        "one kappa gives one point of the caloric curve, with no swaps to help it mix; "
+        "give a range of kappa to trace the curve",
+    )
+
+
+@allowing_nan
+def gap(ensemble: Ensemble, reweighting: Reweighting, advice: LadderAdvice) -> Finding | None:
+    broken = [section.rungs.stop - 1 for section in reweighting.sections[:-1]]
+    gaps = np.union1d(np.flatnonzero(reweighting.overlaps < _LEAST_OVERLAP), broken).astype(int)
+    if len(gaps) == 0:
+        return None
+    kappa, u = ensemble.kappa, ensemble.moments.mean[0]
+    width = np.sqrt(ensemble.moments.second[0])
+    apart = 2 * np.abs(u[gaps + 1] - u[gaps]) / (width[gaps] + width[gaps + 1])
+    k = gaps[np.argmax(apart)]
+    others = f", the widest of {len(gaps)} gaps" if len(gaps) > 1 else ""
+    missing = max(math.ceil(apart.max() / _GOOD_SPACING) - 1, 1) if apart.max() < 1e6 else None
+    remedy = f"add about {missing} between these kappas" if missing else "lower lambda"
+    remedy = advice.denser("there") if advice.automatic else remedy
+    effect = "swaps and reweighting do not cross" if k in broken else "swaps are rare"
+    return Finding(
+        "gap",
+        f"the energies at kappa = {kappa[k]:g} and {kappa[k + 1]:g} hardly overlap{others}, "
+        f"so {effect} there; {remedy}",
+    )
+
+
+@allowing_nan
+def peaks(
+    model: ModelFacts,
+    ensemble: Ensemble,
+    reweighting: Reweighting,
+    arcs: Sequence[Arc],
+    advice: LadderAdvice,
+) -> Finding | None:
+    """Whether sigma - eta has more than one peak at some kappa."""
+    seen, convexity = np.zeros(len(ensemble.kappa), bool), 0.0
+    for arc in arcs:
+        split = _split_on(arc, ensemble)
+        if split.any():
+            seen, convexity = seen | split, max(convexity, -float(arc.concavity[0].min()))
+    unseen = _split_by_a_void(model, ensemble, reweighting)
+    if not (seen | unseen).any():
+        return None
+    u = ensemble.moments.mean[0]
+    if unseen.any() and ensemble.moments.second[0].any():
+        # Nothing was sampled where sigma is most convex. It is seldom more so than the phases
+        # beside it are concave.
+        curvature = np.abs(concavity(ensemble)[0])
+        convexity = max(convexity, float(np.median(curvature[ensemble.moments.second[0] > 0])))
+    stiffness = round_up(_SAFETY * max(convexity, ensemble.slope(u, 2).max()))
+    change = (
+        "raise lambda to" if ensemble.eta.kind == "gaussian" else "use a gaussian with lambda ="
+    )
+    then = "" if advice.automatic else ", and move kappa to u - beta / lambda"
+    return Finding(
+        "peaks",
+        f"at {name_kappas(ensemble.kappa[seen | unseen])} the energy has more than one peak, so "
+        f"u and beta there mix two phases; {change} {stiffness:g}{then}",
+    )
+
+
+def _split_on(arc: Arc, ensemble: Ensemble) -> Array:
+    """For each kappa, whether sigma - eta has a significant valley on the arc."""
+    eta = ensemble.eta(ensemble.kappa[:, None], arc.u)
+    xi = np.nan_to_num(arc.sigma[0] - eta, nan=-np.inf)
+    before = np.maximum.accumulate(xi, axis=1)
+    after = np.maximum.accumulate(xi[:, ::-1], axis=1)[:, ::-1]
+    depth = np.nan_to_num(np.minimum(before, after) - xi)
+    limit = -stdtrit(max(len(arc.sigma) - 2, 1), _FALSE_ALARMS / len(arc.u))
+    split = np.zeros(len(eta), bool)
+    for k in np.flatnonzero(depth.max(axis=1) > 0):
+        valley = int(np.argmax(depth[k]))
+        low, high = int(np.argmax(xi[k, :valley])), valley + int(np.argmax(xi[k, valley:]))
+        lower = low if xi[k, low] < xi[k, high] else high
+        dip = jackknife(arc.sigma[:, lower] - arc.sigma[:, valley])
+        wide = arc.u[high] - arc.u[low] >= arc.narrowest
+        deep = ensemble.sites * depth[k, valley] > _DEEP
+        split[k] = wide and depth[k, valley] > (min(limit, _CLEAR) if deep else limit) * dip.error
+    return split
+
+
+def _split_by_a_void(model: ModelFacts, ensemble: Ensemble, reweighting: Reweighting) -> Array:
+    """For each kappa, whether its peaks lie so far apart that nothing between them was sampled."""
+    kappa, u = ensemble.kappa, ensemble.moments.mean[0]
+    split = np.zeros(len(kappa), bool)
+    for section in reweighting.sections:
+        spans = np.array(dense_spans(model, section)).reshape(-1, 2)
+        for start, end in zip(spans[:-1, 1], spans[1:, 0], strict=True):
+            # Two peaks with weights p and 1 - p have a variance of p (1 - p) times the square of
+            # their distance; a single one has no weight so far from its mean.
+            inside = (section.means - start) * (end - section.means)
+            wide = section.widths > (end - start) / 4
+            split[section.rungs] |= wide & (inside > 0) & (section.widths**2 > inside)
+    # Across a gap, the energy may leap from one peak to the other.
+    squeeze = np.abs(ensemble.slope(u, 2))
+    flat = np.abs(ensemble.eta.kappa_derivative(kappa, u, 1) / squeeze)[:-1] * np.diff(kappa)
+    for section in reweighting.sections[:-1]:
+        k = section.rungs.stop - 1
+        leap = abs(u[k + 1] - u[k])
+        if leap > _LEAP * flat[k] and leap * model.sites > 8 * model.energy_grain:
+            split[k : k + 2] = True
+    return split

@@ -1,0 +1,152 @@
+"""Whether a run shows a transition, and if not, why not."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
+from sqens_hpc.analysis.results import Finding, Transition
+from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics.arcs import Arc
+from sqens_hpc.analysis.thermodynamics.formulas import Ensemble
+from sqens_hpc.analysis.thermodynamics.transition import Intruder, intruders
+
+# Warnings after which the curve may be wrong by more than any error bar shows.
+VETOES = ("unequilibrated", "mixing", "copies", "jammed", "weights")
+
+_DOUBT = 2.0  # how much more significant a transition must be when the run is short
+_CLEAR_FALL = 2.0  # standard errors
+_CLEAR_RISE = 6.0
+_MORE_SWEEPS = "raise run.sweeps"
+
+
+def judge(
+    ensemble: Ensemble,
+    arcs: Sequence[Arc],
+    warnings: Sequence[Finding],
+    locate: Callable[[Intruder], Transition | None],
+    advice: LadderAdvice,
+) -> tuple[Finding, Transition | None]:
+    """The verdict, and the transition if there is one. `locate` finds it on a part of the curve."""
+    codes = [warning.code for warning in warnings]
+    doubt = _DOUBT if "short" in codes else 1.0
+    found = intruders(ensemble.sites, arcs)
+    real = [each for each in found if each.significance > doubt * each.threshold]
+    vetoes = [code for code in codes if code in VETOES]
+    if real and vetoes:
+        message = f'beta bends back, but the warning "{vetoes[0]}" says that it cannot be trusted'
+        return Finding("vetoed", f"{message}; mend that first"), None
+    if real and (transition := locate(real[0])):
+        message = f"beta bends back, by {real[0].significance:.1f} standard errors of the barrier"
+        return Finding("found", message), transition
+    if real:
+        return _one_sided(real[0], len(arcs), advice), None
+    return _absent(ensemble, arcs, found, doubt, advice), None
+
+
+def _one_sided(intruder: Intruder, arcs: int, advice: LadderAdvice) -> Finding:
+    arc = intruder.arc
+    low, high = not (intruder.low_seen or arc.grounded), not intruder.high_seen
+    if arcs > 1:
+        remedy = f"{advice.denser('across the gaps of the curve')}, or {advice.wider(True, True)}"
+    else:  # at the ground state no ladder can be wider
+        remedy = advice.wider(low, high) if low or high else "raise model.L"
+    return Finding(
+        "not-covered",
+        f"beta bends back, but the curve, from u = {arc.u[0]:.4g} to {arc.u[-1]:.4g}, does not "
+        f"reach beyond both phases; {remedy}",
+    )
+
+
+def _absent(
+    ensemble: Ensemble,
+    arcs: Sequence[Arc],
+    found: Sequence[Intruder],
+    doubt: float,
+    advice: LadderAdvice,
+) -> Finding:
+    if len(ensemble.moments.mean) < 3 or (doubt > 1 and not arcs):
+        return Finding("too-noisy", f"the run is too short to tell; {_MORE_SWEEPS}")
+    if len(ensemble.kappa) == 1:
+        return Finding("not-covered", "one kappa cannot show a transition; give a range of kappa")
+    if len(arcs) != 1 and _rises(ensemble):
+        message = "beta bends back from one kappa to another, but the curve between them has gaps"
+        return Finding("not-covered", f"{message}; {advice.denser('there')}, or raise model.L")
+    if not arcs:
+        message = "the ladder covers too few levels for a smooth curve"
+        return Finding("not-covered", f"{message}; raise model.L, or {advice.wider(False, True)}")
+    return _no_back_bending(arcs, found, advice)
+
+
+@allowing_nan
+def _rises(ensemble: Ensemble) -> bool:
+    """Whether the beta of some kappa is significantly above that of one at a lower energy."""
+    mean = ensemble.moments.mean
+    beta = ensemble.slope(mean)[:, np.argsort(mean[0], kind="stable")]
+    high = int(np.argmax(beta[0] - np.minimum.accumulate(beta[0])))
+    rise = jackknife(beta[:, high] - beta[:, np.argmin(beta[0, : high + 1])])
+    return bool(rise.value > -stdtrit(len(mean) - 2, 1e-3 / beta.shape[1]) * rise.error)
+
+
+class _Flattest(NamedTuple):
+    """Where on an arc beta falls most slowly, as it would near a transition."""
+
+    fall: float
+    u: float
+    least: float  # of the fall over its error, there or anywhere else
+    at_low_end: bool
+    at_high_end: bool
+    grounded: bool
+
+
+def _no_back_bending(
+    arcs: Sequence[Arc], found: Sequence[Intruder], advice: LadderAdvice
+) -> Finding:
+    flattest = min(map(_flattest, arcs))
+    near = f"near u = {flattest.u:.4g}"
+    best = max(found, key=lambda each: each.significance / each.threshold, default=None)
+    if best is None and flattest.least < -_CLEAR_RISE:
+        message = f"{near} beta bends back, but only over a few levels, as on any small lattice"
+        return Finding("none-seen", f"{message}; raise L")
+    if flattest.least < _CLEAR_FALL:
+        message = f"{near} the noise could hide a back-bending of beta"
+        if best and best.significance < best.threshold:
+            message += f" (the barrier is {best.significance:.1f} standard errors, of "
+            message += f"{best.threshold:.1f} that a transition needs)"
+        return Finding("too-noisy", f"{message}; {_MORE_SWEEPS}")
+    if flattest.at_low_end and flattest.grounded:
+        message = f"beta falls throughout, most slowly where the curve begins, {near}"
+        return Finding(
+            "none-seen", f"{message}; the levels below are too few for a curve, so raise L"
+        )
+    if flattest.at_low_end or flattest.at_high_end:
+        message = f"beta falls throughout, but most slowly where the curve ends, {near}"
+        remedy = advice.wider(flattest.at_low_end, flattest.at_high_end)
+        return Finding("not-covered", f"{message}; a transition may lie beyond, so {remedy}")
+    low, high = arcs[0].u[0], arcs[-1].u[-1]
+    return Finding("none-seen", f"beta falls steadily from u = {low:.4g} to {high:.4g}")
+
+
+@allowing_nan
+def _flattest(arc: Arc) -> _Flattest:
+    step = max(round(arc.resolution / (arc.u[1] - arc.u[0])), 1)
+    span = min(max(len(arc.u) // 6, 4 * step), len(arc.u) - 1)
+    fall = _fall(arc, span)
+    k = int(np.argmin(fall.value))
+    closely = _fall(arc, min(step, span))[k : k + span]
+    hot = arc.beta[0, 0] > 0 >= arc.beta[0, -1]  # nothing lies beyond infinite temperature
+    return _Flattest(
+        fall=float(fall.value[k]),
+        u=(arc.u[k] + arc.u[k + span]) / 2,
+        least=min(np.nan_to_num(each.value / each.error).min() for each in (fall, closely)),
+        at_low_end=k == 0,
+        at_high_end=k == len(fall.value) - 1 and not hot,
+        grounded=arc.grounded,
+    )
+
+
+def _fall(arc: Arc, span: int) -> Estimate:
+    """The mean of -d beta / du over each run of so many steps of the grid."""
+    return jackknife((arc.beta[:, :-span] - arc.beta[:, span:]) / (arc.u[span] - arc.u[0]))

@@ -1,0 +1,1 @@
+"""Errors, histograms and fits. Nothing here knows any thermodynamics."""

@@ -1,0 +1,151 @@
+"""Energy histograms on nested bins: pooled, compared, and shown as densities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sqens_hpc.analysis.results import Histogram
+from sqens_hpc.analysis.statistics.blocks import Blocks, leave_out
+from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.storage.records import ModelFacts, Streams
+
+_REPLICA_BINS = 128  # that a histogram shows
+_ONE_LEVEL = 1e-7  # a spread below this, in steps of the grid, is rounding
+
+
+@dataclass(frozen=True)
+class Bins:
+    """The M bins that hold a sample, rising. Positions count in steps of the model's grid."""
+
+    first: Counts  # (M,) the lowest index in each
+    steps: Counts  # (M,)
+    offset: Array  # (M,) the mean index of the samples, less `first`
+    variance: Array  # (M,) of that index
+    counts: Array  # (J, M) by block
+    sums: Array  # (J,) of the index of all samples, by block
+
+    @property
+    def total(self) -> Array:
+        total: Array = self.counts.sum(axis=0)
+        return total
+
+    @property
+    def mean(self) -> Array:
+        return self.first + self.offset
+
+    @property
+    def spread(self) -> Array:
+        """The standard deviation within each bin: 0 where it holds one level."""
+        spread = np.sqrt(self.variance)
+        return np.where(spread > _ONE_LEVEL, spread, 0.0)
+
+    @property
+    def standard_deviation(self) -> float:
+        """Of all samples."""
+        distance = self.mean - np.average(self.mean, weights=self.total)
+        return float(np.sqrt(np.average(distance**2 + self.variance, weights=self.total)))
+
+    def holding(self, part: "Bins") -> Counts:
+        """For each bin of a part of this pool, the bin that it lies in."""
+        return np.searchsorted(self.first, part.first, side="right") - 1
+
+
+def energy_at(model: ModelFacts, index: ArrayLike) -> Array:
+    return model.energy_origin + np.asarray(index, np.float64) * model.energy_step
+
+
+def ladder_bins(model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks) -> list[Bins]:
+    """Each kappa's histogram, with its copies pooled."""
+
+    def of_replica(copy: int, row: int) -> Bins:
+        counts = blocks.of_copy(copy, streams.histogram[row])
+        held = np.flatnonzero(counts.any(axis=0))
+        counts, steps = counts[:, held], streams.bin_steps[row]
+        total = counts.sum(axis=0)
+        first, second = streams.bin_moments[row, held].T / total
+        # Every addition to the sums may round, so less variance than that is none.
+        one_level = second - first**2 <= 4 * np.finfo(float).eps * total * second
+        offset = first / model.energy_step
+        shift = streams.shift[row] * model.sites - model.energy_origin
+        energies = model.sites * streams.moments[row, :, 0] + shift * streams.samples[row]
+        return Bins(
+            first=(streams.first_bin[row] + held) * steps,
+            steps=np.full(len(held), steps),
+            offset=np.where(one_level, np.rint(offset), offset),
+            variance=np.where(one_level, 0, second - first**2) / model.energy_step**2,
+            counts=counts,
+            sums=blocks.of_copy(copy, energies / model.energy_step),
+        )
+
+    rungs = len(ladder.kappa)
+    return [
+        pool([of_replica(copy, copy * rungs + k) for copy in range(ladder.copies)])
+        for k in range(rungs)
+    ]
+
+
+def pool(parts: Sequence[Bins]) -> Bins:
+    """The samples of all parts. Where bins nest, the widest takes in the others."""
+    if len(parts) == 1:
+        return parts[0]
+    first, steps, offset, variance, total = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("first", "steps", "offset", "variance", "total")
+    )
+    order = np.lexsort((-steps, first))
+    reached = np.maximum.accumulate((first + steps)[order])
+    widest = order[np.append(True, first[order][1:] >= reached[:-1])]
+    target = np.searchsorted(first[widest], first, side="right") - 1
+    offset = offset + (first - first[widest][target])
+    pooled = np.bincount(target, total)
+    mean = np.bincount(target, total * offset) / pooled
+    spread = np.bincount(target, total * (variance + (offset - mean[target]) ** 2)) / pooled
+    counts = np.zeros((len(parts[0].counts), len(widest)))
+    for part in parts:
+        into = np.searchsorted(first[widest], part.first, side="right") - 1
+        into, starts = np.unique(into, return_index=True)
+        counts[:, into] += np.add.reduceat(part.counts, starts, axis=1)
+    return Bins(
+        first=first[widest],
+        steps=steps[widest],
+        offset=mean,
+        variance=spread,
+        counts=counts,
+        sums=np.sum([part.sums for part in parts], axis=0),
+    )
+
+
+def overlap(one: Bins, other: Bins) -> float:
+    """The share that two distributions have in common: one less their Kolmogorov distance."""
+    # Samples in one bin cannot be told apart, whatever their means.
+    common = pool([one, other])
+
+    def below(bins: Bins) -> Array:
+        running = np.cumsum(np.bincount(common.holding(bins), bins.total, len(common.first)))
+        share: Array = running / running[-1]
+        return share
+
+    return 1 - float(np.max(np.abs(below(one) - below(other))))
+
+
+def replica_histogram(model: ModelFacts, bins: Bins) -> Histogram:
+    return density(model, bins.first, bins.steps, leave_out(bins.counts), _REPLICA_BINS)
+
+
+@allowing_nan
+def density(model: ModelFacts, first: Counts, steps: Counts, mass: Array, most: int) -> Histogram:
+    """Resampled masses of bins, as a density of u on at most so many bins of one width."""
+    if len(first) == 0:
+        return Histogram(np.empty(0), jackknife(np.empty((1, 0))))
+    width = int(steps.max())
+    while first.max() // width - first.min() // width >= most:
+        width *= 2
+    lowest = first.min() // width
+    sums = np.array([np.bincount(first // width - lowest, row) for row in mass])
+    centres = (lowest + np.arange(sums.shape[1])) * width + (width - 1) / 2
+    scale = model.sites / (width * model.energy_step * sums.sum(axis=1, keepdims=True))
+    return Histogram(energy_at(model, centres) / model.sites, jackknife(sums * scale))

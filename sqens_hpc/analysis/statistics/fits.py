@@ -1,0 +1,90 @@
+"""Extrapolates one quantity to infinite size, with an error that includes the choice of fit."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sqens_hpc.analysis.results import Fit
+from sqens_hpc.analysis.statistics.estimate import Estimate
+from sqens_hpc.arrays import Array, Counts
+
+GOOD_QUALITY = 0.05
+_LINE_POINTS = 33
+
+
+class _Solution(NamedTuple):
+    coefficients: Array
+    covariance: Array
+    chi2: float
+    dof: int
+
+    @property
+    def quality(self) -> float:
+        return float(chdtrc(self.dof, self.chi2)) if self.dof else math.nan
+
+
+def extrapolate(
+    name: str, sizes: Counts, measured: Estimate, power: int, rival: int, note: str = ""
+) -> Fit:
+    """Fit a + b / L^power, leaving out small sizes until the fit is good.
+
+    The limit is doubted by as much as it moves when one more size is left out, or when a term in
+    1 / L^rival joins the fit. With two sizes, it is doubted by the whole extrapolation.
+    """
+    scaled = sizes[-1] / sizes  # keeps the columns of one magnitude
+
+    def fit(first: int, *powers: int) -> _Solution:
+        return _least_squares(scaled[first:, None] ** np.array([0, *powers]), measured[first:])
+
+    last = max(len(sizes) - 3, 0)
+    first = next((k for k in range(last) if fit(k, power).quality >= GOOD_QUALITY), last)
+    best = fit(first, power)
+    if best.dof and best.quality < GOOD_QUALITY:  # only the largest sizes come near the limit
+        limit, rivals = fit(first + 1, power), [best, fit(first, power, rival)]
+        first, note = first + 1, f"{note}, through two sizes since the largest three fit poorly"
+    else:
+        limit, rivals = best, [fit(first + 1, power), fit(first, power, rival)] if best.dof else []
+    others = [other.coefficients[0] for other in rivals] or [measured.value[-1]]
+    systematic = float(np.max(np.abs(np.subtract(others, limit.coefficients[0]))))
+
+    along = np.linspace(0, scaled[first] ** power, _LINE_POINTS)
+    (a, b), ((aa, ab), (_, bb)) = limit.coefficients, limit.covariance
+    line = Estimate(a + b * along, np.sqrt(aa + 2 * ab * along + bb * along**2))
+    return Fit(
+        name=name,
+        form=("a + b/L" if power == 1 else f"a + b/L^{power}") + note,
+        power=power,
+        x=1.0 / sizes**power,
+        measured=measured,
+        smallest_size=int(sizes[first]),
+        limit=line[0].widened(systematic),
+        systematic=systematic,
+        chi2=best.chi2,
+        dof=best.dof,
+        quality=best.quality,
+        line_x=along / float(sizes[-1]) ** power,
+        line=line,
+    )
+
+
+def doubt_whole_step(fit: Fit) -> Fit:
+    """The limit is doubted by at least its distance from the largest size."""
+    return with_systematic(fit, abs(float(fit.limit.value - fit.measured.value[-1])))
+
+
+def with_systematic(fit: Fit, least: float) -> Fit:
+    """The same fit, with a systematic error of at least that size."""
+    systematic = max(fit.systematic, least)
+    return replace(fit, limit=fit.line[0].widened(systematic), systematic=systematic)
+
+
+def _least_squares(design: Array, measured: Estimate) -> _Solution:
+    weighted, target = design / measured.error[:, None], measured.value / measured.error
+    inverse = np.linalg.pinv(weighted)
+    coefficients = inverse @ target
+    dof = len(target) - len(coefficients)
+    chi2 = float(np.sum((weighted @ coefficients - target) ** 2)) if dof else 0.0
+    return _Solution(coefficients, inverse @ inverse.T, chi2, dof)

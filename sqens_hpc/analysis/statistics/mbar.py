@@ -1,0 +1,122 @@
+"""Solves the equations of multi-histogram reweighting (MBAR) on a band.
+
+With f = N psi for each of R ensembles and n samples from each, the states at a sampled energy
+number count / D, where D = sum of n exp(f - N eta). The f are those that make each ensemble's
+own weights sum to 1. Only neighbours overlap, so every matrix here is sparse.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sqens_hpc.arrays import Array, Counts
+
+_MOST_STEPS = 200
+_MOST_RESAMPLED_STEPS = 40
+CONVERGED = 1e-10  # in f
+_STALLED = 1e-6  # rounding may keep the steps this large, which no run can resolve
+_NEARLY_LINEAR = 0.05  # a step this small leaves the Hessian good enough for the next
+
+
+class Unconverged(Exception):
+    """The histograms do not fix the f, from all blocks or from all but one."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """The pairs (energy, ensemble) whose weight matters, ordered by energy. None lacks a pair."""
+
+    energies: Counts
+    ensembles: Counts
+    cost: Array  # N eta
+
+    @property
+    def starts(self) -> Counts:
+        return np.flatnonzero(np.diff(self.energies, prepend=-1))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The states at each energy, resampled, are `weights` times exp(`log_scale`)."""
+
+    f: Array  # (J + 1, R), 0 for the first ensemble
+    log_scale: Array  # (A,)
+    weights: Array  # (J + 1, A)
+
+
+def solve(band: Band, counts: Array, guess: Array) -> Solution:
+    """From resampled counts (J + 1, A) of all ensembles, which gave equally many samples."""
+    f = _converge(band, counts[0], guess - guess[0])
+    shares, log_sum = _shares(band, f)
+    newton = _newton(shares, counts[0])
+
+    # Leaving out one block changes little, so all rows first share the shares and the Hessian.
+    columns, change = np.ascontiguousarray(counts.T), np.zeros((len(f), len(counts)))
+    for _ in range(_MOST_RESAMPLED_STEPS):
+        weights = columns / (shares @ np.exp(change))
+        step = newton(np.exp(change) * (shares.T @ weights))
+        if np.all(_size(step) < CONVERGED):
+            break
+        change += step
+    else:
+        for row in np.flatnonzero(~(_size(step) < _STALLED)):
+            change[:, row] = _converge(band, counts[row], f) - f
+        weights = columns / (shares @ np.exp(change))
+    samples = counts.sum(axis=1, keepdims=True) / len(f)
+    return Solution(f + change.T, -log_sum, weights.T / samples)
+
+
+def _converge(band: Band, counts: Array, f: Array) -> Array:
+    """The f of one row of counts, by Newton's method."""
+    size = np.inf
+    for _ in range(_MOST_STEPS):
+        shares, _ = _shares(band, f)
+        if size > _NEARLY_LINEAR:
+            newton = _newton(shares, counts)
+        step = newton(shares.T @ counts[:, None])
+        (size,) = _size(step)
+        if size < CONVERGED + 1e-14 * np.max(np.abs(f)):
+            return f
+        f = f + step[:, 0]
+    if not size < _STALLED:
+        raise Unconverged
+    return f
+
+
+def _size(step: Array) -> Array:
+    """For each column of steps (R, rows), the largest change between neighbours."""
+    size: Array = np.max(np.abs(np.diff(step, axis=0)), axis=0, initial=0)
+    return size
+
+
+def _shares(band: Band, f: Array) -> tuple[sparse.csr_array, Array]:
+    """Each ensemble's share (A, R) of the sum of exp(f - N eta), and the log of that sum."""
+    exponent, starts = f[band.ensembles] - band.cost, band.starts
+    largest = np.maximum.reduceat(exponent, starts)
+    terms = np.exp(exponent - largest[band.energies])
+    sums = np.add.reduceat(terms, starts)
+    layout = (terms / sums[band.energies], band.ensembles, np.append(starts, len(terms)))
+    return sparse.csr_array(layout, shape=(len(starts), len(f))), largest + np.log(sums)
+
+
+def _newton(shares: sparse.csr_array, counts: Array) -> Callable[[Array], Array]:
+    """Newton's step in f, from the samples (R, rows) that each ensemble now claims."""
+    size = shares.shape[1]
+    if size == 1:
+        return np.zeros_like
+    coupling = shares.T @ (sparse.diags_array(counts) @ shares)
+    ridge = 1e-12 * counts.sum() / size  # keeps ensembles that lost touch from making it singular
+    hessian = sparse.diags_array(coupling.sum(axis=0) + ridge) - coupling
+    factors = splu(sparse.csc_array(hessian)[1:, 1:])
+
+    def step(claimed: Array) -> Array:
+        full = np.zeros_like(claimed)
+        full[1:] = factors.solve((claimed.mean(axis=0) - claimed)[1:])
+        # The equations saturate, so a long step between neighbours overshoots.
+        damped: Array = full / np.maximum(1, _size(full))
+        return damped
+
+    return step

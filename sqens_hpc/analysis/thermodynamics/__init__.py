@@ -1,0 +1,1 @@
+"""The caloric curve, the density of states and the transition."""

@@ -1,0 +1,110 @@
+"""The caloric table and the health of a run, from the moment streams alone."""
+
+import math
+
+import numpy as np
+
+from sqens_hpc.analysis.diagnostics.agreement import drift_and_scatter
+from sqens_hpc.analysis.results import Caloric, Health, Points
+from sqens_hpc.analysis.statistics.blocks import Blocks
+from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics import formulas
+from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, Moments, central_moments
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.storage.records import Streams
+
+_CLEAR_OF_POLE = 2.0  # standard errors by which sigma'' must differ from zero
+_CLEARLY_CONCAVE = 4.0  # the canonical formulas divide by its square
+
+
+def power_sums(ladder: Ladder, streams: Streams) -> tuple[Array, Array]:
+    """A centre for each kappa (R,), and all its copies' sums of (u - centre)^0..4 (G, B, 5)."""
+    centre = streams.shift[: len(ladder.kappa)]
+    offset = (streams.shift - np.tile(centre, ladder.copies))[:, None]
+    own = [streams.samples, *np.moveaxis(streams.moments, -1, 0)]
+    sums = [
+        np.sum([math.comb(n, k) * own[k] * offset ** (n - k) for k in range(n + 1)], axis=0)
+        for n in range(5)
+    ]
+    return centre, np.stack(sums, axis=-1)
+
+
+def resampled_moments(ladder: Ladder, streams: Streams, blocks: Blocks) -> Moments:
+    centre, sums = power_sums(ladder, streams)
+    return central_moments(centre, blocks.resample(sums))
+
+
+@allowing_nan
+def specific_heat(beta: Array, concavity: Array) -> tuple[Estimate, Estimate]:
+    """c and 1/c, from resampled values of beta and -sigma''."""
+    concavity = np.where(np.isfinite(concavity), concavity, np.nan)
+    c, denominator = jackknife(beta**2 / concavity), jackknife(concavity)
+    clear = np.abs(denominator.value) > _CLEAR_OF_POLE * denominator.error
+    return Estimate(c.value, np.where(clear, c.error, np.nan)), jackknife(concavity / beta**2)
+
+
+def caloric_table(e: Ensemble) -> Caloric:
+    """From resampled moments, whatever sampled them."""
+    beta, concavity = formulas.beta(e), formulas.concavity(e)
+    c, inverse_c = specific_heat(beta, concavity)
+    return Caloric(
+        kappa=e.kappa,
+        u=jackknife(e.moments.mean),
+        n_var=jackknife(e.sites * e.moments.second),
+        beta=jackknife(beta),
+        c=c,
+        inverse_c=inverse_c,
+        u_peak=jackknife(formulas.peak_energy(e.moments)),
+        beta_peak=jackknife(formulas.peak_beta(e)),
+        u_can=_where_concave(formulas.canonical_energy(e), e),
+    )
+
+
+def full_table(e: Ensemble, psi: Array, tau: Estimate, swap_rate: Estimate) -> Points:
+    """The caloric table, and what resampled values of psi add to it."""
+    integral, bias = formulas.psi_integral(e)
+    known = np.flatnonzero(np.isfinite(psi[0]))
+    start = known[0] if len(known) else 0  # the integral takes its constant from there
+    integral = integral - integral[:, start, None] + psi[:, start, None]
+    return Points(
+        **vars(caloric_table(e)),
+        psi=jackknife(psi),
+        psi_integral=jackknife(integral).widened(np.abs(bias[0] ** 2 - bias[0, start] ** 2) ** 0.5),
+        sigma=jackknife(formulas.entropy(e, psi)),
+        psi_can=_where_concave(formulas.canonical_psi(e, psi), e),
+        tau=tau,
+        swap_rate=swap_rate,
+    )
+
+
+@allowing_nan
+def run_health(
+    ladder: Ladder, streams: Streams, blocks: Blocks, moments: Moments, tilts: Array
+) -> Health:
+    sweeps = int(streams.samples[0].sum())
+    variance = np.where(moments.second[0] > 0, moments.second[0], np.nan)
+    error = jackknife(moments.mean).error
+    effective = variance / np.where(error > 0, error, np.nan) ** 2
+    tau = sweeps * ladder.copies / (2 * effective)
+    swaps = blocks.resample(streams.swaps)
+    acceptance = streams.acceptance.reshape(ladder.copies, -1, 2)
+    drift, copy_scatter = drift_and_scatter(ladder, streams)
+    return Health(
+        tau=Estimate(tau, tau * math.sqrt(2 / max(blocks.count - 1, 1))),
+        swap_rate=jackknife(swaps[..., 1] / swaps[..., 0]),
+        effective_samples=effective,
+        acceptance=acceptance[..., 0].mean(axis=0),
+        worst_acceptance=acceptance[..., 1].min(axis=0),
+        drift=drift,
+        copy_scatter=copy_scatter,
+        tilt=jackknife(tilts),
+        round_trips=int(streams.round_trips.sum()),
+        blocks=blocks.count,
+        block_sweeps=sweeps // max(len(blocks.starts), 1),
+    )
+
+
+def _where_concave(resampled: Array, e: Ensemble) -> Estimate:
+    concavity = jackknife(formulas.concavity(e))
+    return jackknife(resampled).where(concavity.value > _CLEARLY_CONCAVE * concavity.error)

@@ -1,0 +1,272 @@
+"""Any other ensemble, from the density of states: exact at this size, and never extrapolated."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import logsumexp
+
+from sqens_hpc.analysis.results import Canonical, Converted, HeatPeak, Histogram
+from sqens_hpc.analysis.statistics import mbar
+from sqens_hpc.analysis.statistics.bins import density
+from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, Moments, central_moments
+from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.storage.records import ModelFacts
+
+CANONICAL = Eta("canonical", "kappa * u")
+
+_NEGLIGIBLE = 36.0  # in the log of a weight
+_FRINGE = 32  # the outermost samples, which stand for the energies that were never seen
+_GRAINS = 5  # a back-bending over fewer is the jaggedness of the levels
+_STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of any sampled weight
+_FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
+_ROUNDING = 1e-12  # relative, of sums over the energies
+_GRID = 161
+_NEWTON_STEPS = 300  # a steep shell needs many
+_HISTOGRAM_BINS = 256
+
+
+@allowing_nan
+def matching_kappas(eta: Eta, u: Array, beta: Array) -> Array:
+    """The rising kappas at which eta'(u) is beta, where there are such."""
+    kappa = u - np.where(beta < 0, -1.0, 1.0)
+    for _ in range(_NEWTON_STEPS):
+        miss = eta.derivative(kappa, u) - beta
+        kappa = kappa - np.where(miss == 0, 0, miss / eta.kappa_derivative(kappa, u, 1))
+    return np.unique(kappa[np.abs(eta.derivative(kappa, u) - beta) <= 1e-6 * (1 + np.abs(beta))])
+
+
+@dataclass(frozen=True)
+class _Distribution:
+    """One ensemble's weights, at those energies of a section where they matter."""
+
+    section: Section
+    energies: Counts
+    weights: Array  # (J + 1, energies)
+    log_scale: float
+
+    @property
+    def u(self) -> Array:
+        return self.section.u[self.energies]
+
+    def share(self, part: NDArray[Any]) -> float:
+        return float(self.weights[0, np.flatnonzero(part)].sum() / self.weights[0].sum())
+
+
+class _Rounding(NamedTuple):
+    """The errors that remain where a distribution sits on one level, and so has no noise."""
+
+    u: Array
+    n_var: Array
+    psi: Array
+
+
+@dataclass(frozen=True)
+class Converter:
+    model: ModelFacts
+    sampled: Ensemble
+    reweighting: Reweighting
+
+    @allowing_nan
+    def squeezed(self, eta: Eta, kappa: Array) -> Converted:
+        moments, psi = self._moments(eta, kappa)
+        beta = eta.derivative(kappa, moments.mean) + 0 * moments.mean
+        rounding = self._rounding(moments, beta[0], psi[0])
+        return Converted(
+            kappa=kappa,
+            u=jackknife(moments.mean).widened(rounding.u),
+            n_var=jackknife(self.model.sites * moments.second).widened(rounding.n_var),
+            beta=jackknife(beta).widened(rounding.u * eta.derivative(kappa, moments.mean[0], 2)),
+            psi=jackknife(psi).widened(rounding.psi),
+        )
+
+    @allowing_nan
+    def canonical(self, beta: Array) -> Canonical:
+        moments, psi = self._moments(CANONICAL, beta)
+        rounding = self._rounding(moments, beta, psi[0])
+        c = jackknife(beta**2 * self.model.sites * moments.second)
+        return Canonical(
+            beta=beta,
+            u=jackknife(moments.mean).widened(rounding.u),
+            c=c.widened(beta**2 * rounding.n_var).widened(_NEGLIGIBLE**2 * np.exp(-_NEGLIGIBLE)),
+            psi=jackknife(psi).widened(rounding.psi),
+            free_energy=jackknife(psi / beta).widened(np.where(beta, rounding.psi / beta, np.nan)),
+            entropy=jackknife(beta * moments.mean - psi).widened(rounding.psi),
+        )
+
+    @allowing_nan
+    def heat_peak(self) -> HeatPeak | None:
+        """None unless the specific heat falls off on both sides, within the covered betas."""
+        beta = self.covered_betas()
+        found = [(b, self._distribution(CANONICAL, b, rows=1)) for b in beta]
+        c = [b**2 * np.cov(d.u, aweights=d.weights[0], ddof=0) if d else -1.0 for b, d in found]
+        top = int(np.argmax(c)) if c else 0
+        if not 0 < top < len(c) - 1 or min(c[top - 1 : top + 2]) <= 0:
+            return None
+        step = np.diff(beta[top - 1 : top + 2]).min()
+        near = beta[top] + step * np.array([-1, 0, 1])
+        before, at, after = (
+            near**2 * self.model.sites * self._moments(CANONICAL, near)[0].second
+        ).T
+        shift = (after - before) / (2 * (2 * at - before - after))
+        return HeatPeak(
+            jackknife(beta[top] + step * shift), jackknife(at + shift * (after - before) / 4)
+        )
+
+    def covered_betas(self) -> Array:
+        """A rising grid over the covered betas, closest where the energy moves fastest."""
+        sampled: Array = self.sampled.slope(self.sampled.moments.mean[0])
+        sampled = sampled[np.isfinite(sampled)]
+        if len(sampled) == 0:
+            return sampled
+        beta: Array = np.linspace(sampled.min(), sampled.max(), _GRID // 4)
+        beta = np.union1d(beta, sampled[:: 1 + len(sampled) // _GRID])
+        for _ in range(2):
+            found = [(b, self._distribution(CANONICAL, b, rows=1)) for b in beta]
+            points = [(b, np.average(d.u, weights=d.weights[0])) for b, d in found if d]
+            beta, u = np.array([b for b, _ in points]), np.array([u for _, u in points])
+            if len(beta) < 2:
+                return beta
+            moves = np.diff(beta) / np.ptp(beta) + np.abs(np.diff(u)) / (np.ptp(u) or 1)
+            path = np.append(0, np.cumsum(moves))
+            beta = np.interp(np.linspace(0, path[-1], _GRID), path, beta)
+        return beta
+
+    def canonical_histogram(self, beta: float) -> Histogram | None:
+        found = self._distribution(CANONICAL, beta)
+        if found is None:
+            return None
+        running = np.cumsum(found.weights[0]) / found.weights[0].sum()
+        first, last = np.searchsorted(running, [1e-9, 1 - 1e-9])
+        bins, shown = found.section.bins, found.section.bin[found.energies[first : last + 1]]
+        weights = found.weights[:, first : last + 1]
+        return density(self.model, bins.first[shown], bins.steps[shown], weights, _HISTOGRAM_BINS)
+
+    @allowing_nan
+    def canonical_weights(self, beta: Array, origin: float) -> tuple[Array, Array, float]:
+        """Energies u, their weights at a resampled beta, and a scale.
+
+        A weight times exp(scale) is g exp(-N beta (u - origin)).
+        There are no energies if the ladder does not cover beta.
+        """
+        found = self._distribution(CANONICAL, float(beta[0]))
+        if found is None:
+            return np.empty(0), np.empty((len(beta), 0)), np.nan
+        tilt = np.exp(-self.model.sites * (beta - beta[0])[:, None] * (found.u - origin))
+        return found.u, found.weights * tilt, found.log_scale + self.model.sites * beta[0] * origin
+
+    @allowing_nan
+    def phase_means(self, beta: Array, divide: float) -> tuple[Array, Array]:
+        """The canonical mean of u below and above an energy, at a resampled beta."""
+        u, weights, _ = self.canonical_weights(beta, divide)
+        sides = (weights * side for side in (u < divide, u >= divide))
+        low, high = (np.sum(w * u, axis=1) / w.sum(axis=1) for w in sides)
+        return low, high
+
+    @allowing_nan
+    def equal_weights(self, guess: float, divide: float) -> Array:
+        """The resampled beta at which u is as often below `divide` as above, if covered."""
+        section = next((s for s in self.reweighting.sections if s.u[0] < divide <= s.u[-1]), None)
+        if section is None:
+            return np.full(len(self.sampled.moments.mean), np.nan)
+        energy, log_g = self.model.sites * (section.u - divide), section.log_g
+
+        def excess(beta: float) -> float:
+            log_p = log_g - beta * energy
+            return float(logsumexp(log_p[energy < 0]) - logsumexp(log_p[energy >= 0]))
+
+        # The excess rises with beta, at least as fast as the gap between the levels there.
+        reach = (abs(excess(guess)) + 1) / (energy[energy >= 0][0] - energy[energy < 0][-1])
+        root = brentq(excess, guess - reach, guess + reach, xtol=1e-12 / np.ptp(energy))
+        beta = np.full(len(section.weights), root)
+        # Leaving out a block moves the root so little that the excess is linear in beta.
+        u, weights, _ = self.canonical_weights(beta, divide)
+        low, high = self.phase_means(beta, divide)
+        ratio = weights[:, u >= divide].sum(axis=1) / weights[:, u < divide].sum(axis=1)
+        resampled: Array = beta + np.log(ratio) / (self.model.sites * (high - low))
+        return resampled
+
+    def _rounding(self, moments: Moments, beta: Array, psi: Array) -> _Rounding:
+        """Energies that lie on no grid are recorded to the nearest step of one."""
+        model = self.model
+        step = 0 if model.discrete else model.energy_step / model.sites
+        u = step / 2 + _ROUNDING * np.abs(moments.mean[0])
+        return _Rounding(
+            u=u,
+            n_var=model.sites * u * (2 * np.sqrt(moments.second[0]) + u),
+            psi=np.abs(beta) * u + _ROUNDING * np.abs(psi) + mbar.CONVERGED / model.sites,
+        )
+
+    def _moments(self, eta: Eta, kappa: Array) -> tuple[Moments, Array]:
+        """Resampled moments and psi at each kappa."""
+        sums = np.full((len(self.sampled.moments.mean), len(kappa), 5), np.nan)
+        centre, log_scale = np.zeros(len(kappa)), np.full(len(kappa), np.nan)
+        for k, value in enumerate(kappa):
+            if found := self._distribution(eta, value):
+                centre[k] = found.u[np.argmax(found.weights[0])]
+                powers = np.vander(found.u - centre[k], 5, increasing=True)
+                sums[:, k] = np.einsum("ja,an->jn", found.weights, powers)
+                if self.reweighting.on_scale(found.section):
+                    log_scale[k] = found.log_scale
+        return central_moments(centre, sums), -(log_scale + np.log(sums[..., 0])) / self.model.sites
+
+    @allowing_nan
+    def _distribution(
+        self, eta: Eta, kappa: float, rows: int | None = None
+    ) -> _Distribution | None:
+        """None unless just one section covers the ensemble: two would be two phases."""
+        covering = []
+        for section in self.reweighting.sections:
+            exponent = section.log_scale - self.model.sites * eta(kappa, section.u)
+            exponent = np.where(np.isnan(exponent), -np.inf, exponent)  # outside eta's domain
+            log_p = exponent + np.log(section.weights[0])
+            top = float(log_p.max())
+            kept = np.flatnonzero(log_p > top - _NEGLIGIBLE)
+            if np.isfinite(top) and len(kept):
+                weights = section.weights[:rows, kept] * np.exp(exponent[kept] - top)
+                found = _Distribution(section, kept, weights, top)
+                if self._is_covered(found, eta, kappa):
+                    covering.append(found)
+        if len(covering) == 1 and self._is_resolved(covering[0], eta, kappa):
+            return covering[0]
+        return None
+
+    def _is_resolved(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
+        """Whether the weight lies in bins that can tell how it is shared among their levels."""
+        section = found.section
+        sampled = self.sampled.eta.derivative(self.sampled.kappa[section.rungs], section.means)
+        slope = eta.derivative(kappa, found.u)
+        beyond = np.abs(slope - np.clip(slope, sampled.min(), sampled.max()))
+        return (
+            found.share(beyond * section.unresolved[found.energies] > _STEEPEST) < _FEW_UNRESOLVED
+        )
+
+    def _is_covered(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
+        """Whether the energies beyond the data would change less than the statistical error."""
+        section = found.section
+        if section.trapped:
+            return False
+        tolerated = min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05)
+        for outwards in (1,) if section.grounded else (1, -1):
+            inwards = slice(None, None, -outwards)
+            depth = np.searchsorted(np.cumsum(section.counts[inwards]), _FRINGE)
+            fringe = section.u[inwards][min(int(depth), len(section.u) - 1)]
+            if found.share(outwards * (found.u - fringe) >= 0) > tolerated:
+                return False
+            # A distribution that rises again at the last replica has another peak beyond it.
+            last = int(np.argmax(outwards * section.means))
+            u = section.means[last]
+            slopes = self.sampled.eta.derivative(self.sampled.kappa[section.rungs], section.means)
+            slopes = outwards * (slopes - eta.derivative(kappa, u))
+            # Where the ladder ends inside a back-bending, allow for twice as much again.
+            far = self.model.sites * np.abs(section.means - u) >= _GRAINS * self.model.energy_grain
+            bend = slopes[last] - np.min(slopes, where=far, initial=slopes[last])
+            rises = slopes[last] + 2 * bend > 0
+            if rises and found.share(outwards * (found.u - u) >= 0) < 0.25:
+                return False
+        return True

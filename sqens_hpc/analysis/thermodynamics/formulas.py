@@ -1,0 +1,152 @@
+"""The formulas of the squeezed ensemble, as pure functions of the moments of the energy.
+
+Kappa runs along the last axis, and any axes before it are carried along. With
+xi = sigma - eta, the distribution of u is proportional to exp(N xi).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqens_hpc.analysis.statistics.estimate import allowing_nan
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.eta import Eta
+
+
+@dataclass(frozen=True)
+class Moments:
+    """The mean and the central moments of u."""
+
+    mean: Array
+    second: Array
+    third: Array
+    fourth: Array
+
+
+@allowing_nan
+def central_moments(centre: Array, power_sums: Array) -> Moments:
+    """From weighted sums of (u - centre)^0..4, which lie along the last axis."""
+    d1, d2, d3, d4 = np.moveaxis(power_sums[..., 1:] / power_sums[..., :1], -1, 0)
+    second = d2 - d1**2
+    frozen = second <= 1e-11 * d2  # what is left is the rounding of the sums
+    return Moments(
+        mean=centre + d1,
+        second=np.where(frozen, 0.0, second),
+        third=np.where(frozen, 0.0, d3 - 3 * d1 * d2 + 2 * d1**3),
+        fourth=np.where(frozen, 0.0, d4 - 4 * d1 * d3 + 6 * d1**2 * d2 - 3 * d1**4),
+    )
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """A squeezed ensemble of N sites at each kappa, and the moments of u in it."""
+
+    eta: Eta
+    kappa: Array
+    sites: int
+    moments: Moments
+
+    def slope(self, u: Array, order: int = 1) -> Array:
+        return self.eta.derivative(self.kappa, u, order)
+
+
+@allowing_nan
+def beta(e: Ensemble) -> Array:
+    """Inverse temperature at the mean energy, to O(1/N)."""
+    return e.slope(e.moments.mean)
+
+
+@allowing_nan
+def concavity(e: Ensemble) -> Array:
+    """-sigma'', to O(1/N). The specific heat is beta^2 over it."""
+    return -_xi_second(e) - e.slope(e.moments.mean, 2)
+
+
+@allowing_nan
+def peak_energy(m: Moments) -> Array:
+    """Most probable energy density, to O(1/N^2): the mean, less the skew of the distribution."""
+    return m.mean - m.third / (2 * m.second)
+
+
+@allowing_nan
+def peak_beta(e: Ensemble) -> Array:
+    """Microcanonical inverse temperature at the peak energy, to O(1/N^2)."""
+    return e.slope(peak_energy(e.moments))
+
+
+@allowing_nan
+def entropy(e: Ensemble, psi: Array) -> Array:
+    """Sigma at the peak energy, to O(1/N^2)."""
+    width = np.log(2 * np.pi * e.moments.second) / (2 * e.sites)
+    sigma: Array = e.eta(e.kappa, peak_energy(e.moments)) - psi - width
+    return sigma
+
+
+@allowing_nan
+def raw_entropy(e: Ensemble, psi: Array) -> Array:
+    """Sigma at the mean energy, to O(log N / N)."""
+    return e.eta(e.kappa, e.moments.mean) - psi
+
+
+@allowing_nan
+def raw_canonical_psi(e: Ensemble, psi: Array) -> Array:
+    """Beta times the canonical free energy, at the mean energy's beta, to O(1/N)."""
+    return beta(e) * e.moments.mean - raw_entropy(e, psi)
+
+
+@allowing_nan
+def canonical_energy(e: Ensemble) -> Array:
+    """Canonical u at the peak's beta, to O(1/N^2). It needs sigma'' < 0."""
+    m, v = e.moments, peak_energy(e.moments)
+    sigma_second = _xi_second(e) + e.slope(v, 2)
+    sigma_third = m.third / (e.sites * m.second**3) + e.slope(v, 3)
+    return np.where(sigma_second < 0, v + sigma_third / (2 * e.sites * sigma_second**2), np.nan)
+
+
+@allowing_nan
+def canonical_psi(e: Ensemble, psi: Array) -> Array:
+    """Beta times the canonical free energy, at the peak's beta, to O(1/N^2)."""
+    v = peak_energy(e.moments)
+    widths = np.log1p(e.slope(v, 2) / _xi_second(e)) / (2 * e.sites)
+    canonical: Array = psi - e.eta(e.kappa, v) + e.slope(v) * v + widths
+    return canonical
+
+
+@allowing_nan
+def psi_integral(e: Ensemble) -> tuple[Array, Array]:
+    """Psi less its value at the first kappa, and an estimate of the quadrature's own error.
+
+    The mean of d eta / d kappa gives the slope of psi and its variance the curvature, so the
+    trapezoid rule can be corrected to fourth order in the spacing.
+    """
+    h = np.diff(e.kappa)
+    zero = np.zeros((*e.moments.mean.shape[:-1], 1))
+    if len(h) == 0:
+        return zero, zero
+    m, nudge = e.moments, 1e-3 * h.min()
+    first, second = (e.eta.kappa_derivative(e.kappa, m.mean, order) for order in (1, 2))
+    variance = first**2 * m.second + first * second * m.third
+    variance += second**2 * (m.fourth - m.second**2) / 4
+    slope = _mean_force(e, e.kappa)
+    bend = (_mean_force(e, e.kappa + nudge) - _mean_force(e, e.kappa - nudge)) / (2 * nudge)
+    bend -= e.sites * variance
+    steps = h * (slope[..., 1:] + slope[..., :-1]) / 2 - h**2 * np.diff(bend) / 12
+    # The trapezoid rule on the curvature must give the change in slope. Its miss is one order
+    # below the error above, and so bounds it; one step's may vanish by chance, but not three.
+    miss = h * (np.diff(slope) - h * (bend[..., 1:] + bend[..., :-1]) / 2) / 12
+    padded = np.concatenate([zero, miss**2, zero], axis=-1)
+    bias = np.sqrt(np.cumsum(padded[..., :-2] + padded[..., 1:-1] + padded[..., 2:], axis=-1))
+    return np.append(zero, np.cumsum(steps, axis=-1), axis=-1), np.append(zero, bias, axis=-1)
+
+
+def _mean_force(e: Ensemble, kappa: Array) -> Array:
+    """The mean of d eta / d kappa, by its series about the mean energy."""
+    m = e.moments
+    terms = {0: np.ones(1), 2: m.second / 2, 3: m.third / 6, 4: m.fourth / 24}
+    forces = [e.eta.kappa_derivative(kappa, m.mean, n) * term for n, term in terms.items()]
+    total: Array = np.sum(forces, axis=0)
+    return total
+
+
+def _xi_second(e: Ensemble) -> Array:
+    return -1 / (e.sites * e.moments.second)

@@ -1,0 +1,1 @@
+"""The weight of a state, as a function of its terms."""

@@ -1,0 +1,1 @@
+"""Arithmetic from a run file: parsed into a tree, differentiated, and never executed."""

@@ -1,0 +1,1 @@
+"""How Numba is called, and where its code is kept."""

@@ -1,0 +1,37 @@
+"""How code is compiled.
+
+No function is compiled with fastmath: plain IEEE arithmetic gives the same bits on every CPU.
+Kernels run without Numba's memory manager, whose reference counts would slow their inner loops.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from sqens_hpc.kernels.compiling.cache import KernelCache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def inlined(function: F) -> F:
+    """Compile a part of a kernel."""
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def spliced(function: F) -> F:
+    """As `inlined`, for a large part with one caller: it is not first compiled on its own."""
+    return cast(F, numba.njit(error_model="numpy", inline="always", _nrt=False)(function))
+
+
+def allocating(function: F) -> F:
+    """Compile a function that a kernel seldom calls. It may allocate, but not return an array."""
+    return cast(F, numba.njit(error_model="numpy", _nrt=True)(function))
+
+
+def cached(function: F) -> F:
+    """Compile a function that Python calls, and keep its code on disk."""
+    kernel = numba.njit(error_model="numpy", _nrt=False)(function)
+    kernel._cache = KernelCache(function)
+    return cast(F, kernel)

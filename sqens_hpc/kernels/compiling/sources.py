@@ -1,0 +1,55 @@
+"""The sources that compiled code can read.
+
+Numba freezes a function's callees and global constants into its code, and does not notice when they
+change. They can come only from the modules that the function's module imports, directly or not.
+"""
+
+import functools
+import hashlib
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+_KERNELS = Path(__file__).parents[1]
+_INSTALL = _KERNELS.parents[1]
+# Only an import at the top level binds a global. Parsing every module would slow each start.
+_IMPORT = re.compile(r"^(?:from|import) (sqens_hpc[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+
+
+def source_digest(modules: Iterable[str]) -> str:
+    """A digest of these modules, of all kernels, and of whatever they import from the package.
+
+    All kernels count, since a move reaches the block sweep as an argument and not by an import.
+    """
+    found: set[Path] = set()
+    waiting = {*_KERNELS.rglob("*.py"), *_files(modules)}
+    while waiting:
+        found |= waiting
+        waiting = {file for path in waiting for file in _imported(path)} - found
+    return hashlib.sha256("\0".join(map(_text, sorted(found))).encode()).hexdigest()
+
+
+@functools.cache
+def _text(path: Path) -> str:
+    """A file is read once, so that an edit after its import does not label the old code."""
+    return path.read_text(encoding="utf-8")
+
+
+@functools.cache
+def _imported(path: Path) -> list[Path]:
+    modules = []
+    for module, names in _IMPORT.findall(_text(path)):
+        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
+    return _files(modules)
+
+
+def _files(modules: Iterable[str]) -> list[Path]:
+    """The files of those names that are modules."""
+    stems = [_INSTALL.joinpath(*module.split(".")) for module in modules]
+    paths = (path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py"))
+    return [path for path in paths if path in _package_files()]
+
+
+@functools.cache
+def _package_files() -> frozenset[Path]:
+    return frozenset(_KERNELS.parent.rglob("*.py"))

@@ -1,0 +1,1 @@
+"""Bit-sliced moves for the block sweep."""

@@ -1,0 +1,65 @@
+"""Random numbers: eight xoshiro256++ streams for each replica, and a hash for the swaps.
+
+Both algorithms are Blackman and Vigna's, and SplitMix64 is Steele, Lea and Flood's.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sqens_hpc.kernels.compiling.jit import inlined
+from sqens_hpc.kernels.simd.arithmetic import ONE, log
+from sqens_hpc.kernels.simd.vectors import LANES, Vector, as_real, fence, funnel, load, store
+
+Words = NDArray[np.uint64]
+Generator = tuple[Vector, Vector, Vector, Vector]
+GENERATOR_WORDS = 4 * LANES
+
+
+def seed_generator(seed: int, *name: int) -> Words:
+    """The first state of the stream with that name."""
+    return np.random.SeedSequence(seed, spawn_key=name).generate_state(GENERATOR_WORDS, np.uint64)  # type: ignore[return-value]
+
+
+@inlined
+def load_generator(words: Words) -> Generator:
+    return load(words, 0), load(words, LANES), load(words, 2 * LANES), load(words, 3 * LANES)
+
+
+@inlined
+def store_generator(words: Words, generator: Generator) -> None:
+    store(words, 0, generator)
+
+
+@inlined
+def _rotate_left(x: Vector, bits: int) -> Vector:
+    return funnel(x, x, 64 - bits)
+
+
+@inlined
+def draw(generator: Generator) -> tuple[Vector, Generator]:
+    """512 random bits, and the next state."""
+    a, b, c, d = generator
+    bits = _rotate_left(a + d, 23) + a
+    d ^= b
+    return bits, (a ^ d, fence(b ^ c ^ a), fence(b << 17 ^ c ^ a), _rotate_left(d, 45))
+
+
+@inlined
+def uniform(bits: Vector) -> Vector:
+    """Uniform in [0, 1), from random words: a vector or a scalar."""
+    return as_real((bits & (2**52 - 1)) | ONE) - 1.0
+
+
+@inlined
+def allowance(bits: Vector) -> Vector:
+    """An exponential variate. A move whose cost lies below it has odds min(1, exp(-cost))."""
+    return 0.0 - log(1.0 - uniform(bits))
+
+
+@inlined
+def mix(key: np.uint64, count: int) -> np.uint64:
+    """Number `count` of the SplitMix64 sequence that starts from `key`."""
+    z = key + np.uint64(count + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))

@@ -1,0 +1,1 @@
+"""Metropolis updates of one site at a time."""

@@ -1,1 +1,0 @@
-"""A user's own model: loading it, and checking it before it runs."""

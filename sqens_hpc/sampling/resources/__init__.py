@@ -1,0 +1,1 @@
+"""What a run needs: ranks, memory and time."""

@@ -1,0 +1,92 @@
+"""What a run will cost, from a short trial of it on this machine."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.parallel.world import Alone
+from sqens_hpc.sampling.resources.admission import check_memory
+from sqens_hpc.sampling.resources.memory import memory_needed
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage.records import Result
+
+_TRIAL_SECONDS, _TIMING_SECONDS = 15.0, 1.5  # to learn a run's length, and its speed alone
+_STRIDE_SECONDS = 0.1
+_TIMED_KAPPAS = 4
+_TUNED_AGE = 256  # sweeps after which a kernel runs at its full speed
+
+
+@dataclass(frozen=True)
+class Forecast:
+    settings: Settings
+    ladder: Ladder | None  # the one that the survey chose, if it ended within the trial
+    replicas: int  # and so the most ranks that are of use
+    sweeps: int  # of each replica: survey, warm-up and measurement
+    sweep_seconds: float  # of one replica
+    complete: bool  # False if the trial did not show where the run ends, so that it takes longer
+
+    def seconds(self, ranks: int) -> float:
+        return math.ceil(self.replicas / ranks) * self.sweeps * self.sweep_seconds
+
+    def memory(self, ranks: int) -> tuple[int, int]:
+        """Bytes on rank 0, and on any other."""
+        return memory_needed(self.settings, ranks, self.replicas // self.settings.run.copies)
+
+
+def forecast(settings: Settings, judge: Callable[[Result], float]) -> Forecast:
+    from sqens_hpc.sampling.resources.preflight import preflight
+    from sqens_hpc.sampling.simulation import Simulation, compile_kernels
+
+    run, kappa = settings.run, settings.ensemble.kappa
+    fixed = bool(kappa) and run.warmup is not None and not run.stops_on_errors
+    trial = _for_timing(settings) if fixed else settings
+    check_memory(trial, 1, [0])
+    preflight(settings)
+    compile_kernels(trial)
+    simulation = Simulation(trial, Alone(), judge=judge)
+    end = time.monotonic() + (_TIMING_SECONDS if fixed else _TRIAL_SECONDS)
+    made, stride = 0, 1
+    costs: list[float] = []
+    while not simulation.progress.finished and (time.monotonic() < end or not costs):
+        before, replicas, start = (
+            simulation.progress,
+            simulation.ladder.replicas,
+            time.process_time(),
+        )
+        simulation.advance(stride)
+        seconds, after = time.process_time() - start, simulation.progress
+        count = (after.sweep if after.step == before.step else before.goal) - before.sweep
+        made += count * replicas * (before.stage != "measure")
+        if count and (before.age + before.sweep >= _TUNED_AGE or after.finished):
+            costs.append(seconds / (count * replicas))
+        stride = max(1, min(4 * stride, int(count * _STRIDE_SECONDS / max(seconds, 1e-6))))
+        if after.stage == "measure" and not run.stops_on_errors and len(costs) > 8:
+            break
+
+    progress, ladder = simulation.progress, simulation.ladder
+    replicas = settings.replicas or len(ladder.kappa) * run.copies
+    measuring = progress.stage == "measure"
+    sweeps = progress.goal if measuring else 0 if run.stops_on_errors else run.most_sweeps
+    if fixed:
+        sweeps, made = run.most_sweeps, (run.warmup or 0) * replicas
+    return Forecast(
+        settings,
+        ladder if not kappa and progress.stage != "survey" else None,
+        replicas,
+        sweeps + made // replicas,
+        float(np.median(costs[len(costs) // 2 :])),
+        fixed or (measuring and progress.foreseen),
+    )
+
+
+def _for_timing(settings: Settings) -> Settings:
+    """A few kappas of the ladder, which cost as much each, on any machine that can hold them."""
+    kappa = settings.ensemble.kappa or ()
+    few = kappa[len(kappa) // (2 * _TIMED_KAPPAS) :: math.ceil(len(kappa) / _TIMED_KAPPAS)]
+    run = settings.run.model_copy(update={"copies": 1, "warmup": 2**40})
+    ensemble = settings.ensemble.model_copy(update={"kappa": few})
+    return settings.model_copy(update={"ensemble": ensemble, "run": run})

@@ -1,0 +1,57 @@
+"""Refuse a flawed model, or an eta that does not suit it, before any work."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sqens_hpc.ensembles.convexity import check_eta, needs_check
+from sqens_hpc.errors import InputError
+from sqens_hpc.spec.model_tables import OwnModelSettings
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage.records import Result
+
+if TYPE_CHECKING:
+    from sqens_hpc.user_models.checker import Checked
+    from sqens_hpc.user_models.contract import Model
+
+
+def preflight(settings: Settings, saved: Result | None = None) -> "Checked | None":
+    """What the checker found, if the model is a user's. `saved` is the run that is to go on.
+
+    Where there is nothing to check, the compiler is not loaded.
+    """
+    table, eta, checked = settings.model, settings.ensemble.eta, None
+    if not isinstance(table, OwnModelSettings) and not (eta and needs_check(eta)):
+        return None
+    from sqens_hpc.models.catalogue import build_model
+    from sqens_hpc.user_models.checker import check_model
+
+    model = build_model(table)
+    if isinstance(table, OwnModelSettings):
+        checked = check_model(model, str(table.path))
+        if saved:
+            _check_unchanged(model, str(table.path), saved)
+    if eta:  # a survey checks the kappas that it picks, but a bad `l` is bad for any of them
+        kappas = settings.ensemble.kappa or ([1.0] if eta.kind == "power" else [])
+        check_eta(eta, kappas, model.energy_range())
+    return checked
+
+
+def _check_unchanged(model: "Model", path: str, saved: Result) -> None:
+    """The text is the same, but not all that it imports or reads need be."""
+    facts, replicas = saved.state.model, saved.state.replicas
+    same = (model.spin_type, model.dim, model.order_names, len(model.couplings)) == (
+        facts.spin_type,
+        facts.dim,
+        facts.order_names,
+        replicas.terms.shape[1],
+    )
+    slack = (1e-4 if model.dtype in ("float32", "complex64") else 1e-9) * model.sites
+    for row in (0, -1) if same else ():
+        energy = np.dot(model.couplings, model.terms(saved.spins(row)))
+        same &= abs(energy - replicas.energies[row]) <= slack * np.abs(model.couplings).max()
+    if not same:
+        raise InputError(
+            f"{path}: the model no longer gives the saved energies, so something that it imports "
+            "or reads has changed; change that back, or give the new run another output with -o"
+        )

@@ -1,0 +1,247 @@
+"""Try a model before it runs: each method, and above all its changes against its full energy."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.user_models import symmetry
+from sqens_hpc.user_models.blame import Flaw, blaming
+from sqens_hpc.user_models.contract import Model
+
+_MOVES = 1000  # from each of two starts
+_PATCH = 6  # the moves keep to so many sites a side, across the lattice's seam
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What the checks came across."""
+
+    moves: int
+    term_steps: tuple[int, ...] | None  # that fit all the moves, if the terms are whole
+
+
+class _Move(NamedTuple):
+    site: tuple[int, ...]
+    old: Any
+    new: Any
+    near: tuple[Any, ...]
+    changes: Array
+
+
+def check_model(model: Model, path: str) -> Checked:
+    """Raise an `InputError` for the first flaw. `path` is the file that defines the model."""
+    with np.errstate(all="ignore"):
+        return _Checker(model, path).check()
+
+
+class _Checker:
+    def __init__(self, model: Model, path: str) -> None:
+        self._model, self._path, self._rng = model, path, np.random.default_rng(0)
+        self._parameters = np.array(model.parameters, float)
+        self._compiled: dict[str, Callable[..., Any]] = {
+            name: numba.njit(error_model="numpy", boundscheck=True)(getattr(model, name))
+            for name in ("propose", "change", "order")
+        }
+
+    def check(self) -> Checked:
+        model = self._model
+        starts = [self._random(), self._configuration("ordered", model.ordered)]
+        changes = np.array([move.changes for spins in starts for move in self._walk(spins)])
+        steps = self._check_steps(changes)
+        self._check_proposals()
+        for spins in starts:
+            self._check_measurements(spins)
+        self._check_energies()
+        return Checked(len(changes), steps)
+
+    def _blaming(self, member: str) -> AbstractContextManager[None]:
+        return blaming(self._path, type(self._model), member)
+
+    def _random(self) -> Spins:
+        first, again = (
+            self._configuration("random", lambda: self._model.random(np.random.default_rng(1)))
+            for _ in range(2)
+        )
+        with self._blaming("random"):
+            if not np.array_equal(first, again):
+                raise Flaw(
+                    "random", "`random` must draw from `rng` alone, or no seed repeats a run"
+                )
+        return first
+
+    def _configuration(self, method: str, make: Callable[[], Spins]) -> Spins:
+        with self._blaming(method):
+            spins, shape = np.asarray(make()), self._model.shape
+            if spins.shape != shape:
+                cause = f"must return an array of shape self.shape, {shape}, not {spins.shape}"
+                raise Flaw(method, f"`{method}` {cause}")
+            return self._stored(method, spins)
+
+    def _stored(self, method: str, spins: Spins) -> Spins:
+        """The spins in the model's type, which must be able to hold them."""
+        model = self._model
+        complex_type = np.dtype(model.dtype).kind == "c"
+        stored = np.array(spins if complex_type else spins.real, model.dtype, order="C")
+        wrong = ~(np.abs(stored - spins) <= 1e-6 * np.abs(spins))
+        if model.spin_type == "bit":
+            wrong |= np.abs(stored) != 1
+        if wrong.any():
+            cause = (
+                f"gave the spin {spins[wrong][0]}, which spin_type {model.spin_type} cannot hold"
+            )
+            raise Flaw(method, f"`{method}` {cause}; change one of the two")
+        return stored
+
+    def _numbers(self, method: str, given: object, attribute: str) -> Array:
+        count = len(getattr(self._model, attribute))
+        values = np.array(given if isinstance(given, tuple) else (), ndmin=1)
+        if values.shape != (count,) or values.dtype.kind not in "biuf":
+            raise Flaw(
+                method,
+                f"`{method}` must return a tuple of real numbers, one for each of the {count} in "
+                f"`{attribute}`, not {given!r:.60}" + "; write (x,) for one" * (count == 1),
+            )
+        if not np.isfinite(values).all():
+            raise Flaw(method, f"`{method}` returned {_show(values)}; each number must be finite")
+        return values.astype(float)
+
+    def _terms(self, spins: Spins) -> Array:
+        with self._blaming("terms"):
+            return self._numbers("terms", self._model.terms(_read_only(spins)), "couplings")
+
+    def _propose(self, spins: Spins) -> Spins:
+        randoms = self._rng.random((len(spins), self._model.draws)).tolist()
+        propose, parameters = self._compiled["propose"], self._parameters
+        with self._blaming("propose"):
+            new = [propose(s, tuple(r), parameters) for s, r in zip(spins, randoms, strict=True)]
+            if not np.isscalar(new[0]):
+                raise Flaw("propose", f"`propose` must return one spin, not {new[0]!r:.60}")
+            self._check_parameters("propose")
+            stored = self._stored("propose", np.array(new))
+            if new[-1] != propose(spins[-1], tuple(randoms[-1]), parameters):
+                raise Flaw("propose", "`propose` may use no random numbers but `randoms`")
+            return stored
+
+    def _check_parameters(self, method: str) -> None:
+        if not np.array_equal(self._parameters, self._model.parameters):
+            raise Flaw(method, f"`{method}` writes to `parameters`, which a restart would forget")
+
+    def _moves(self, spins: Spins) -> Iterator[_Move]:
+        """Accept every proposal, and so change `spins`."""
+        model, offsets = self._model, np.array(self._model.neighbours)
+        for place in self._rng.integers(-_PATCH // 2, _PATCH // 2, (_MOVES, model.dim)):
+            site = tuple((place % model.size).tolist())
+            near = tuple(spins[tuple(((place + offsets) % model.size).T)])
+            old, (new,) = spins[site], self._propose(np.array([spins[site]]))
+            with self._blaming("change"):
+                given = self._compiled["change"](old, new, near, self._parameters)
+                changes = self._numbers("change", given, "couplings")
+                self._check_parameters("change")
+            spins[site] = new
+            yield _Move(site, old, new, near, changes)
+
+    def _walk(self, start: Spins) -> list[_Move]:
+        """The full energy is dear on a large lattice, so it is taken after ever more moves."""
+        moves, first = list(self._moves(start.copy())), self._terms(start)
+        # Sums of reals over the whole lattice are rounded, each to the precision of a spin.
+        single = self._model.dtype in ("float32", "complex64")
+        scale = np.abs(first) + np.abs([m.changes for m in moves]).max(axis=0) * start.size
+        tolerance = (1e-7 if single else 1e-12) * (scale + 1)
+
+        def terms_after(count: int) -> Array:
+            spins = start.copy()
+            for move in moves[:count]:
+                spins[move.site] = move.new
+            return self._terms(spins)
+
+        def agree(count: int) -> bool:
+            summed = first + sum(move.changes for move in moves[:count])
+            return bool(np.all(np.abs(terms_after(count) - summed) <= tolerance))
+
+        good = 0
+        while good < _MOVES and agree(bad := min(_MOVES, good + 1 + good // 3)):
+            good = bad
+        if good == _MOVES:
+            return moves
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if agree(middle) else (good, middle)
+        move, truth = moves[good], terms_after(bad) - terms_after(good)
+        with self._blaming("change"):
+            raise Flaw(
+                "change",
+                f"`change` gives {_show(move.changes)}, but `terms` changes by {_show(truth)}, "
+                f"when site {move.site} goes from {move.old:.6g} to {move.new:.6g} with near = "
+                f"{_show(move.near)}; mend one of the two, or `neighbours`",
+            )
+
+    def _check_steps(self, changes: Array) -> tuple[int, ...] | None:
+        whole = np.array_equal(changes, np.rint(changes))
+        found = np.gcd.reduce(changes.astype(np.int64)) if whole else None
+        with self._blaming("change"):
+            if not np.any(changes @ np.array(self._model.couplings)):
+                raise Flaw("propose", "no proposal changes the energy; mend `propose` or `terms`")
+            if (steps := self._model.term_steps) and (wrong := (changes % steps).any(axis=1)).any():
+                cause = f"is {steps}, but a move changed the terms by {_show(changes[wrong][0])}"
+                raise Flaw("term_steps", f"`term_steps` {cause}; mend it, or leave it out")
+        return None if found is None else tuple(np.maximum(found, 1).tolist())
+
+    def _check_proposals(self) -> None:
+        model = self._model
+        samples = [
+            self._configuration("random", lambda: model.random(self._rng)).ravel()
+            for _ in range(math.ceil(symmetry.SAMPLES / max(model.sites, 16)))
+        ]
+        spins = np.concatenate(samples)[: symmetry.SAMPLES]
+        with self._blaming("propose"):
+            symmetry.check_symmetry(spins, self._propose, self._rng)
+            states = len(np.unique(spins))
+            countable = spins.dtype.kind in "iu" and 100 * states < len(spins)
+            if countable and model.log_states and abs(model.log_states - math.log(states)) > 1e-6:
+                cause = f"must be log({states}), as `random` gives a spin {states} values"
+                raise Flaw("log_states", f"`log_states` {cause}")
+
+    def _check_measurements(self, spins: Spins) -> None:
+        with self._blaming("order"):
+            seen = spins.copy()
+            self._numbers("order", self._compiled["order"](seen, self._parameters), "order_names")
+            self._check_parameters("order")
+            if not np.array_equal(seen, spins):
+                raise Flaw("order", "`order` changes the spins; it may only read them")
+        with self._blaming("fields"):
+            fields = np.array(self._model.fields(_read_only(spins)))
+            if fields.shape[1:] != spins.shape or fields.dtype.kind not in "biuf":
+                raise Flaw("fields", "`fields` must return a list of real arrays, shaped as spins")
+
+    def _check_energies(self) -> None:
+        model = self._model
+        with self._blaming(""):
+            met = Model.energy_range(model)  # this compiles the kernel too
+        slack = 1e-6 * (met[1] - met[0])
+        with self._blaming("energy_range"):
+            low, high = map(float, model.energy_range())
+            if not -math.inf < low - slack <= met[0] <= met[1] <= high + slack < math.inf:
+                cause = f"gives {_show((low, high))}, but the energy per site spans {_show(met)}"
+                raise Flaw("energy_range", f"`energy_range` {cause} at the least")
+        with self._blaming("ground"):
+            energy, _ = model.ground() or (-math.inf, None)
+            if not energy <= (met[0] + slack) * model.sites:
+                cause = f"gives {energy:.8g}, but the energy reaches {met[0] * model.sites:.8g}"
+                raise Flaw("ground", f"`ground` {cause}; it is the energy of the whole lattice")
+
+
+def _read_only(spins: Spins) -> Spins:
+    """The run hands its live configuration to these methods."""
+    view = spins.view()
+    view.flags.writeable = False
+    return view
+
+
+def _show(numbers: Any) -> str:
+    return f"({', '.join(f'{number + 0:.10g}' for number in numbers)})"

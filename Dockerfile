@@ -1,4 +1,4 @@
-# sqens with Open MPI and parallel HDF5. docs/clusters.md shows it under Docker and Apptainer.
+# sqens with Open MPI and parallel HDF5. docs/how-to/install.md shows it under Docker and Apptainer.
 
 FROM debian:12-slim AS build
 RUN apt-get update \

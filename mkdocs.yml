@@ -12,26 +12,26 @@ validation:
   anchors: warn
 nav:
   - First run: index.md
-  - The method: method.md
+  - The method: method/squeezing.md
   - Running:
-      - The run file: run-file.md
-      - Models: models.md
-      - Ensembles: ensembles.md
-      - Tuning and health: tuning.md
-      - Clusters: clusters.md
-      - Your own model: your-own-model.md
-      - The Heisenberg ring: quantum.md
+      - The run file: reference/run-file.md
+      - Models: reference/models.md
+      - Ensembles: how-to/ensembles.md
+      - Tuning and health: method/tuning.md
+      - Clusters: how-to/clusters.md
+      - Your own model: how-to/your-own-model.md
+      - The Heisenberg ring: reference/quantum.md
   - Results:
-      - Reading the results: results.md
-      - Analysis: analysis.md
-      - The Python API: api.md
-      - The result file: file-format.md
+      - Reading the results: reference/results.md
+      - Analysis: method/analysis.md
+      - The Python API: reference/api.md
+      - The result file: reference/file-format.md
   - Evidence:
-      - Validation: validation.md
-      - The paper: paper.md
-      - Past the paper: beyond.md
-      - Performance: performance.md
-      - Scaling: scaling.md
+      - Validation: method/validation.md
+      - The paper: method/paper.md
+      - Past the paper: method/beyond.md
+      - Performance: reference/performance.md
+      - Scaling: reference/scaling.md
   - Contributing:
       - A map of the code: code.md
-      - The sweep: sweep.md
+      - The sweep: method/sweep.md

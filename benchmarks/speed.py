@@ -1,6 +1,6 @@
 """sqens beside a plain C loop, peapods and dwave-samplers: python -m benchmarks.speed
 
-docs/performance.md explains the method. The tables are printed as Markdown.
+docs/reference/performance.md explains the method. The tables are printed as Markdown.
 """
 
 import argparse

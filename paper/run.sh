@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The simulations behind docs/paper.md and docs/beyond.md. After a stop, the same command goes on.
+# The simulations behind paper.md and beyond.md in docs/method. After a stop, the same command goes on.
 # Usage: [RANKS=2] [QUICK=1] run.sh FOLDER [rings] [curves] [beyond]
 set -euo pipefail
 runs=$(dirname "$0")/runs

@@ -4,10 +4,12 @@ import re
 from pathlib import Path
 
 DOCS = Path(__file__).parents[1] / "docs"
+PAGES = {path.stem: path for path in [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]}
 
 
 def page(name):
-    return (DOCS / f"{name}.md").read_text("utf-8")
+    """The text of the page with this file name, in whichever part of the manual it stands."""
+    return PAGES[name].read_text("utf-8")
 
 
 def blocks(name, language):

@@ -9,16 +9,14 @@ import pytest
 
 from sqens_hpc.storage.file import load
 from tests.commands import HERE, ROOT, execute, write_run_file
-from tests.manual import DOCS, blocks, page
+from tests.manual import DOCS, PAGES, blocks, page
 from tests.own_models import write_model
 
-README = "../README"
-PAGES = [README, *sorted(path.stem for path in DOCS.glob("*.md"))]
 PNG = b"\x89PNG"
 
 # Where each page's examples are run.
 TESTED_IN = {
-    README: "test_manual.py",
+    "README": "test_manual.py",
     "index": "test_manual.py",
     "analysis": "analysis/test_run.py",
     "api": "test_api.py",
@@ -53,6 +51,10 @@ def make(target, **variables):
 
 def commands_of(name):
     return "".join(block for block in blocks(name, "sh") if re.search("^ *sqens", block, re.M))
+
+
+def test_no_two_pages_share_a_file_name():
+    assert set(DOCS.rglob("*.md")) <= set(PAGES.values())
 
 
 def test_every_page_with_examples_has_a_test():
@@ -96,7 +98,7 @@ def test_the_demo(tmp_path):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("name", [README, "index"])
+@pytest.mark.parametrize("name", ["README", "index"])
 def test_a_first_run(name, tmp_path):
     short = "[run]\nsweeps = 1e5\nseed = 1\n"
     (tmp_path / "potts.toml").write_text(blocks(name, "toml")[0].replace("24", "16") + short)

@@ -1,4 +1,4 @@
-"""docs/run-file.md names every key, and its examples behave as it says."""
+"""docs/reference/run-file.md names every key, and its examples behave as it says."""
 
 import re
 import shlex

@@ -1,4 +1,4 @@
-"""docs/file-format.md names every entry of the file, and its example works."""
+"""docs/reference/file-format.md names every entry of the file, and its example works."""
 
 import re
 

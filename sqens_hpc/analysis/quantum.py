@@ -102,9 +102,9 @@ class QuantumAnalysis:
         if self.samples < _FEWEST_SAMPLES:
             return Finding(
                 "short",
-                f"errors come from the scatter of the samples, and need at least {_FEWEST_SAMPLES} "
-                f"to be trusted; this run has {self.samples} so far, so let it go on or raise "
-                "run.samples",
+                f"the error bars come from the scatter of the samples, and need at least "
+                f"{_FEWEST_SAMPLES} samples; this run has {self.samples} so far, so let it go on "
+                "or raise run.samples",
             )
         # A few samples may lie close together by chance. The scatter to expect follows from the
         # odds of a ground state, which are the norm's inverse, as its weight is scaled to 1.
@@ -116,7 +116,7 @@ class QuantumAnalysis:
         return Finding(
             "short",
             f"at kappa = {self.kappa[loose.argmax()]:.6g} a few samples carry most of the norm, "
-            f"so the errors may be too small; raise run.samples to {needed:,} or more",
+            f"so the error bars may be too small; raise run.samples to {needed:,} or more",
         )
 
     def _cold(self) -> Finding | None:

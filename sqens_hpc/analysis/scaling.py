@@ -49,8 +49,8 @@ def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> S
             Finding(
                 "small-sizes",
                 f"the barrier at L = {sizes[-1]} is only {barrier.value[-1]:.2g}, so the phases "
-                "still mix: the errors allow for a slow approach, yet a limit may lie further off; "
-                f"add sizes until the barrier passes {_FULL_BARRIER:g}",
+                "still mix: the error bars allow for slow convergence, but may still be too "
+                f"small; add sizes until the barrier passes {_FULL_BARRIER:g}",
             )
         )
 
@@ -127,8 +127,8 @@ def _usable(
         lacking = [run for run in runs if np.isnan(run.transition.beta_equal_weight.error)]
         runs = [run for run in runs if all(run is not other for other in lacking)]
         absent += [
-            f"{run.name}: other sizes have a phase at an end of the spectrum and so need the beta "
-            "of equal weights, but this ladder misses the outer tails of the phases; widen it"
+            f"{run.name}: other sizes have a phase at an end of the spectrum and so need the "
+            "equal-weight beta, but this ladder misses the outer tails of the phases; widen it"
             for run in lacking
         ]
     unfinished = [
@@ -150,11 +150,13 @@ def _usable(
 
 def _doubts(fits: Sequence[Fit]) -> list[Finding]:
     if fits[0].dof == 0:
-        message = "two sizes cannot test a fit, so each error is the whole extrapolation"
+        message = (
+            "two sizes cannot test a fit, so the whole extrapolation counts as a systematic error"
+        )
         return [Finding("two-sizes", f"{message}; add a third size")]
     poor = ", ".join(fit.name for fit in fits if fit.quality < GOOD_QUALITY)
     message = (
-        f"the three largest sizes do not follow the form for {poor}, so the limit rests on two"
+        f"the three largest sizes fit poorly for {poor}, so the limit uses only the largest two"
     )
     return [Finding("poor-fit", f"{message}; add larger sizes")] if poor else []
 

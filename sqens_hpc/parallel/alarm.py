@@ -39,7 +39,7 @@ class Alarm:
         if watched and watched.is_gone():  # srun, for one, would leave the others waiting
             raise Failure(
                 f"rank {watched.number} (process {watched.pid} on {watched.host}) was killed, "
-                "perhaps for want of memory; the same command goes on from the last save"
+                "perhaps for lack of memory; the same command resumes from the last save"
             )
 
     def sound(self, error: BaseException) -> None:

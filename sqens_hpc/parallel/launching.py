@@ -62,7 +62,7 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
         name = Path(command[0]).stem
         raise SqensError(
             f"the ranks ended abnormally ({name} gave status {launcher.returncode}); "
-            "the same command goes on from the last save"
+            "the same command resumes from the last save"
         )
     return launcher.returncode if status is None else status
 

@@ -82,7 +82,7 @@ def claim(path: str | os.PathLike[str], deadline: float = math.inf) -> Iterator[
         if os.path.lexists(lock := _lock_folder(target)):
             raise InputError(
                 f"{path}: cannot take over the lock {lock} ({error.strerror}); check the folder's "
-                "rights and room, remove the lock if no run uses it, or choose another output"
+                "permissions and space, remove the lock if no run uses it, or choose another output"
             ) from None
         raise InputError(
             f"{path}: cannot write in the folder {target.parent} ({error.strerror}); "
@@ -117,7 +117,7 @@ def confirm(path: str | os.PathLike[str]) -> None:
     except FileNotFoundError:
         raise SqensError(
             f"{path}: this run has lost its lock, which another run took over or someone removed, "
-            "so it stops without saving; `sqens status` shows whether another run goes on"
+            "so it stops without saving; `sqens status` shows whether another run is active"
         ) from None
 
 
@@ -149,13 +149,13 @@ def _wait_and_take(path: str | os.PathLike[str], target: Path, deadline: float) 
             # Python prints this on standard error, for the command and for a script alike.
             logging.getLogger(__name__).warning(
                 f"{path}: locked by {other}, which may be dead. "
-                f"Waiting up to {other.seconds_to_lapse:.0f} s for its lock to lapse"
+                f"Waiting up to {other.seconds_to_lapse:.0f} s for its lock to expire"
             )
         if (number := signals.received()) or time.monotonic() + _WATCH_SECONDS > deadline:
             raise StoppedWaiting(
                 f"{path}: stopped by {signal.Signals(number).name if number else 'the time limit'} "
-                f"while waiting for the lock of {other}, which lapses in "
-                f"{other.seconds_to_lapse:.0f} s; the same command goes on"
+                f"while waiting for the lock of {other}, which expires in "
+                f"{other.seconds_to_lapse:.0f} s; run the same command to try again"
             )
         time.sleep(_WATCH_SECONDS)
 

@@ -26,9 +26,9 @@ def starts_apart(state: State) -> Finding | None:
     )
     return Finding(
         "unequilibrated",
-        f"ordered and random starts had not met after {progress.warmup_sweeps:,} sweeps, the "
-        f"limit of the automatic warm-up{where}: two phases may share one energy, or a wall "
-        "between domains is stuck; lower model.L, or set "
+        f"the hot and cold starts still disagreed after {progress.warmup_sweeps:,} sweeps, the "
+        f"limit of the automatic warm-up{where}: two phases may have the same energy, or a "
+        "domain wall may be stuck; lower model.L, or set "
         f"run.warmup = {round_up(10 * progress.age):g} "
         'and compare run.start = "ordered" with "random"',
     )
@@ -48,11 +48,11 @@ def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> 
     if not (due >= _TRIPS_DUE or (bends_back and not state.progress.starts_met)):
         return None
     if due >= _TRIPS_DUE:
-        cause = f", where the swap rates would allow {due:.0f}: they are held up by a slow change"
-        cause += " such as a droplet, a strip, or two phases at one energy"
+        cause = f", although the swap rates would allow {due:.0f}: a slow process holds them up,"
+        cause += " such as a droplet or strip transition, or two phases at one energy"
         remedy = f"{_longer(streams)}, or lower model.L"
     else:
-        cause = ", too few to show that the two phases are weighed rightly"
+        cause = ", too few to show that the two phases have their equilibrium weights"
         tried_both = state.progress.starts_met is not None
         remedy = _longer(streams) if tried_both else _longer_or_both_starts(streams)
     trips = f"{health.round_trips} round trip{'' if health.round_trips == 1 else 's'}"
@@ -76,7 +76,7 @@ def _longer(streams: Streams) -> str:
 
 
 def _longer_or_both_starts(streams: Streams) -> str:
-    both_starts = "leave out run.warmup, so that ordered and random starts must meet"
+    both_starts = "leave out run.warmup, so that the warm-up runs until hot and cold starts agree"
     return f"{_longer(streams)}, or {both_starts}"
 
 
@@ -96,9 +96,9 @@ def wrong_weights(ladder: Ladder, tilts: Array) -> Finding | None:
     kappa = ladder.kappa[pairs[wrong[:-1]] if wrong[:-1].any() else pairs]
     return Finding(
         "weights",
-        f"from {name_kappas(kappa)} to the next, the ratio of the histograms is not that of the "
-        f"weights (its slope is up to {np.abs(tilt.value[wrong]).max():.0%} off), so the samples "
-        "are not of their ensembles, as when two phases do not mix; raise run.warmup and "
-        "run.sweeps, and if that does not help, check a model of your own with `sqens check`, or "
-        'compare with run.kernel = "reference"',
+        f"at {name_kappas(kappa)}, the ratio of neighbouring histograms does not match the ratio "
+        f"of their weights (its slope is off by up to {np.abs(tilt.value[wrong]).max():.0%}), so "
+        "the run does not sample its ensembles, as when two phases do not mix; raise run.warmup "
+        "and run.sweeps, and if that does not help, check a model of your own with `sqens check`, "
+        'or compare with run.kernel = "reference"',
     )

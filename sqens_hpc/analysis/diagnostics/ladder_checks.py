@@ -46,15 +46,15 @@ def gap(ensemble: Ensemble, reweighting: Reweighting, advice: LadderAdvice) -> F
     width = np.sqrt(ensemble.moments.second[0])
     apart = 2 * np.abs(u[gaps + 1] - u[gaps]) / (width[gaps] + width[gaps + 1])
     k = gaps[np.argmax(apart)]
-    others = f", the widest of {len(gaps)} gaps" if len(gaps) > 1 else ""
+    others = f" (the widest of {len(gaps)} gaps)" if len(gaps) > 1 else ""
     missing = max(math.ceil(apart.max() / _GOOD_SPACING) - 1, 1) if apart.max() < 1e6 else None
-    remedy = f"add about {missing} between these kappas" if missing else "lower lambda"
+    remedy = f"add about {missing} more between these kappas" if missing else "lower lambda"
     remedy = advice.denser("there") if advice.automatic else remedy
-    effect = "swaps and reweighting do not cross" if k in broken else "swaps are rare"
+    effect = "neither swaps nor reweighting cross" if k in broken else "swaps rarely cross"
     return Finding(
         "gap",
-        f"the energies at kappa = {kappa[k]:g} and {kappa[k + 1]:g} hardly overlap{others}, "
-        f"so {effect} there; {remedy}",
+        f"the energy histograms at kappa = {kappa[k]:g} and {kappa[k + 1]:g} hardly overlap"
+        f"{others}, so {effect} the gap; {remedy}",
     )
 
 
@@ -88,8 +88,8 @@ def peaks(
     then = "" if advice.automatic else ", and move kappa to u - beta / lambda"
     return Finding(
         "peaks",
-        f"at {name_kappas(ensemble.kappa[seen | unseen])} the energy has more than one peak, so "
-        f"u and beta there mix two phases; {change} {stiffness:g}{then}",
+        f"at {name_kappas(ensemble.kappa[seen | unseen])} the energy histogram has more than one "
+        f"peak, so u and beta there mix two phases; {change} {stiffness:g}{then}",
     )
 
 

@@ -54,7 +54,7 @@ def short(
     if sweeps < _FEWEST_SWEEPS:
         cause = f"only {sweeps} sweeps were measured" if sweeps > 1 else "one sweep was measured"
     elif len(slow):
-        cause = f"{series.names[slow[np.argmax(memory.correlation[slow])]]} changes too slowly"
+        cause = f"{series.names[slow[np.argmax(memory.correlation[slow])]]} decorrelates too slowly"
     elif samples.min() < _FEWEST_SAMPLES:
         kappa = ladder.kappa[np.argmin(samples)]
         cause = f"kappa = {kappa:g} has only about {samples.min():.0f} independent samples"
@@ -62,7 +62,7 @@ def short(
         return None
     return Finding(
         "short",
-        f"the run is too short for its errors to be trusted: {cause}; "
+        f"the run is too short for reliable error bars: {cause}; "
         f"raise run.sweeps to {round_up(max(8 * sweeps, 1e4)):g} or more",
     )
 
@@ -126,7 +126,7 @@ def copies_disagree(series: Series) -> Finding | None:
     return Finding(
         "copies",
         f"the copies disagree: {series.names[np.argmax(ratio)]} differs between them by "
-        f"{math.sqrt(min(ratio.max(), 1e12)):.1f} times its error; raise run.warmup and run.sweeps",
+        f"{math.sqrt(min(ratio.max(), 1e12)):.1f} standard errors; raise run.warmup and run.sweeps",
     )
 
 
@@ -143,7 +143,7 @@ def imprecise(result: Result, caloric: Caloric) -> Finding | None:
     if not (result.finished and run.stops_on_errors and result.sweeps >= run.most_sweeps):
         return None
     if run.target_error is None:
-        cause = "before it had settled the transition; set run.sweeps higher to go on"
+        cause = "before it had located or ruled out a transition; set run.sweeps higher to go on"
     else:
         name, errors = targeted_errors(result.state.ladder, caloric)
         if not errors.max() > run.target_error:
@@ -163,8 +163,8 @@ def jammed(ladder: Ladder, streams: Streams, health: Health) -> Finding | None:
         return None
     return Finding(
         "jammed",
-        f"at {name_kappas(ladder.kappa[stuck])} the moves of a part of the lattice are nearly all "
-        'refused; raise run.warmup, lower lambda, or set run.kernel = "reference"',
+        f"at {name_kappas(ladder.kappa[stuck])} nearly all moves in one block of sites are "
+        'rejected; raise run.warmup, lower lambda, or set run.kernel = "reference"',
     )
 
 
@@ -189,9 +189,9 @@ def frozen(
             'lower lambda, drop such kappas, or set run.start = "ordered"',
         )
     if advice.automatic:
-        remedy = "leave such rows of the table aside"
+        remedy = "ignore these rows of the table"
     return Finding(
         "frozen",
-        f"at {name_kappas(ladder.kappa[stuck])} the replica is stuck {place}, so its beta is no "
-        f"temperature and its errors mean little; {remedy}",
+        f"at {name_kappas(ladder.kappa[stuck])} the replica is stuck {place}, so its beta is not "
+        f"an inverse temperature and its error bars are unreliable; {remedy}",
     )

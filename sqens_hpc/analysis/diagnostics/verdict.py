@@ -36,10 +36,10 @@ def judge(
     real = [each for each in found if each.significance > doubt * each.threshold]
     vetoes = [code for code in codes if code in VETOES]
     if real and vetoes:
-        message = f'beta bends back, but the warning "{vetoes[0]}" says that it cannot be trusted'
-        return Finding("vetoed", f"{message}; mend that first"), None
+        message = f'beta bends back, but the warning "{vetoes[0]}" makes the curve unreliable'
+        return Finding("vetoed", f"{message}; fix that first"), None
     if real and (transition := locate(real[0])):
-        message = f"beta bends back, by {real[0].significance:.1f} standard errors of the barrier"
+        message = f"beta bends back, with a barrier of {real[0].significance:.1f} standard errors"
         return Finding("found", message), transition
     if real:
         return _one_sided(real[0], len(arcs), advice), None
@@ -75,7 +75,7 @@ def _absent(
         message = "beta bends back from one kappa to another, but the curve between them has gaps"
         return Finding("not-covered", f"{message}; {advice.denser('there')}, or raise model.L")
     if not arcs:
-        message = "the ladder covers too few levels for a smooth curve"
+        message = "the ladder covers too few energy levels for a smooth curve"
         return Finding("not-covered", f"{message}; raise model.L, or {advice.wider(False, True)}")
     return _no_back_bending(arcs, found, advice)
 
@@ -109,18 +109,16 @@ def _no_back_bending(
     best = max(found, key=lambda each: each.significance / each.threshold, default=None)
     if best is None and flattest.least < -_CLEAR_RISE:
         message = f"{near} beta bends back, but only over a few levels, as on any small lattice"
-        return Finding("none-seen", f"{message}; raise L")
+        return Finding("none-seen", f"{message}; raise model.L")
     if flattest.least < _CLEAR_FALL:
         message = f"{near} the noise could hide a back-bending of beta"
         if best and best.significance < best.threshold:
-            message += f" (the barrier is {best.significance:.1f} standard errors, of "
-            message += f"{best.threshold:.1f} that a transition needs)"
+            message += f" (the barrier is {best.significance:.1f} standard errors, and a "
+            message += f"transition needs {best.threshold:.1f})"
         return Finding("too-noisy", f"{message}; {_MORE_SWEEPS}")
     if flattest.at_low_end and flattest.grounded:
         message = f"beta falls throughout, most slowly where the curve begins, {near}"
-        return Finding(
-            "none-seen", f"{message}; the levels below are too few for a curve, so raise L"
-        )
+        return Finding("none-seen", f"{message}; too few energy levels lie below, so raise model.L")
     if flattest.at_low_end or flattest.at_high_end:
         message = f"beta falls throughout, but most slowly where the curve ends, {near}"
         remedy = advice.wider(flattest.at_low_end, flattest.at_high_end)

@@ -88,7 +88,7 @@ class _Named:
     _file: str | None = None  # that it was read from, for messages and legends
 
 
-class Analysis(physics.Analysis, _Named):
+class Analysis(physics.LatticeAnalysis, _Named):
     """The thermodynamics of a lattice model. Each part is worked out when it is first read."""
 
     def table(self, name: str = "points") -> Table:

@@ -20,12 +20,11 @@ from sqens_hpc.analysis.results import (
     Scaling,
     Transition,
 )
-from sqens_hpc.analysis.run import Analysis, analyze
+from sqens_hpc.analysis.run import LatticeAnalysis, analyze
 from sqens_hpc.analysis.scaling import scale
 from sqens_hpc.analysis.statistics.estimate import Estimate
 
 __all__ = [
-    "Analysis",
     "Caloric",
     "Canonical",
     "Converted",
@@ -37,6 +36,7 @@ __all__ = [
     "Health",
     "HeatPeak",
     "Histogram",
+    "LatticeAnalysis",
     "Legendre",
     "Mechanical",
     "Order",

@@ -6,7 +6,7 @@ import numpy as np
 
 from sqens_hpc.analysis.diagnostics.run_checks import targeted_errors
 from sqens_hpc.analysis.diagnostics.verdict import VETOES
-from sqens_hpc.analysis.run import Analysis, analyze
+from sqens_hpc.analysis.run import LatticeAnalysis, analyze
 from sqens_hpc.storage.records import Result
 
 _TRANSITION_ERROR = 1e-4  # relative, of its beta
@@ -33,7 +33,7 @@ def growth_needed(result: Result) -> float:
     return math.inf if math.isnan(growth) or (doubts and growth < 2 and not hopeless) else growth
 
 
-def _to_settle_the_transition(analysis: Analysis) -> float:
+def _to_settle_the_transition(analysis: LatticeAnalysis) -> float:
     """Until a transition is established, or else ruled out and the specific heat's peak found."""
     if found := analysis.transition:
         precision = float(found.beta.error / (_TRANSITION_ERROR * abs(found.beta.value)))

@@ -59,10 +59,10 @@ from sqens_hpc.storage.records import ModelFacts, Result, Streams
 
 
 @overload
-def analyze(result: Result) -> "Analysis": ...
+def analyze(result: Result) -> "LatticeAnalysis": ...
 @overload
 def analyze(result: QuantumResult) -> QuantumAnalysis: ...
-def analyze(result: AnyResult) -> "Analysis | QuantumAnalysis":
+def analyze(result: AnyResult) -> "LatticeAnalysis | QuantumAnalysis":
     """The thermodynamics of what a run has measured so far."""
     if isinstance(result, QuantumResult):
         return QuantumAnalysis(result)
@@ -71,11 +71,11 @@ def analyze(result: AnyResult) -> "Analysis | QuantumAnalysis":
         blocks = ["samples", "moments", "histogram", "order_samples", "order", "swaps"]
         blocks += ["pattern_samples", "correlation", "structure"]
         streams = replace(streams, **{name: getattr(streams, name)[:, :0] for name in blocks})
-    return Analysis(result, streams)
+    return LatticeAnalysis(result, streams)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class LatticeAnalysis:
     """`caloric`, `health`, `run_warnings` and `mechanical` are cheap; the rest reweights."""
 
     result: Result

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sqens_hpc.analysis.results import Finding, Fit, Scaling, Transition
-from sqens_hpc.analysis.run import Analysis
+from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.statistics.estimate import Estimate
 from sqens_hpc.analysis.statistics.fits import (
     GOOD_QUALITY,
@@ -31,7 +31,7 @@ class _Size(NamedTuple):
     transition: Transition
 
 
-def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> Scaling:
+def scale(analyses: Sequence[LatticeAnalysis], names: Sequence[str] | None = None) -> Scaling:
     """Extrapolate the transitions of one model. `names` say in messages which result is which."""
     names = names or [f"result {k + 1}" for k in range(len(analyses))]
     runs, warnings = _usable(analyses, names)
@@ -95,7 +95,7 @@ def scale(analyses: Sequence[Analysis], names: Sequence[str] | None = None) -> S
 
 
 def _usable(
-    analyses: Sequence[Analysis], names: Sequence[str]
+    analyses: Sequence[LatticeAnalysis], names: Sequence[str]
 ) -> tuple[list[_Size], list[Finding]]:
     """The runs that show a transition, by rising size, and what is wrong with any of them."""
     named = sorted(zip(analyses, names, strict=True), key=lambda pair: pair[0].model.size)

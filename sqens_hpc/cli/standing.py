@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
-from sqens_hpc.analysis import Analysis, Finding, QuantumAnalysis, analyze
+from sqens_hpc.analysis import Finding, LatticeAnalysis, QuantumAnalysis, analyze
 from sqens_hpc.cli.display import (
     describe_progress,
     describe_run,
@@ -62,7 +62,7 @@ class Standing:
         return self.analysis.warnings if self.analysis and self.sweeps else ()
 
     @cached_property
-    def analysis(self) -> Analysis | QuantumAnalysis | None:
+    def analysis(self) -> LatticeAnalysis | QuantumAnalysis | None:
         return analyze(self.result) if self.result else None
 
     def text(self) -> str:
@@ -83,7 +83,7 @@ class Standing:
             }
             lines += [f"  {name:12}{value}" for name, value in rows.items() if value]
             lines += [f"  {'warm-up':12}{line}" for line in hysteresis_lines(progress)]
-        if isinstance(self.analysis, Analysis) and (facts := health_facts(self.analysis)):
+        if isinstance(self.analysis, LatticeAnalysis) and (facts := health_facts(self.analysis)):
             lines += ["health", *(f"  {fact.name.lower():23}{fact.value}" for fact in facts)]
         lines += warning_lines(self.warnings).splitlines()
         return "\n".join(lines)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
-from sqens_hpc.analysis import Analysis, Scaling
+from sqens_hpc.analysis import LatticeAnalysis, Scaling
 from sqens_hpc.report import tables
 from sqens_hpc.report.selection import Selection
 from sqens_hpc.report.table import Table, cell
@@ -12,7 +12,7 @@ from sqens_hpc.report.table import Table, cell
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
-def analysis_json(analysis: Analysis, chosen: Selection | None = None) -> str:
+def analysis_json(analysis: LatticeAnalysis, chosen: Selection | None = None) -> str:
     """The run and its transition, then the chosen table, or else all of them."""
     if chosen:
         listed, warnings = {chosen.name: chosen.table}, (*analysis.warnings, *chosen.warnings)
@@ -54,7 +54,7 @@ def scaling_json(scaling: Scaling) -> str:
     )
 
 
-def _transition(analysis: Analysis) -> dict[str, object] | None:
+def _transition(analysis: LatticeAnalysis) -> dict[str, object] | None:
     if not (found := analysis.transition):
         return None
     return {

@@ -2,7 +2,7 @@
 
 import math
 
-from sqens_hpc.analysis import Analysis
+from sqens_hpc.analysis import LatticeAnalysis
 from sqens_hpc.report import notation, summary
 
 SOURCE = (
@@ -11,7 +11,7 @@ SOURCE = (
 )
 
 
-def methods(analysis: Analysis) -> str:
+def methods(analysis: LatticeAnalysis) -> str:
     """Each sentence is left out unless it is true of this run."""
     sentences = [_ensemble(analysis), _sampling(analysis), _swaps(analysis)]
     if analysis.sweeps:
@@ -19,7 +19,7 @@ def methods(analysis: Analysis) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _ensemble(analysis: Analysis) -> str:
+def _ensemble(analysis: LatticeAnalysis) -> str:
     ladder, kappa = analysis.ladder, analysis.ladder.kappa.tolist()
     first, last = notation.plain(kappa[0]), notation.plain(kappa[-1])
     where = f"{len(kappa):,} values of κ from {first} to {last}" if kappa[1:] else f"κ = {first}"
@@ -31,7 +31,7 @@ def _ensemble(analysis: Analysis) -> str:
     )
 
 
-def _sampling(analysis: Analysis) -> str:
+def _sampling(analysis: LatticeAnalysis) -> str:
     if not analysis.sweeps:
         return "Nothing is measured yet."
     state, copies = analysis.result.state, analysis.ladder.copies
@@ -43,7 +43,7 @@ def _sampling(analysis: Analysis) -> str:
     )
 
 
-def _swaps(analysis: Analysis) -> str | None:
+def _swaps(analysis: LatticeAnalysis) -> str | None:
     if len(analysis.ladder.kappa) < 2 or not analysis.sweeps:
         return None
     every = notation.counted(analysis.result.state.round_sweeps, "sweep")
@@ -51,7 +51,7 @@ def _swaps(analysis: Analysis) -> str | None:
     return f"Even and odd pairs of neighbours took turns to try a swap, after every {every}."
 
 
-def _estimates(analysis: Analysis) -> str:
+def _estimates(analysis: LatticeAnalysis) -> str:
     direct = "At each κ the inverse temperature is β = ∂η/∂u at the mean energy."
     resolution = analysis.curve.resolution
     if not (len(analysis.curve.u) and math.isfinite(resolution)):
@@ -62,7 +62,7 @@ def _estimates(analysis: Analysis) -> str:
     )
 
 
-def _transition(analysis: Analysis) -> str | None:
+def _transition(analysis: LatticeAnalysis) -> str | None:
     if not (found := analysis.transition):
         return None
     rule = (
@@ -76,7 +76,7 @@ def _transition(analysis: Analysis) -> str | None:
     )
 
 
-def _errors(analysis: Analysis) -> str | None:
+def _errors(analysis: LatticeAnalysis) -> str | None:
     health = analysis.health
     if health.blocks < 2:
         return None

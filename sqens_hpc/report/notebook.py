@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from html import escape
 
-from sqens_hpc.analysis import Analysis, Finding, QuantumAnalysis
+from sqens_hpc.analysis import Finding, LatticeAnalysis, QuantumAnalysis
 from sqens_hpc.report import quantum, summary, tables
 from sqens_hpc.report.table import Table
 
 
-def analysis_html(analysis: Analysis) -> str:
+def analysis_html(analysis: LatticeAnalysis) -> str:
     answer = f"No transition: {summary.sentence(analysis.verdict.message)}"
     if found := analysis.transition:
         facts = summary.transition_facts(found)

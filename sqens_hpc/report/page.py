@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sqens_hpc.analysis import Analysis, QuantumAnalysis
+from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
 from sqens_hpc.report import figures, notation, quantum, summary, tables
 from sqens_hpc.report.figures.catalogue import PANELS, SNAPSHOTS
 from sqens_hpc.report.figures.quantum import WORDS as RING_PANELS
@@ -42,7 +42,7 @@ class Picture:
     wide: bool
 
 
-def render_page(analysis: Analysis | QuantumAnalysis, name: str) -> str:
+def render_page(analysis: LatticeAnalysis | QuantumAnalysis, name: str) -> str:
     """`name` stands for the result. The template escapes every text, whoever wrote it."""
     environment = Environment(
         loader=PackageLoader("sqens_hpc.report"),
@@ -70,7 +70,7 @@ def render_page(analysis: Analysis | QuantumAnalysis, name: str) -> str:
     )
 
 
-def _lattice(analysis: Analysis) -> dict[str, object]:
+def _lattice(analysis: LatticeAnalysis) -> dict[str, object]:
     found = analysis.transition
     words = {name: (PANELS[name].title, PANELS[name].caption) for name in _PANELS}
     return {
@@ -105,7 +105,7 @@ def _ring(analysis: QuantumAnalysis) -> dict[str, object]:
 
 
 def _pictures(
-    analysis: Analysis | QuantumAnalysis, words: dict[str, tuple[str, str]]
+    analysis: LatticeAnalysis | QuantumAnalysis, words: dict[str, tuple[str, str]]
 ) -> Iterator[Picture]:
     for name, (title, caption) in words.items():
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqens_hpc.analysis import Analysis, Finding
+from sqens_hpc.analysis import Finding, LatticeAnalysis
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
@@ -22,7 +22,7 @@ class Selection:
     warnings: tuple[Finding, ...] = ()
 
 
-def select(analysis: Analysis, name: str, betas: Sequence[float] = ()) -> Selection:
+def select(analysis: LatticeAnalysis, name: str, betas: Sequence[float] = ()) -> Selection:
     """A table by name. At given betas, "histograms" are those of the canonical ensemble."""
     if not betas:
         build = tables.transition if name == "transition" else tables.TABLES[name]
@@ -35,7 +35,7 @@ def select(analysis: Analysis, name: str, betas: Sequence[float] = ()) -> Select
     return Selection("canonical", tables.table_of(canonical), warnings)
 
 
-def select_ensemble(analysis: Analysis, eta: Eta, kappas: Sequence[float] = ()) -> Selection:
+def select_ensemble(analysis: LatticeAnalysis, eta: Eta, kappas: Sequence[float] = ()) -> Selection:
     u = analysis.caloric.u.value
     with np.errstate(all="ignore"):
         undefined = np.isfinite(u) & np.isnan(eta(kappas[0] if kappas else 1.0, u))
@@ -49,7 +49,9 @@ def select_ensemble(analysis: Analysis, eta: Eta, kappas: Sequence[float] = ()) 
     return Selection("converted", tables.table_of(converted), warnings)
 
 
-def _uncovered(analysis: Analysis, key: str, asked: Array, found: Array) -> tuple[Finding, ...]:
+def _uncovered(
+    analysis: LatticeAnalysis, key: str, asked: Array, found: Array
+) -> tuple[Finding, ...]:
     missing = [notation.plain(value, 6) for value in asked[np.isnan(found)].tolist()]
     if not (missing and analysis.sweeps):  # before any measurement, "short" says it all
         return ()

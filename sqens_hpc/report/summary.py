@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from sqens_hpc.analysis import Analysis, Estimate, Transition
+from sqens_hpc.analysis import Estimate, LatticeAnalysis, Transition
 from sqens_hpc.report import notation
 from sqens_hpc.report.ladder import ensemble_keys
 from sqens_hpc.spec.model_tables import CODE_KEYS
@@ -30,7 +30,7 @@ def estimate(number: Estimate) -> str:
     return notation.with_error(float(number.value), float(number.error))
 
 
-def parameters(analysis: Analysis, table: Literal["model", "ensemble"]) -> dict[str, str]:
+def parameters(analysis: LatticeAnalysis, table: Literal["model", "ensemble"]) -> dict[str, str]:
     """The keys of [model] or [ensemble] that say which system and which eta this is."""
     settings = analysis.result.settings
     keys = (
@@ -45,16 +45,16 @@ def parameters(analysis: Analysis, table: Literal["model", "ensemble"]) -> dict[
     }
 
 
-def system(analysis: Analysis) -> str:
+def system(analysis: LatticeAnalysis) -> str:
     """Such as "j1j2, L = 32, J1 = 1, J2 = 0.6"."""
     return _listed(analysis.model.name, parameters(analysis, "model"))
 
 
-def ensemble(analysis: Analysis) -> str:
+def ensemble(analysis: LatticeAnalysis) -> str:
     return _listed(f"{analysis.ladder.eta.kind} ensemble", parameters(analysis, "ensemble"))
 
 
-def extent(analysis: Analysis) -> str:
+def extent(analysis: LatticeAnalysis) -> str:
     """How many replicas ran for how long, and whether that is all."""
     ladder, progress = analysis.ladder, analysis.result.state.progress
     replicas = notation.counted(len(ladder.kappa), "kappa")
@@ -89,7 +89,7 @@ def transition_facts(found: Transition) -> list[Fact]:
     return [Fact(name, estimate(getattr(found, name)), text) for name, text in meanings.items()]
 
 
-def remarks(analysis: Analysis) -> list[str]:
+def remarks(analysis: LatticeAnalysis) -> list[str]:
     """What else is worth a sentence beside the verdict."""
     said = []
     if found := analysis.transition:

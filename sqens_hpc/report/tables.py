@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sqens_hpc.analysis import Analysis, Estimate, Fit, Histogram, Scaling, Transition
+from sqens_hpc.analysis import Estimate, Fit, Histogram, LatticeAnalysis, Scaling, Transition
 from sqens_hpc.report import notation
 from sqens_hpc.report.table import Column, Table
 
@@ -56,15 +56,15 @@ def _dimensions(data: object) -> int | None:
     return 0 if isinstance(data, int | float | str) else None
 
 
-def points(analysis: Analysis) -> Table:
+def points(analysis: LatticeAnalysis) -> Table:
     return table_of(analysis.points)
 
 
-def health(analysis: Analysis) -> Table:
+def health(analysis: LatticeAnalysis) -> Table:
     return table_of(analysis.health, column("kappa", analysis.ladder.kappa))
 
 
-def transition(analysis: Analysis) -> Table:
+def transition(analysis: LatticeAnalysis) -> Table:
     """One row, or none under the same headings, so that tables of many runs can be joined."""
     if analysis.transition:
         return single_values(analysis.transition)
@@ -79,7 +79,7 @@ def transition(analysis: Analysis) -> Table:
     )
 
 
-def curve(analysis: Analysis) -> Table:
+def curve(analysis: LatticeAnalysis) -> Table:
     table, found = table_of(analysis.curve), analysis.transition
     undefined = np.full(len(table), np.nan)
     depth = column("depth", found.depth if found else Estimate(undefined, undefined))
@@ -87,13 +87,13 @@ def curve(analysis: Analysis) -> Table:
     return replace(table, columns=(*table.columns, depth, transform))
 
 
-def legendre(analysis: Analysis) -> Table:
+def legendre(analysis: LatticeAnalysis) -> Table:
     """psi beside the transform of the entropy. The way back is a column of the curve."""
     transform = column("psi_legendre", analysis.legendre.psi)
     return Table((*points(analysis).only(["kappa", "psi"]).columns, transform))
 
 
-def order(analysis: Analysis) -> Table:
+def order(analysis: LatticeAnalysis) -> Table:
     orders = analysis.mechanical.orders
     where = _where(analysis, 1)
     parts = [
@@ -103,7 +103,7 @@ def order(analysis: Analysis) -> Table:
     return _stack(parts) if parts else Table((column("order", np.empty(0)),))
 
 
-def correlation(analysis: Analysis) -> Table:
+def correlation(analysis: LatticeAnalysis) -> Table:
     distances, count = analysis.model.distances, len(analysis.ladder.kappa)
     return Table(
         (
@@ -115,18 +115,18 @@ def correlation(analysis: Analysis) -> Table:
     )
 
 
-def structure(analysis: Analysis) -> Table:
+def structure(analysis: LatticeAnalysis) -> Table:
     vectors, count = analysis.model.wavevectors, len(analysis.ladder.kappa)
     components = (column(f"k{i + 1}", np.tile(k, count)) for i, k in enumerate(vectors.T))
     keys = (*_where(analysis, len(vectors)), *components)
     return Table((*keys, column("structure", analysis.mechanical.structure)), keys=len(keys))
 
 
-def histograms(analysis: Analysis) -> Table:
+def histograms(analysis: LatticeAnalysis) -> Table:
     return _distributions("kappa", analysis.ladder.kappa.tolist(), analysis.histograms)
 
 
-def canonical_histograms(analysis: Analysis, betas: Sequence[float]) -> Table:
+def canonical_histograms(analysis: LatticeAnalysis, betas: Sequence[float]) -> Table:
     """A beta that the ladder does not cover has no rows."""
     return _distributions("beta", betas, [analysis.canonical_histogram(beta) for beta in betas])
 
@@ -155,7 +155,7 @@ def _distributions(key: str, values: Sequence[float], found: Sequence[Histogram 
     return replace(_stack(parts), keys=2)
 
 
-def _where(analysis: Analysis, repeats: int) -> tuple[Column, Column]:
+def _where(analysis: LatticeAnalysis, repeats: int) -> tuple[Column, Column]:
     rows = np.arange(len(analysis.ladder.kappa)).repeat(repeats)
     return column("kappa", analysis.ladder.kappa[rows]), column("u", analysis.caloric.u[rows])
 
@@ -170,7 +170,7 @@ def _stack(parts: Sequence[Table]) -> Table:
 
 
 # The tables that need nothing but an analysis, in the order in which JSON lists them.
-TABLES: dict[str, Callable[[Analysis], Table]] = {
+TABLES: dict[str, Callable[[LatticeAnalysis], Table]] = {
     "points": points,
     "health": health,
     "order": order,

@@ -4,7 +4,7 @@ import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from sqens_hpc.analysis import Analysis, Finding, Scaling
+from sqens_hpc.analysis import Finding, LatticeAnalysis, Scaling
 from sqens_hpc.report import notation, summary, tables
 from sqens_hpc.report.health import health_facts
 from sqens_hpc.report.summary import Fact
@@ -15,7 +15,7 @@ _RELATIVE = ("log_g", "psi", "sigma", "free_energy", "entropy")  # how such colu
 _FIT_COLUMNS = ("name", "limit", "systematic", "smallest_size", "chi2", "dof", "quality", "form")
 
 
-def analysis_text(analysis: Analysis, chosen: Table | None = None) -> str:
+def analysis_text(analysis: LatticeAnalysis, chosen: Table | None = None) -> str:
     """The chosen table, or else the caloric table and the answer, last so that it stays in view."""
     heading = "\n".join(
         wrap(line)
@@ -58,14 +58,14 @@ def warning_lines(warnings: Iterable[Finding], where: str = "") -> str:
     return "".join(f"{notation.printable(line)}\n" for line in lines)
 
 
-def _health(analysis: Analysis) -> str:
+def _health(analysis: LatticeAnalysis) -> str:
     facts = health_facts(analysis)
     names = max(len(fact.name) for fact in facts)
     lines = (wrap(f"  {fact.name:{names}}  {fact.value}", names + 4) for fact in facts)
     return "\n".join(["Health", *lines])
 
 
-def _answer(analysis: Analysis) -> str:
+def _answer(analysis: LatticeAnalysis) -> str:
     if found := analysis.transition:
         bend = f"beta(u) bends back, with a significance of {found.significance:.1f} errors"
         lines = [wrap(f"Transition at L = {analysis.model.size}: {bend}.")]

@@ -10,7 +10,7 @@ from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import State, Streams
 
-_FEWEST_TRIPS = 3
+FEWEST_TRIPS = 3
 _TRIPS_DUE = 50  # that the swap rates promise, before their absence counts by itself
 _FALSE_ALARMS = 1e-4  # low, since the alarm is a veto and a slow mode fattens the tails
 _TOLERATED_TILT = 0.01  # the bins' width alone can cause a tenth of this
@@ -40,7 +40,7 @@ def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> 
     that two phases mix."""
     ladder = state.ladder
     rate = health.swap_rate.value[:-1]
-    if health.round_trips >= _FEWEST_TRIPS or len(rate) == 0:
+    if health.round_trips >= FEWEST_TRIPS or len(rate) == 0:
         return None
     # Alternating even and odd pairs carry walkers across at this rate, once the first has arrived.
     rounds, resistance = 2 * streams.swaps[0, :, 0].sum(), 2 + 2 * np.sum((1 - rate) / rate)

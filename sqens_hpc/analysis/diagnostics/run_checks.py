@@ -24,11 +24,11 @@ from sqens_hpc.storage.records import ModelFacts, Result, Streams
 _FALSE_ALARMS = 0.002
 _FEWEST_SWEEPS = 1000  # in a shorter run, not every block samples the order parameters
 _FEWEST_TO_JUDGE = 128  # sweeps, before a replica can be called stuck
-_FEWEST_SAMPLES = 100  # independent ones
+FEWEST_SAMPLES = 100  # independent ones
 _HEADS = (128, 32, 8, 2)  # the drift test takes the first 1/n of the run
 _HARMFUL_SHIFT = 0.7  # standard errors
 _COPY_BLOCKS = 16
-_JAMMED = 0.1  # the worst block's acceptance over the mean
+JAMMED = 0.1  # the worst block's acceptance over the mean
 
 
 def name_kappas(kappa: Array | Sequence[float]) -> str:
@@ -55,7 +55,7 @@ def short(
         cause = f"only {sweeps} sweeps were measured" if sweeps > 1 else "one sweep was measured"
     elif len(slow):
         cause = f"{series.names[slow[np.argmax(memory.correlation[slow])]]} decorrelates too slowly"
-    elif samples.min() < _FEWEST_SAMPLES:
+    elif samples.min() < FEWEST_SAMPLES:
         kappa = ladder.kappa[np.argmin(samples)]
         cause = f"kappa = {kappa:g} has only about {samples.min():.0f} independent samples"
     else:
@@ -158,7 +158,7 @@ def imprecise(result: Result, caloric: Caloric) -> Finding | None:
 def jammed(ladder: Ladder, streams: Streams, health: Health) -> Finding | None:
     if streams.samples[0].sum() < _FEWEST_TO_JUDGE:
         return None
-    stuck = (health.worst_acceptance < _JAMMED * health.acceptance) | (health.acceptance == 0)
+    stuck = (health.worst_acceptance < JAMMED * health.acceptance) | (health.acceptance == 0)
     if not stuck.any():
         return None
     return Finding(

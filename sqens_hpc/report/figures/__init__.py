@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from sqens_hpc.analysis import Analysis, QuantumAnalysis
+from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import quantum
 from sqens_hpc.report.figures.catalogue import compose, known_names
@@ -17,7 +17,7 @@ _WIDTHS = 2.0, 20.0  # inches
 
 
 def draw(
-    analyses: Sequence[Analysis | QuantumAnalysis],
+    analyses: Sequence[LatticeAnalysis | QuantumAnalysis],
     figures: str | Sequence[str] = "overview",
     *,
     names: Sequence[str] = (),
@@ -43,7 +43,7 @@ def draw(
             f"a width of {width:.3g} in is out of range; give {_WIDTHS[0]:g} to {_WIDTHS[1]:g} in"
         )
     title = wanted == ["overview"] if title is None else title
-    lattices = [analysis for analysis in analyses if isinstance(analysis, Analysis)]
+    lattices = [analysis for analysis in analyses if isinstance(analysis, LatticeAnalysis)]
     if rings := [analysis for analysis in analyses if isinstance(analysis, QuantumAnalysis)]:
         if lattices:
             raise InputError("a Heisenberg ring and a lattice share no figure; draw them apart")

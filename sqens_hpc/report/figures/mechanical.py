@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
-from sqens_hpc.analysis import Analysis, Order
+from sqens_hpc.analysis import LatticeAnalysis, Order
 from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import marks, style
@@ -131,7 +131,7 @@ def _zigzags(distances: Array, correlation: Array) -> bool:
     return bool(whole > 1.5 * sum(np.abs(np.diff(part)).sum() for part in parts))
 
 
-def _middle(analysis: Analysis) -> int:
+def _middle(analysis: LatticeAnalysis) -> int:
     """The kappa nearest to the middle of the transition, or of the ladder."""
     u = analysis.caloric.u.value
     if found := analysis.transition:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.text import Text
 
-from sqens_hpc.analysis import Analysis, QuantumAnalysis
+from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
 from sqens_hpc.report.figures import catalogue, quantum, style
 
 # The panels that read each field of a `Subject`.
@@ -23,7 +23,7 @@ _RING_PANELS = {
 
 def unused_options(
     drawn: Figure,
-    analyses: Sequence[Analysis | QuantumAnalysis],
+    analyses: Sequence[LatticeAnalysis | QuantumAnalysis],
     figures: Sequence[str],
     *,
     labels: Sequence[str],

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from sqens_hpc.analysis import Analysis
+from sqens_hpc.analysis import LatticeAnalysis
 from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import style
 from sqens_hpc.report.figures.subject import Series, Subject
@@ -59,12 +59,12 @@ def snapshots(figure: Figure, subject: Subject) -> None:
         )
 
 
-def _has_patterns(analysis: Analysis) -> bool:
+def _has_patterns(analysis: LatticeAnalysis) -> bool:
     """Whether every ordered phase of the model is one of the patterns. A user's may have others."""
     return analysis.model.spin_type == "bit" and analysis.model.name in ("j1j2", "ising")
 
 
-def _choose(analysis: Analysis) -> list[int]:
+def _choose(analysis: LatticeAnalysis) -> list[int]:
     """Replicas at even steps of energy, from a little beyond one phase to beyond the other."""
     u = analysis.result.state.replicas.energies / analysis.sites
     low, high = u.min(), u.max()
@@ -82,7 +82,7 @@ def _heading(subject: Subject, one: Series) -> str:
     return subject.legend(one, alone).replace(", ", "\n")
 
 
-def _plane(analysis: Analysis, replica: int) -> NDArray[np.generic]:
+def _plane(analysis: LatticeAnalysis, replica: int) -> NDArray[np.generic]:
     spins = np.atleast_2d(analysis.result.spins(replica))
     return np.asarray(spins[(0,) * (spins.ndim - 2)])
 
@@ -93,7 +93,7 @@ def _tile(axes: Axes, column: int, heading: str) -> Axes:
     return axes
 
 
-def _spins(axes: Axes, plane: NDArray[np.generic], analysis: Analysis) -> None:
+def _spins(axes: Axes, plane: NDArray[np.generic], analysis: LatticeAnalysis) -> None:
     if analysis.model.spin_type == "bit":
         colours = ListedColormap(["#F2F2F2", "#333333"])
         axes.imshow(plane, colours, vmin=-1, vmax=1, interpolation="none")

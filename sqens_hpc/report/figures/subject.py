@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sqens_hpc.analysis import Analysis, Scaling, Transition, scale
+from sqens_hpc.analysis import LatticeAnalysis, Scaling, Transition, scale
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import summary
 from sqens_hpc.report.figures import style
@@ -27,7 +27,7 @@ class NothingToDraw(InputError):
 class Series:
     """One result in a figure."""
 
-    analysis: Analysis
+    analysis: LatticeAnalysis
     name: str  # for messages
     label: str  # for legends, ready for matplotlib
     colour: str
@@ -72,7 +72,7 @@ class Subject:
 
 
 def series_of(
-    analyses: Sequence[Analysis], names: Sequence[str] = (), labels: Sequence[str] = ()
+    analyses: Sequence[LatticeAnalysis], names: Sequence[str] = (), labels: Sequence[str] = ()
 ) -> tuple[Series, ...]:
     if not analyses:
         raise InputError("a figure needs a result; give at least one")
@@ -121,7 +121,7 @@ def _short(name: str) -> str:
     return style.literal(name if len(name) <= 28 else f"\N{HORIZONTAL ELLIPSIS}{name[-27:]}")
 
 
-def _traits(analysis: Analysis) -> list[str]:
+def _traits(analysis: LatticeAnalysis) -> list[str]:
     name, kind = analysis.model.name, analysis.ladder.eta.kind
     return [
         f"{_PROPER.get(name, style.literal(name))} model",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.analysis import Analysis, Transition
+from sqens_hpc.analysis import LatticeAnalysis, Transition
 from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import marks
 from sqens_hpc.report.figures.subject import Subject
@@ -24,7 +24,7 @@ def close_up_window(subject: Subject) -> Window | None:
     return (x, y) if x and y else None
 
 
-def _loop(analysis: Analysis, found: Transition) -> tuple[Array, Array]:
+def _loop(analysis: LatticeAnalysis, found: Transition) -> tuple[Array, Array]:
     """The energies of the two phases, and the betas of all that is drawn between the poles."""
     low, high = float(found.u_low.value), float(found.u_high.value)
     curve, caloric = analysis.curve, analysis.caloric
@@ -33,7 +33,7 @@ def _loop(analysis: Analysis, found: Transition) -> tuple[Array, Array]:
     return np.array([low, high]), np.concatenate([marks.ends(beta).ravel() for beta in betas])
 
 
-def _flattest(analysis: Analysis) -> tuple[Array, Array]:
+def _flattest(analysis: LatticeAnalysis) -> tuple[Array, Array]:
     """The most level run of points, widened to hold any rise of beta that is plain to see."""
     near = _near_heat_peak(analysis)
     u, beta = analysis.caloric.u.value[near], analysis.caloric.beta[near]
@@ -51,7 +51,7 @@ def _flattest(analysis: Analysis) -> tuple[Array, Array]:
     return u[best], marks.ends(beta[best])
 
 
-def _near_heat_peak(analysis: Analysis) -> NDArray[np.bool_]:
+def _near_heat_peak(analysis: LatticeAnalysis) -> NDArray[np.bool_]:
     """The points that matter where the canonical c peaks, or all. Far tails are level too."""
     u, peak = analysis.caloric.u.value, analysis.heat_peak
     if peak and (histogram := analysis.canonical_histogram(float(peak.beta.value))):

@@ -11,27 +11,35 @@ validation:
   unrecognized_links: warn
   anchors: warn
 nav:
-  - First run: index.md
-  - The method: method/squeezing.md
-  - Running:
+  - Overview: index.md
+  - Tutorial:
+      - A first run: tutorial/first-run.md
+      - From finite to infinite size: tutorial/infinite-size.md
+  - How-to:
+      - Plan a run: how-to/planning.md
+      - Export, reweight and plot: how-to/plotting.md
+      - Choose an ensemble: how-to/ensembles.md
+      - Write your own model: how-to/your-own-model.md
+      - Install on a cluster: how-to/install.md
+      - Run on a cluster: how-to/clusters.md
+  - Reference:
       - The run file: reference/run-file.md
       - Models: reference/models.md
-      - Ensembles: how-to/ensembles.md
-      - Tuning and health: method/tuning.md
-      - Clusters: how-to/clusters.md
-      - Your own model: how-to/your-own-model.md
-      - The Heisenberg ring: reference/quantum.md
-  - Results:
-      - Reading the results: reference/results.md
-      - Analysis: method/analysis.md
+      - The Model class: reference/model-class.md
+      - Running: reference/running.md
+      - Results: reference/results.md
+      - Health and warnings: reference/warnings.md
       - The Python API: reference/api.md
+      - The Heisenberg ring: reference/quantum.md
       - The result file: reference/file-format.md
-  - Evidence:
+      - Performance: reference/performance.md
+      - A map of the code: code.md
+  - Method:
+      - Squeezed ensembles: method/squeezing.md
+      - Automatic tuning: method/tuning.md
+      - The sweep: method/sweep.md
+      - Analysis: method/analysis.md
+      - Thermal pure quantum states: method/pure-states.md
       - Validation: method/validation.md
       - The paper: method/paper.md
-      - Past the paper: method/beyond.md
-      - Performance: reference/performance.md
-      - Scaling: reference/scaling.md
-  - Contributing:
-      - A map of the code: code.md
-      - The sweep: method/sweep.md
+      - Beyond the paper: method/beyond.md

@@ -17,7 +17,9 @@ PNG = b"\x89PNG"
 # Where each page's examples are run.
 TESTED_IN = {
     "README": "test_manual.py",
-    "index": "test_manual.py",
+    "first-run": "test_manual.py",
+    "infinite-size": "test_manual.py",
+    "install": "test_manual.py",
     "analysis": "analysis/test_run.py",
     "api": "test_api.py",
     "beyond": "cluster/test_slurm.py",
@@ -27,9 +29,9 @@ TESTED_IN = {
     "paper": "test_manual.py",
     "performance": "test_manual.py",
     "quantum": "cli/test_quantum.py",
-    "results": "cli/test_showing.py",
+    "plotting": "cli/test_showing.py",
     "run-file": "spec/test_manual.py",
-    "tuning": "test_manual.py",
+    "planning": "test_manual.py",
     "your-own-model": "test_manual.py",
 }
 
@@ -98,19 +100,19 @@ def test_the_demo(tmp_path):
 
 
 @pytest.mark.manual
-@pytest.mark.parametrize("name", ["README", "index"])
-def test_a_first_run(name, tmp_path):
+@pytest.mark.parametrize("names", [["README"], ["first-run", "infinite-size"]], ids="+".join)
+def test_a_first_run(names, tmp_path):
     short = "[run]\nsweeps = 1e5\nseed = 1\n"
-    (tmp_path / "potts.toml").write_text(blocks(name, "toml")[0].replace("24", "16") + short)
-    printed = shell(commands_of(name).replace("16 24 32 48", "16 20"), tmp_path)
-    assert "latent_heat" in printed
-    assert "#SBATCH" in (tmp_path / "L512.sbatch").read_text()
+    run_file = blocks(names[0], "toml")[0].replace("24", "16") + short
+    (tmp_path / "potts.toml").write_text(run_file)
+    script = "".join(map(commands_of, names)).replace("16 24 32 48", "16 20")
+    assert "latent" in shell(script, tmp_path)
     assert "<html" in (tmp_path / "potts.html").read_text()
 
 
 @pytest.mark.manual
-def test_the_page_on_tuning(tmp_path):
-    (tmp_path / "run.toml").write_text(blocks("tuning", "toml")[0].replace("32", "16"))
+def test_the_page_on_planning(tmp_path):
+    (tmp_path / "run.toml").write_text(blocks("planning", "toml")[0].replace("32", "16"))
     script = "sqens run run.toml --set run.sweeps=1e5; sqens analyze run.h5 --ladder"
     assert "kappa = [" in shell(script, tmp_path)
 
@@ -123,11 +125,11 @@ def test_the_page_on_your_own_model(tmp_path):
 
 
 @pytest.mark.manual
-def test_the_page_on_clusters(tmp_path):
+def test_the_pages_on_clusters(tmp_path):
     """All but the lines that need a site's modules or a container engine."""
     write_run_file(tmp_path, kappas=8)
     text = page("clusters").split("| `srun")[0]
     starts = [f"{line} --overwrite" for line in re.findall(r"^\| `(.*sqens run.*?)`", text, re.M)]
-    looks = re.findall(r"^\$ (sqens .*)", page("clusters"), re.MULTILINE)
-    assert (len(starts), len(looks)) == (3, 2)
+    looks = re.findall(r"^\$ (sqens .*)", page("clusters") + page("install"), re.MULTILINE)
+    assert (len(starts), len(looks)) == (3, 4)
     assert "the last on 8 ranks" in shell("\n".join(starts + looks), tmp_path)

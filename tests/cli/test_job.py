@@ -42,7 +42,7 @@ def test_the_scripts_in_jobs_are_those_of_the_command():
 
 
 def test_the_manuals_commands_print_scripts_and_it_names_every_option(tmp_path, monkeypatch):
-    manual = page("clusters")
+    manual = page("clusters") + page("running")
     monkeypatch.chdir(write_run_file(tmp_path).parent)
     commands = re.findall(r"^sqens job (.*) > (.*)$", manual, re.MULTILINE)
     assert {name for _, name in commands} == set(EXAMPLES)

@@ -20,7 +20,7 @@ from tests.commands import execute
 from tests.manual import page
 from tests.report.results import coexisting, found, sampled, saved, warming_up
 
-MANUAL = page("results")
+MANUAL = page("results") + page("plotting")
 
 
 class Outcome(NamedTuple):

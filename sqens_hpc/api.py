@@ -3,16 +3,19 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, SupportsFloat, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sqens_hpc import analysis as physics
+from sqens_hpc import analysis, methods
 from sqens_hpc.errors import InputError
-from sqens_hpc.report import notebook, quantum, selection, tables, text
-from sqens_hpc.report.table import Table
+from sqens_hpc.report.notebook import Analysis as Analysis
+from sqens_hpc.report.notebook import Displayed, RingAnalysis
+from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.scaling import Extrapolation
 from sqens_hpc.schema import Fault
 from sqens_hpc.spec import runfile, values
 from sqens_hpc.spec.paths import expand_home
@@ -84,86 +87,29 @@ def load(path: PathLike) -> AnyResult:
     return file.load(expand_home(path))
 
 
-class _Named:
-    _file: str | None = None  # that it was read from, for messages and legends
-
-
-class Analysis(physics.LatticeAnalysis, _Named):
-    """The thermodynamics of a lattice model. Each part is worked out when it is first read."""
-
-    def table(self, name: str = "points") -> Table:
-        """One of the tables of `sqens analyze --table`."""
-        return selection.select(self, _known(name, ["transition", *tables.TABLES])).table
-
-    def __repr__(self) -> str:
-        return text.analysis_text(self) + text.warning_lines(self.warnings)
-
-    def _repr_html_(self) -> str:
-        return notebook.analysis_html(self)
-
-
-class QuantumAnalysis(physics.QuantumAnalysis, _Named):
-    """The thermodynamics of a Heisenberg ring."""
-
-    def table(self, name: str = "points") -> Table:
-        """One of the tables of `sqens analyze --table`."""
-        return quantum.TABLES[_known(name, list(quantum.TABLES))](self)
-
-    def __repr__(self) -> str:
-        return quantum.analysis_text(self) + text.warning_lines(self.warnings)
-
-    def _repr_html_(self) -> str:
-        return notebook.ring_html(self)
-
-
-class Scaling(physics.Scaling):
-    """The transition, extrapolated to infinite size."""
-
-    def table(self) -> Table:
-        """The values that are fitted, a row for each size."""
-        return tables.sizes(self)
-
-    def __repr__(self) -> str:
-        return text.scaling_text(self) + text.warning_lines(self.warnings)
-
-
-Source = PathLike | AnyResult | Analysis | QuantumAnalysis
+Source = PathLike | AnyResult | Analysis | RingAnalysis
 
 
 @overload
 def analyze(source: Result | Analysis) -> Analysis: ...
 @overload
-def analyze(source: QuantumResult | QuantumAnalysis) -> QuantumAnalysis: ...
+def analyze(source: QuantumResult | RingAnalysis) -> RingAnalysis: ...
 @overload
-def analyze(source: Source | None) -> Analysis | QuantumAnalysis: ...
-def analyze(source: Source | None) -> Analysis | QuantumAnalysis:
+def analyze(source: Source | None) -> Analysis | RingAnalysis: ...
+def analyze(source: Source | None) -> Analysis | RingAnalysis:
     """The thermodynamics of a result, or of a result file."""
-    if isinstance(source, Analysis | QuantumAnalysis):
-        return source
-    if isinstance(source, str | os.PathLike):
-        found = analyze(load(source))
-        found._file = os.fspath(source)
-        return found
-    if isinstance(source, QuantumResult):
-        return QuantumAnalysis(source)
-    if not isinstance(source, Result):
-        hint = "; run() gives one on rank 0 only" if source is None else ""
-        raise InputError(f"expected a result or its file's name, not {type(source).__name__}{hint}")
-    return Analysis(source, physics.analyze(source).streams)
+    found: Analysis | RingAnalysis = _present(source).analysis
+    return found
 
 
-def scale(*sources: Source) -> Scaling:
+def scale(*sources: Source) -> Extrapolation:
     """Extrapolate the transitions of one model at several sizes."""
-    analyses, names = _analyze_all(sources)
-    lattices = []
-    for name, found in zip(names, analyses, strict=True):
-        if isinstance(found, QuantumAnalysis):
-            raise InputError(
-                f"{name}: a Heisenberg ring has no transition to extrapolate; "
-                "compare sizes with `sqens plot`, which overlays results"
-            )
-        lattices.append(found)
-    return Scaling(**vars(physics.scale(lattices, names)))
+    results = _present_all(sources)
+    refusal = (
+        "has no transition to extrapolate; compare sizes with `sqens plot`, which overlays them"
+    )
+    lattices = [one.lattice(refusal) for one in results]
+    return Extrapolation(**vars(analysis.scale(lattices, [one.name for one in results])))
 
 
 def plot(
@@ -178,35 +124,43 @@ def plot(
     title: bool | None = None,
 ) -> "Figure":
     """A Matplotlib figure of results, overlaid. The options are those of `sqens plot`."""
-    from sqens_hpc.report.figures import draw
-    from sqens_hpc.report.figures.options import unused_options
+    from sqens_hpc.report import figures
 
-    analyses, names = _analyze_all(sources)
-    wanted, inches = _listed(figure), None if width is None else _number("width", width)
-    options: dict[str, Any] = {
-        "labels": [str(label) for label in _listed(labels)],
-        "canonical": bool(canonical),
-        "corrected": None if corrected is None else bool(corrected),
-        "betas": [_number("betas", beta) for beta in _listed(betas)],
-        "order": order,
-    }
-    drawn = draw(analyses, wanted, names=names, width=inches, title=title, **options)
-    for name, reason in unused_options(drawn, analyses, wanted, **options).items():
+    results, wanted = _present_all(sources), _listed(figure)
+    options = figures.Options(
+        canonical=bool(canonical),
+        corrected=None if corrected is None else bool(corrected),
+        betas=tuple(_number("betas", beta) for beta in _listed(betas)),
+        order=order,
+        labels=tuple(map(str, _listed(labels))),
+        width=None if width is None else _number("width", width),
+        title=title,
+    )
+    drawn = figures.draw(results, wanted, options)
+    for name, reason in figures.unused_options(drawn, results, wanted, options).items():
         warnings.warn(f"{name} has no effect here; {reason}", stacklevel=2)
     return drawn
 
 
-def _analyze_all(sources: Sequence[Source]) -> tuple[list[Analysis | QuantumAnalysis], list[str]]:
+def _present(source: Source | None) -> Presentation[Any]:
+    if isinstance(source, Displayed):
+        return source._shown
+    if isinstance(source, str | os.PathLike):
+        shown = methods.present(load(source), os.fspath(source))
+    elif isinstance(source, AnyResult):
+        shown = methods.present(source)
+    else:
+        hint = "; run() gives one on rank 0 only" if source is None else ""
+        raise InputError(f"expected a result or its file's name, not {type(source).__name__}{hint}")
+    shown.analysis._shown = shown
+    return shown
+
+
+def _present_all(sources: Sequence[Source]) -> list[Presentation[Any]]:
     if not sources:
         raise InputError("no result is given; name at least one")
-    analyses = [analyze(source) for source in sources]
-    return analyses, [found._file or f"result {k + 1}" for k, found in enumerate(analyses)]
-
-
-def _known(name: str, names: Sequence[str]) -> str:
-    if name not in names:
-        raise InputError(f"table {name!r}: unknown; {values.suggest(name, names)}")
-    return name
+    results = enumerate(map(_present, sources), 1)
+    return [replace(one, name=one.name or f"result {k}") for k, one in results]
 
 
 def _listed(given: object) -> list[Any]:

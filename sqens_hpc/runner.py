@@ -16,9 +16,7 @@ from sqens_hpc.methods import Method, method_for
 from sqens_hpc.parallel import signals, slurm
 from sqens_hpc.parallel.joining import Ranks, joined
 from sqens_hpc.parallel.world import World, on_rank_zero
-from sqens_hpc.quantum.forecast import QuantumForecast
 from sqens_hpc.sampling.loop import sample
-from sqens_hpc.sampling.resources.forecast import Forecast
 from sqens_hpc.sampling.schedule import Deadline, Schedule
 from sqens_hpc.spec.quantum_tables import AnySettings
 from sqens_hpc.spec.resume import check_resumable
@@ -113,11 +111,6 @@ def run(
         return Outcome(recorder.whole_result(), cause)
 
 
-def dry_run(settings: AnySettings) -> Forecast | QuantumForecast:
-    """The time, memory and ranks that a run will take, from a trial of some seconds."""
-    return method_for(settings).forecast()
-
-
 def _admit(method: Method[Any, Any], world: World) -> None:
     method.check_ranks(world.size)
     # Rank 0 holds the most, so its machine stands for all.
@@ -141,7 +134,7 @@ def _end_of_job() -> Deadline:
 
 
 class _Recorder:
-    """Makes results of states, with this start as the last leg of their history."""
+    """Makes results of states, with this start as the last entry of their history."""
 
     def __init__(
         self,
@@ -162,10 +155,10 @@ class _Recorder:
     def save(self, state: State | QuantumState) -> None:
         seconds = time.monotonic() - self._start
         sweeps = max(state.progress.age + state.progress.sweep - self._first_sweep, 0)
-        leg = Restart(
+        start = Restart(
             self._started, seconds, self._world.size, state.kernel, self._versions, sweeps
         )
-        result = self._method.record(self._run_file, (*self._history, leg), state)
+        result = self._method.record(self._run_file, (*self._history, start), state)
         if self._path is not None:
             file.save(self._path, result, self._world)
         self._last = result

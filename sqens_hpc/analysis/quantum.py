@@ -19,7 +19,7 @@ from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.quantum_records import MOMENTS, QuantumResult
 
-_FEWEST_SAMPLES = 10
+FEWEST_STATES = 10
 _LOOSEST_NORM = 0.15  # relative error; above it the norm's skew makes error bars too small
 
 
@@ -99,11 +99,11 @@ class QuantumAnalysis:
         return leave_out(tally.sums) / leave_out(tally.samples.astype(float))[:, None, None]
 
     def _short(self) -> Finding | None:
-        if self.samples < _FEWEST_SAMPLES:
+        if self.samples < FEWEST_STATES:
             return Finding(
                 "short",
                 f"the error bars come from the scatter of the samples, and need at least "
-                f"{_FEWEST_SAMPLES} samples; this run has {self.samples} so far, so let it go on "
+                f"{FEWEST_STATES} samples; this run has {self.samples} so far, so let it go on "
                 "or raise run.samples",
             )
         # A few samples may lie close together by chance. The scatter to expect follows from the

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,6 @@ from sqens_hpc.analysis.diagnostics import chain_checks, ladder_checks, run_chec
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
 from sqens_hpc.analysis.diagnostics.agreement import histogram_tilts
 from sqens_hpc.analysis.diagnostics.verdict import VETOES, judge
-from sqens_hpc.analysis.quantum import QuantumAnalysis
 from sqens_hpc.analysis.results import (
     Caloric,
     Canonical,
@@ -54,18 +52,11 @@ from sqens_hpc.analysis.thermodynamics.transition import Intruder, equal_area, i
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.storage.quantum_records import AnyResult, QuantumResult
 from sqens_hpc.storage.records import ModelFacts, Result, Streams
 
 
-@overload
-def analyze(result: Result) -> "LatticeAnalysis": ...
-@overload
-def analyze(result: QuantumResult) -> QuantumAnalysis: ...
-def analyze(result: AnyResult) -> "LatticeAnalysis | QuantumAnalysis":
+def analyze(result: Result) -> "LatticeAnalysis":
     """The thermodynamics of what a run has measured so far."""
-    if isinstance(result, QuantumResult):
-        return QuantumAnalysis(result)
     streams = result.state.streams
     if result.sweeps == 0:  # the streams of the warm-up are no measurement
         blocks = ["samples", "moments", "histogram", "order_samples", "order", "swaps"]

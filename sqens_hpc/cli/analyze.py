@@ -1,17 +1,12 @@
-"""`sqens analyze`: the caloric table and the transition, or any other table."""
+"""`sqens analyze`: the transition and the caloric table, or any other table."""
 
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated
 
 import typer
 
 from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
-
-TableName = Literal[
-    "points", "transition", "health", "order", "curve", "legendre", "canonical", "dos",
-    "correlation", "structure", "histograms",
-]  # fmt: skip
 
 
 def analyze(
@@ -23,10 +18,7 @@ def analyze(
         bool, typer.Option("--csv", help="Print the points, or the chosen table, as CSV.")
     ] = False,
     table: Annotated[
-        TableName | None,
-        typer.Option(
-            "--table", "-t", metavar="NAME", help=f"One of {', '.join(get_args(TableName))}."
-        ),
+        str | None, typer.Option("--table", "-t", metavar="NAME", help="One of the tables below.")
     ] = None,
     beta: Annotated[
         list[str] | None,
@@ -47,14 +39,13 @@ def analyze(
         bool, typer.Option("--ladder", help="Print only the ladder, to paste into a run file.")
     ] = False,
 ) -> None:
-    """Print the caloric table and the transition."""
-    from sqens_hpc import analysis
+    """Print the transition, the health of the run and the caloric table."""
     from sqens_hpc.cli import flags
-    from sqens_hpc.cli.quantum import print_ring
-    from sqens_hpc.report import document, selection, tables, text
+    from sqens_hpc.methods import present
+    from sqens_hpc.report import document, text
     from sqens_hpc.report.ladder import ladder_table
+    from sqens_hpc.report.tables.selection import select_betas, select_ensemble
     from sqens_hpc.storage.file import load
-    from sqens_hpc.storage.quantum_records import QuantumResult
 
     betas, kappas = flags.read_betas(beta, temperature), flags.read_numbers("--kappa", kappa)
     if as_json and as_csv:
@@ -68,33 +59,35 @@ def analyze(
     if ladder and (as_json or as_csv or table or betas or convert is not None):
         raise InputError("--ladder prints a part of a run file; leave out the other options")
 
-    loaded = load(result)
-    if isinstance(loaded, QuantumResult):
-        asked = {
-            "--beta or --temperature": betas,
-            "--convert": convert is not None,
-            "--ladder": ladder,
-        }
-        print_ring(analysis.analyze(loaded), result, table, as_json, as_csv, asked)
-        return
+    shown, chosen = present(load(result), str(result)), None
+    refusal = "has values only at its own kappas, and no histograms, so it takes no"
     if ladder:
-        if loaded.state.progress.stage == "survey":
+        run = shown.lattice(f"{refusal} --ladder").result
+        if run.state.progress.stage == "survey":
             raise InputError(f"{result}: the survey has chosen no ladder yet; let the run go on")
-        print(ladder_table(loaded.settings, loaded.state.ladder))
+        print(ladder_table(run.settings, run.state.ladder))
         return
-    found = analysis.analyze(loaded)
-    chosen = None
     if convert is not None:
-        eta = flags.read_ensemble(convert, loaded.settings)
-        chosen = selection.select_ensemble(found, eta, kappas)
-    elif table or betas:
-        chosen = selection.select(found, table or "canonical", betas)
+        found = shown.lattice(f"{refusal} --convert")
+        chosen = select_ensemble(found, flags.read_ensemble(convert, found.result.settings), kappas)
+    elif betas:
+        found = shown.lattice(f"{refusal} --beta or --temperature")
+        chosen = select_betas(found, table or "canonical", betas)
+    elif table is not None or as_csv:
+        chosen = shown.select("points" if table is None else table)
 
     if as_json:
-        output = document.analysis_json(found, chosen)
-    elif as_csv:
-        output = (chosen.table if chosen else tables.points(found)).csv()
+        output = document.analysis_json(shown, chosen)
+    elif as_csv and chosen:
+        output = chosen.table.csv()
     else:
-        output = text.analysis_text(found, chosen.table if chosen else None)
+        output = text.analysis_text(shown, chosen.table if chosen else None)
     print(output, end="", flush=True)
-    say(text.warning_lines([*found.warnings, *(chosen.warnings if chosen else ())]), end="")
+    warnings = (*shown.analysis.warnings, *(chosen.warnings if chosen else ()))
+    say(text.warning_lines(warnings), end="")
+
+
+def list_tables() -> list[tuple[str, str]]:
+    from sqens_hpc.report.tables.lattice import TABLES
+
+    return [(name, entry.title) for name, entry in TABLES.items()]

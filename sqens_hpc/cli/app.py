@@ -1,16 +1,17 @@
 """The list of commands. Each lives in its own file, and imports what is heavy only when it runs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
-from sqens_hpc.cli.analyze import analyze
+from sqens_hpc.cli.analyze import analyze, list_tables
 from sqens_hpc.cli.check import check
 from sqens_hpc.cli.doctor import doctor
 from sqens_hpc.cli.init import init
 from sqens_hpc.cli.job import job
 from sqens_hpc.cli.paths import expanding_home
-from sqens_hpc.cli.plot import plot
+from sqens_hpc.cli.plot import list_figures, plot
 from sqens_hpc.cli.report import report
 from sqens_hpc.cli.run import run
 from sqens_hpc.cli.scale import scale
@@ -24,10 +25,21 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit status: 0 done, 2 bad input, 75 stopped early and saved, 1 anything else.",
 )
+_LISTS = {"analyze": ("Tables", list_tables), "plot": ("Sheets and panels", list_figures)}
+
+
+class _Command(TyperCommand):
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        """The lists load NumPy and Matplotlib, so only their own command's help reads them."""
+        if self.name in _LISTS:
+            heading, rows = _LISTS[self.name]
+            with formatter.section(heading):
+                formatter.write_dl(rows())
+
 
 # Commands, in the order that --help shows them.
 for _command in (init, check, run, status, analyze, plot, report, scale, job, doctor):
-    app.command()(expanding_home(_command))
+    app.command(cls=_Command)(expanding_home(_command))
 
 
 def _show_version(wanted: bool) -> None:

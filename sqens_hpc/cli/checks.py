@@ -13,7 +13,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
-from sqens_hpc.cli.terminal import count
 from sqens_hpc.errors import SqensError
 from sqens_hpc.parallel import machine, step
 from sqens_hpc.parallel.environment import Launch
@@ -22,6 +21,7 @@ from sqens_hpc.parallel.launchers import belongs, launcher_command, srun_plugin
 from sqens_hpc.parallel.launching import own_command
 from sqens_hpc.parallel.library import Library, load_library
 from sqens_hpc.parallel.startup import start_mpi
+from sqens_hpc.report.notation import counted
 
 _TRIAL_SECONDS = 60
 _VECTOR_UNITS = {"avx512f": "AVX-512", "avx2": "AVX2", "sve": "SVE", "neon": "NEON", "sse2": "SSE2"}
@@ -67,7 +67,7 @@ def check_ranks(launch: Launch) -> Check:
     """All ranks of a launcher call this together."""
     with joined(start_mpi(launch)) as world:
         hosts = len(set(world.gather(socket.gethostname())))
-    finding = f"{count(world.size, 'rank')} on {count(hosts, 'node')} found each other"
+    finding = f"{counted(world.size, 'rank')} on {counted(hosts, 'node')} found each other"
     return Check("ranks", "ok", finding)
 
 

@@ -1,4 +1,4 @@
-"""Lengths of time, as people write and read them."""
+"""Lengths of time, as people write them."""
 
 import re
 
@@ -28,14 +28,3 @@ def parse_duration(text: str, flag: str) -> float:
             "such as 45s, 90m, 1h30m or 2d, or as hours:minutes:seconds"
         )
     return seconds
-
-
-def format_duration(seconds: float) -> str:
-    """The two leading units, such as "2 h 05 min"."""
-    if seconds < 9.95:
-        return f"{seconds:.1f} s"
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes < 60:
-        return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours} h {minutes:02} min" if hours < 24 else f"{hours // 24:,} d {hours % 24} h"

@@ -1,23 +1,13 @@
 """`sqens plot`: a figure of one or more results."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from sqens_hpc.cli.terminal import say
 
 _DPI = 300
-_FIGURES = """\b
-Sheets, and the panels that they hold:
-  overview    caloric, close-up, c, histograms
-  entropy     sigma, tangent
-  canonical   canonical-u, canonical-c, canonical-entropy, canonical-histogram
-  mechanical  order, susceptibility, binder, structure
-  scaling     scaling-beta, scaling-latent-heat, scaling-two-sigma, scaling-barrier
-Other panels: stability, inverse-c, psi, dos, free-energy, correlation
-A figure of its own: snapshots
-"""
 
 
 def plot(
@@ -65,32 +55,32 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the caloric curve, or any other figure."""
-    from sqens_hpc import api
     from sqens_hpc.cli import flags
+    from sqens_hpc.methods import present
     from sqens_hpc.report import figures, text
-    from sqens_hpc.report.figures.options import has_pixels, unused_options
     from sqens_hpc.report.output import FIGURE_SUFFIXES, beside, check_output, write_output
+    from sqens_hpc.storage.file import load
 
-    betas, inches = flags.read_betas(beta, temperature), flags.read_width(width)
+    options = figures.Options(
+        canonical=canonical,
+        corrected=corrected,
+        betas=tuple(flags.read_betas(beta, temperature)),
+        order=order,
+        labels=tuple(label or ()),
+        width=flags.read_width(width),
+        title=title,
+    )
+    shown = [present(load(result), str(result)) for result in results]
     listed = [name for names in figure or () for name in names.split(",")]
-    wanted = figures.known_names(listed or ["canonical-histogram" if betas else "overview"])
-    analyses = [api.analyze(result) for result in results]
+    wanted = shown[0].figures.known_names(listed or ["canonical-histogram"] * bool(options.betas))
     output = output or beside(results, [name for name in wanted if name != "overview"], ".png")
     check_output(output, FIGURE_SUFFIXES)
 
-    options: dict[str, Any] = {
-        "labels": label or (),
-        "canonical": canonical,
-        "corrected": corrected,
-        "betas": betas,
-        "order": order,
-    }
-    files, kind = [str(result) for result in results], output.suffix[1:].lower()
-    drawn = figures.draw(analyses, wanted, names=files, width=inches, title=title, **options)
+    drawn, kind = figures.draw(shown, wanted, options), output.suffix[1:].lower()
     write_output(output, figures.encode(drawn, kind, dpi or _DPI))
 
-    unused = unused_options(drawn, analyses, wanted, **options)
-    if dpi and kind != "png" and not has_pixels(drawn):
+    unused = figures.unused_options(drawn, shown, wanted, options)
+    if dpi and kind != "png" and not figures.has_pixels(drawn):
         unused["dpi"] = f"as {kind.upper()} this figure has no pixels"
     spellings = {
         "labels": "label",
@@ -99,9 +89,13 @@ def plot(
     }
     for option, reason in unused.items():
         say(f"warning: --{spellings.get(option, option)} has no effect here; {reason}")
-    for result, analysis in zip(results, analyses, strict=True):
-        say(text.warning_lines(analysis.warnings, str(result)), end="")
+    for one in shown:
+        say(text.warning_lines(one.analysis.warnings, one.name), end="")
     say(f"Wrote {output}")
 
 
-plot.__doc__ = f"{plot.__doc__}\n\n{_FIGURES}"
+def list_figures() -> list[tuple[str, str]]:
+    from sqens_hpc.report.figures.catalogue import PANELS, SHEETS
+
+    sheets = [(name, ", ".join(panels)) for name, panels in SHEETS.items()]
+    return [*sheets, *((name, panel.title) for name, panel in PANELS.items())]

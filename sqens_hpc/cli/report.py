@@ -16,15 +16,15 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML page that works offline."""
-    from sqens_hpc.analysis import analyze
+    from sqens_hpc.methods import present
     from sqens_hpc.report import text
     from sqens_hpc.report.output import PAGE_SUFFIXES, beside, check_output, write_output
     from sqens_hpc.report.page import render_page
     from sqens_hpc.storage.file import load
 
-    analysis = analyze(load(result))
+    shown = present(load(result), result.name)
     output = output or beside([result], (), ".html")
     check_output(output, PAGE_SUFFIXES)
-    write_output(output, render_page(analysis, result.name).encode(errors="replace"))
-    say(text.warning_lines(analysis.warnings), end="")
+    write_output(output, render_page(shown).encode(errors="replace"))
+    say(text.warning_lines(shown.analysis.warnings), end="")
     say(f"Wrote {output}")

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sqens_hpc.cli.durations import format_duration, parse_duration
+from sqens_hpc.cli.durations import parse_duration
+from sqens_hpc.cli.terminal import say, terminal_columns
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import environment
+from sqens_hpc.report.notation import counted, format_duration
 
 if TYPE_CHECKING:
     from sqens_hpc.parallel.world import World
@@ -65,9 +67,7 @@ def run(
     interval = None if save_every is None else parse_duration(save_every, "--save-every")
     launch = environment.launch()
     if dry_run and launch.alone:
-        from sqens_hpc.cli.dry_run import print_forecast
-
-        return print_forecast(_read(file, output, overrides).settings, ranks or 1)
+        return _print_forecast(ranks or 1, _read(file, output, overrides))
     if dry_run:
         raise InputError(f"--dry-run needs no {launch.launcher}; give the ranks with -n")
     if ranks and ranks > 1 and launch.alone and environment.parent_columns() is None:
@@ -123,8 +123,15 @@ def _read(file: Path, output: Path | None, overrides: list[str] | None) -> "RunF
     return run_file
 
 
+def _print_forecast(ranks: int, run_file: "RunFile") -> None:
+    from sqens_hpc.methods import method_for
+
+    method = method_for(run_file.settings)
+    method.check_ranks(ranks)
+    print(method.describe(), *method.describe_forecast(ranks), sep="\n")
+
+
 def _start_ranks(ranks: int, run_file: "RunFile", file: Path) -> int:
-    from sqens_hpc.cli.terminal import terminal_columns
     from sqens_hpc.methods import method_for
     from sqens_hpc.parallel.launching import run_ranks
 
@@ -147,22 +154,23 @@ def _check_one_command(world: "World") -> None:
 
 
 def _conclude(outcome: "Outcome", output: Path, seconds: float) -> None:
-    from sqens_hpc.cli.display import describe_loss, describe_progress, measured
-    from sqens_hpc.cli.terminal import count, say
+    from sqens_hpc.methods import method_for
 
     if result := outcome.result:
-        made, unit = measured(result)
+        method = method_for(result.settings)
+        made = counted(method.measured(result), method.unit)
         if outcome.stopped_by:
-            place = describe_progress(result.state.progress)
+            place = method.describe_progress(result.state.progress)
             say(f"Stopped by {outcome.stopped_by} and saved ({place}). The same command goes on.")
-            say(describe_loss(result), end="")
+            for line in method.describe_stop(result):
+                say(line)
         elif outcome.done_already:
             say(
-                f"{output}: done already, with {count(made, unit)}. "
-                f"Raise run.{unit}s to extend it, or start anew with --overwrite."
+                f"{output}: done already, with {made}. "
+                f"Raise run.{method.unit}s to extend it, or start anew with --overwrite."
             )
         else:
             analyze = shlex.join(["sqens", "analyze", str(output)])
-            say(f"Done: {count(made, unit)}, in {format_duration(seconds)}. Next: {analyze}")
+            say(f"Done: {made}, in {format_duration(seconds)}. Next: {analyze}")
     if outcome.stopped_by:
         raise typer.Exit(STOPPED)

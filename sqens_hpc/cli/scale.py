@@ -21,8 +21,9 @@ def scale(
 ) -> None:
     """Extrapolate the transition to infinite size."""
     from sqens_hpc import api
-    from sqens_hpc.report import document, text
+    from sqens_hpc.report import text
     from sqens_hpc.report.output import FIGURE_SUFFIXES, check_output, write_output
+    from sqens_hpc.report.scaling import scaling_json, scaling_text
 
     if as_json and as_csv:
         raise InputError("--json and --csv: only one can be printed; leave the other out")
@@ -31,11 +32,8 @@ def scale(
     analyses = [api.analyze(result) for result in results]
     scaling = api.scale(*analyses)
 
-    if as_json:
-        print(document.scaling_json(scaling), end="", flush=True)
-    else:
-        printed = scaling.table().csv() if as_csv else text.scaling_text(scaling)
-        print(printed, end="", flush=True)
+    printed = scaling_json(scaling) if as_json else scaling_text(scaling)
+    print(scaling.table().csv() if as_csv else printed, end="", flush=True)
     say(text.warning_lines(scaling.warnings), end="")
     if output:
         from sqens_hpc.report import figures

@@ -52,7 +52,3 @@ def terminal_columns() -> int:
     if os.environ.get("TERM") == "dumb" or not os.isatty(2):
         return 0
     return os.get_terminal_size(2).columns or 80
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -35,7 +35,7 @@ def sample_sweeps(settings: QuantumSettings) -> int:
 
 
 def longest_queue(settings: QuantumSettings, ranks: int) -> int:
-    """The most samples that a rank is dealt at once: the one under way, and at least one more."""
+    """The most samples that a rank is given at once: the one under way, and at least one more."""
     return max(_QUEUE_BYTES // (8 * math.prod(sums_shape(settings)) * ranks), 2)
 
 

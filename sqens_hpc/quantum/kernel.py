@@ -36,7 +36,7 @@ _NEGLIGIBLE = 1e-200  # a norm; below it a sector is dropped, as subnormal numbe
 _AHEAD = 128  # numbers; the CPU's own prefetching loses track of so many rows
 
 
-class Plan(NamedTuple):
+class PassPlan(NamedTuple):
     """What every pass does."""
 
     seed: int
@@ -157,7 +157,7 @@ def _joints(ring: Ring, tile: Tile, bits: int, run: int, sources: Counts, count:
 
 
 @inlined
-def _multiply(ring: Ring, plan: Plan, work: Pass, tile: Tile, step: int) -> None:
+def _multiply(ring: Ring, plan: PassPlan, work: Pass, tile: Tile, step: int) -> None:
     x, y = work.vectors[~step & 1], work.vectors[step & 1]
     low, sources = work.scratch[0], work.sources
     _low_bonds(ring, tile, x, work.scratch[1], low)
@@ -217,7 +217,7 @@ def _correlate(ring: Ring, tile: Tile, x: Array, y: Array, unlike: Array, room: 
 
 
 @inlined
-def _record(ring: Ring, plan: Plan, work: Pass, sector: int, sums: Array) -> None:
+def _record(ring: Ring, plan: PassPlan, work: Pass, sector: int, sums: Array) -> None:
     """Add a finished pass to its sample's sums, and clear the pass."""
     images = 1.0 if 2 * (ring.sites // 2 - sector) == ring.sites else 2.0
     terms = work.scratch[0]
@@ -240,7 +240,13 @@ def _record(ring: Ring, plan: Plan, work: Pass, sector: int, sums: Array) -> Non
 
 @cached
 def advance(
-    ring: Ring, plan: Plan, work: Pass, samples: Counts, sectors: Counts, sums: Array, budget: int
+    ring: Ring,
+    plan: PassPlan,
+    work: Pass,
+    samples: Counts,
+    sectors: Counts,
+    sums: Array,
+    budget: int,
 ) -> int:
     """Work through the samples until about `budget` numbers are written, and give their count.
 

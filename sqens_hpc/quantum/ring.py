@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Counts
 
-LANES = 8  # as in kernels.vectors, which would load the compiler
+LANES = 8  # as in kernels.simd, which would load the compiler
 RUNS = 4
 PADDING = -1
 _MOST_LOW_SITES = 13  # eight rows then take 110 kB, and stay in a core's cache

@@ -45,7 +45,7 @@ class QuantumSimulation:
         """Do about so much work in all. Any split of a run into calls gives the same bits."""
         world = self._world
         budget = -(-sweeps * self._before[-1] // (self._sweeps * self._busy))
-        samples, queue = world.scatter(self._deal(budget) if world.rank == 0 else [])
+        samples, queue = world.scatter(self._share_out(budget) if world.rank == 0 else [])
         finished = self._work(queue)
         self._paused += self._worker.advance(samples, queue, min(budget, 2**62))
         self._paused -= self._work(queue) - finished
@@ -59,7 +59,7 @@ class QuantumSimulation:
     def state(self) -> QuantumState:
         return replace(self._state, kernel=KERNEL, progress=self._progress(0))
 
-    def _deal(self, budget: int) -> list[tuple[Counts, OpenSamples]]:
+    def _share_out(self, budget: int) -> list[tuple[Counts, OpenSamples]]:
         """For each rank, the next of its samples: as many as it can reach with that budget."""
         done, known, ranks = self._state.tally.count, self._state.open, self._world.size
         most = min(budget // self._before[-1] + 2, self._longest_queue)

@@ -3,7 +3,7 @@
 import math
 
 from sqens_hpc.analysis import LatticeAnalysis
-from sqens_hpc.report import notation, summary
+from sqens_hpc.report import notation
 
 SOURCE = (
     "Y. Yoneta and A. Shimizu, \N{LEFT DOUBLE QUOTATION MARK}Squeezed ensemble for systems with "
@@ -11,21 +11,21 @@ SOURCE = (
 )
 
 
-def methods(analysis: LatticeAnalysis) -> str:
+def lattice_methods(analysis: LatticeAnalysis, system: str) -> str:
     """Each sentence is left out unless it is true of this run."""
-    sentences = [_ensemble(analysis), _sampling(analysis), _swaps(analysis)]
+    sentences = [_ensemble(analysis, system), _sampling(analysis), _swaps(analysis)]
     if analysis.sweeps:
         sentences += [_estimates(analysis), _transition(analysis), _errors(analysis)]
     return " ".join(filter(None, sentences))
 
 
-def _ensemble(analysis: LatticeAnalysis) -> str:
+def _ensemble(analysis: LatticeAnalysis, system: str) -> str:
     ladder, kappa = analysis.ladder, analysis.ladder.kappa.tolist()
     first, last = notation.plain(kappa[0]), notation.plain(kappa[-1])
     where = f"{len(kappa):,} values of κ from {first} to {last}" if kappa[1:] else f"κ = {first}"
     formula = ladder.eta.formula.replace("kappa", "κ").replace("**", "^").replace(" * ", " ")
     return (
-        f"The model ({summary.system(analysis)}; N = {analysis.sites:,} sites) was sampled with "
+        f"The model ({system}; N = {analysis.sites:,} sites) was sampled with "
         f"sqens-hpc in a squeezed ensemble ({SOURCE}), which gives a state of energy Nu the "
         f"weight exp(\N{MINUS SIGN}Nη), with η = {formula}, at {where}."
     )
@@ -81,6 +81,6 @@ def _errors(analysis: LatticeAnalysis) -> str | None:
     if health.blocks < 2:
         return None
     return (
-        f"Errors are one standard error, from a jackknife over {health.blocks:,} blocks of sweeps "
+        f"Errors are one standard error, from a jackknife over {health.blocks:,} bins of sweeps "
         "that all replicas share."
     )

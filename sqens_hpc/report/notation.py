@@ -3,6 +3,7 @@
 import math
 
 UNDEFINED = "-"
+STAGES = {"survey": "survey", "warmup": "warm-up", "measure": "measuring"}
 
 
 def with_error(value: float, error: float) -> str:
@@ -47,6 +48,17 @@ def percent(fraction: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def format_duration(seconds: float) -> str:
+    """The two leading units, such as "2 h 05 min"."""
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    if minutes < 60:
+        return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours} h {minutes:02} min" if hours < 24 else f"{hours // 24:,} d {hours % 24} h"
 
 
 def printable(text: str) -> str:

@@ -1,28 +1,48 @@
-"""How results show in a notebook."""
+"""The analyses that the API gives, which display themselves at a prompt and in a notebook."""
 
-from collections.abc import Iterable
 from html import escape
+from typing import Any
 
-from sqens_hpc.analysis import Finding, LatticeAnalysis, QuantumAnalysis
-from sqens_hpc.report import quantum, summary, tables
-from sqens_hpc.report.table import Table
-
-
-def analysis_html(analysis: LatticeAnalysis) -> str:
-    answer = f"No transition: {summary.sentence(analysis.verdict.message)}"
-    if found := analysis.transition:
-        facts = summary.transition_facts(found)
-        answer = "Transition: " + ", ".join(f"{fact.name} = {fact.value}" for fact in facts)
-    heading = (summary.system(analysis), summary.ensemble(analysis), summary.extent(analysis))
-    return _html(heading, answer, analysis.warnings, tables.points(analysis).only(tables.CALORIC))
+from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
+from sqens_hpc.report import text
+from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.tables.table import Table
 
 
-def ring_html(analysis: QuantumAnalysis) -> str:
-    heading = (quantum.system(analysis), quantum.ensemble(analysis), quantum.extent(analysis))
-    return _html(heading, "", analysis.warnings, quantum.points(analysis).only(quantum.SHOWN))
+class Displayed:
+    _shown: Presentation[Any]  # `sqens.analyze` sets it
+
+    def table(self, name: str = "points") -> Table:
+        """One of the tables of `sqens analyze --table`."""
+        return self._shown.select(name).table
+
+    def __repr__(self) -> str:
+        return text.analysis_text(self._shown) + text.warning_lines(self._shown.analysis.warnings)
+
+    def _repr_html_(self) -> str:
+        """The answer, then how far to trust it, and the long table last."""
+        shown = self._shown
+        heading = f"<p>{escape(f'{shown.system}; {shown.ensemble}; {shown.extent}')}</p>"
+        if not shown.measured:
+            return f"{heading}<p><b>Nothing is measured yet.</b></p>"
+        answer = shown.answer()
+        values = ", ".join(f"{fact.name} = {fact.value}" for fact in answer.facts[2:])
+        parts = [f"<b>{escape(answer.headline)}</b><br>{escape(values or answer.remarks[0])}"]
+        parts += [
+            f"<b>Warning ({w.code}):</b> {escape(w.message)}" for w in shown.analysis.warnings
+        ]
+        tables = shown.main_tables().items()
+        return (
+            heading
+            + "".join(f"<p>{part}</p>" for part in parts)
+            + f"<pre>{escape(text.health_text(shown.health()))}</pre>"
+            + "".join(f"<p>{escape(title)}</p>{table._repr_html_()}" for title, table in tables)
+        )
 
 
-def _html(heading: Iterable[str], answer: str, warnings: Iterable[Finding], table: Table) -> str:
-    notes = (f"<p><b>Warning ({w.code}):</b> {escape(w.message)}</p>" for w in warnings)
-    top = f"<p>{escape('; '.join(heading))}</p><p><b>{escape(answer)}</b></p>"
-    return top + "".join(notes) + table._repr_html_()
+class Analysis(Displayed, LatticeAnalysis):
+    """The thermodynamics of a lattice model. Each part is worked out when it is first read."""
+
+
+class RingAnalysis(Displayed, QuantumAnalysis):
+    """The thermodynamics of a Heisenberg ring."""

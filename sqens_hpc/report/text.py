@@ -3,52 +3,58 @@
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-from sqens_hpc.analysis import Finding, LatticeAnalysis, Scaling
-from sqens_hpc.report import notation, summary, tables
-from sqens_hpc.report.health import health_facts
-from sqens_hpc.report.summary import Fact
-from sqens_hpc.report.table import Table
+from sqens_hpc.analysis import Finding
+from sqens_hpc.report import notation
+from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.summary import Answer, Fact
+from sqens_hpc.report.tables.table import Table
 
 _WIDEST_PROSE = 100
 _RELATIVE = ("log_g", "psi", "sigma", "free_energy", "entropy")  # how such columns' names begin
-_FIT_COLUMNS = ("name", "limit", "systematic", "smallest_size", "chi2", "dof", "quality", "form")
 
 
-def analysis_text(analysis: LatticeAnalysis, chosen: Table | None = None) -> str:
-    """The chosen table, or else the caloric table and the answer, last so that it stays in view."""
-    heading = "\n".join(
-        wrap(line)
-        for line in (
-            summary.system(analysis),
-            f"{summary.ensemble(analysis)}; {summary.extent(analysis)}",
-        )
-    )
-    if not analysis.sweeps:
+def analysis_text(shown: Presentation[Any], chosen: Table | None = None) -> str:
+    """The chosen table; or else the answer, then how far to trust it, and the long table last."""
+    heading = f"{wrap(shown.system)}\n{wrap(f'{shown.ensemble}; {shown.extent}')}"
+    if not shown.measured:
         return paragraphs(heading, "Nothing is measured yet.")
     if chosen is None:
-        caloric = tables.points(analysis).only(tables.CALORIC)
-        return paragraphs(
-            heading, caloric.text(terminal_width()), _health(analysis), _answer(analysis)
-        )
+        trust = f"{warning_codes(shown.analysis.warnings)}\n{health_text(shown.health())}"
+        tables = (titled(*pair) for pair in shown.main_tables().items())
+        return paragraphs(heading, answer_text(shown.answer()), trust, *tables)
     if not len(chosen):
         return paragraphs(heading, "The run gives this table no rows.")
     parts = [heading, chosen.text(terminal_width())]
     relative = [column.name for column in chosen.columns if column.name.startswith(_RELATIVE)]
-    if relative and not analysis.absolute:
+    if relative and not shown.absolute:
         parts.append(wrap(f"Relative, so that only differences count: {', '.join(relative)}."))
     return paragraphs(*parts)
 
 
-def scaling_text(scaling: Scaling) -> str:
-    means = "; the energies are the phases' means" * ("means" in scaling.latent_heat.form)
-    return paragraphs(
-        f"The values that are fitted{means}",
-        tables.sizes(scaling).text(terminal_width()),
-        "Extrapolated to infinite size, each by its own fit; the errors include the systematic",
-        tables.limits(scaling).only(_FIT_COLUMNS).text(terminal_width()),
-        wrap(f"Verdict ({scaling.verdict.code}): {summary.sentence(scaling.verdict.message)}"),
-    )
+def answer_text(answer: Answer) -> str:
+    if not answer.facts:
+        return wrap(f"{answer.heading}: {' '.join(answer.remarks)}")
+    rows = [
+        (fact.name, fact.value if fact.value.startswith("-") else f" {fact.value}", fact.meaning)
+        for fact in answer.facts[2:]
+    ]
+    return "\n".join([wrap(answer.headline), *_aligned(rows), *map(wrap, answer.remarks)])
+
+
+def health_text(facts: Sequence[Fact]) -> str:
+    rows = [(fact.name, fact.value, fact.threshold, fact.where) for fact in facts]
+    return "\n".join(_aligned([("Health", "measured", "should be", ""), *rows]))
+
+
+def titled(title: str, table: Table) -> str:
+    return f"{wrap(title)}\n{table.text(terminal_width())}"
+
+
+def warning_codes(warnings: Iterable[Finding]) -> str:
+    """The codes alone, since the messages go to standard error."""
+    return wrap(f"Warnings: {', '.join(dict.fromkeys(w.code for w in warnings)) or 'none'}")
 
 
 def warning_lines(warnings: Iterable[Finding], where: str = "") -> str:
@@ -58,31 +64,11 @@ def warning_lines(warnings: Iterable[Finding], where: str = "") -> str:
     return "".join(f"{notation.printable(line)}\n" for line in lines)
 
 
-def _health(analysis: LatticeAnalysis) -> str:
-    facts = health_facts(analysis)
-    names = max(len(fact.name) for fact in facts)
-    lines = (wrap(f"  {fact.name:{names}}  {fact.value}", names + 4) for fact in facts)
-    return "\n".join(["Health", *lines])
-
-
-def _answer(analysis: LatticeAnalysis) -> str:
-    if found := analysis.transition:
-        bend = f"beta(u) bends back, with a significance of {found.significance:.1f} errors"
-        lines = [wrap(f"Transition at L = {analysis.model.size}: {bend}.")]
-        lines += _aligned(summary.transition_facts(found))
-    else:
-        verdict = analysis.verdict
-        lines = [wrap(f"No transition ({verdict.code}): {summary.sentence(verdict.message)}")]
-    return "\n".join([*lines, *map(wrap, summary.remarks(analysis))])
-
-
-def _aligned(facts: Sequence[Fact]) -> list[str]:
-    values = [fact.value if fact.value.startswith("-") else f" {fact.value}" for fact in facts]
-    names, widest = max(len(fact.name) for fact in facts), max(map(len, values))
-    return [
-        f"  {fact.name:{names}} {value:{widest}}  {fact.meaning}"
-        for fact, value in zip(facts, values, strict=True)
-    ]
+def _aligned(rows: Sequence[tuple[str, ...]]) -> list[str]:
+    """Indented columns. A long last cell goes on under the second column."""
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    padded = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return [wrap(f"  {line}", widths[0] + 4) for line in padded]
 
 
 def terminal_width() -> int:

@@ -9,7 +9,7 @@ _CLOSING = 0.75  # of the gap, at most, is left after twice the sweeps
 def hysteresis_lines(progress: Progress) -> list[str]:
     """One sentence for each quantity in which the starts still differ."""
     return [
-        f"after {found.sweeps:,} sweeps, ordered and random starts differ in {found.quantity} "
+        f"after {found.sweeps:,} sweeps, hot and cold starts differ in {found.quantity} "
         f"by up to {max(found.gap):.2g} at {name_kappas(found.kappa)}{_trend(found)}"
         for found in (progress.hysteresis if progress.stage == "warmup" else ())
     ]

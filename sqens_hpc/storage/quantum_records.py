@@ -23,9 +23,9 @@ class SampleProgress(Progress):
 
 @dataclass(frozen=True)
 class Tally:
-    """The finished samples, summed in their order, in blocks. The last block may be short."""
+    """The finished samples, summed in their order, in bins. The last bin may be short."""
 
-    samples: Counts  # (B,) in each block
+    samples: Counts  # (B,) in each bin
     sums: Array  # (B, R, C)
 
     @property
@@ -52,6 +52,10 @@ class QuantumState:
     progress: SampleProgress
     tally: Tally
     open: OpenSamples
+
+    @property
+    def replicas(self) -> None:
+        """No rank has rows of its own to save."""
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,11 @@ from sqens_hpc.parallel.world import World
 from sqens_hpc.storage.entries import flatten
 from sqens_hpc.storage.layout import LIBVER, Blank, crc32
 from sqens_hpc.storage.quantum_records import AnyResult
-from sqens_hpc.storage.records import Result
 
 Rows = dict[str, NDArray[Any]]  # by path
 
 
 def own_rows(result: AnyResult) -> Rows:
-    if not isinstance(result, Result):  # rank 0 holds all of a quantum run
-        return {}
     entries = flatten(result.state.replicas, "state/replicas")
     return {path: entry for path, entry in entries.items() if isinstance(entry, np.ndarray)}
 

@@ -8,12 +8,13 @@ import pytest
 
 from sqens_hpc.analysis import analyze, scale
 from sqens_hpc.ensembles.eta import gaussian
-from sqens_hpc.report import figures, tables, text
+from sqens_hpc.report import text
 from sqens_hpc.sampling import replicas
 from tests.analysis.studies import equal_weight_beta, grounded_run
 from tests.analysis.synthetic import codes, draw, pulls, smooth
 from tests.exact import simulate
 from tests.physics import LIMIT
+from tests.report.results import draw_figure, shown
 
 
 @pytest.mark.parametrize("seed", [0, 1, 7, 10, 11, 17, 20])
@@ -67,9 +68,9 @@ def test_an_ordered_phase_at_the_ground_state_is_found_from_the_model_alone():
 
 def test_such_a_transition_is_shown_as_any_other():
     analysis = strong_potts()
-    assert "equal weights" in text.analysis_text(analysis).replace("\n", " ")
-    assert tables.transition(analysis).records()[0]["rule"] == "equal-weight"
-    figure = figures.draw([analysis], ["overview", "entropy", "stability"], names=["a"])
+    assert "equal weights" in text.analysis_text(shown(analysis)).replace("\n", " ")
+    assert shown(analysis).select("transition").table.records()[0]["rule"] == "equal-weight"
+    figure = draw_figure([analysis], ["overview", "entropy", "stability"], names=["a"])
     assert any("equal weights" in note.get_text() for axes in figure.axes for note in axes.texts)
 
 

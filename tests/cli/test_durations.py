@@ -2,8 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.cli.durations import format_duration, parse_duration
+from sqens_hpc.cli.durations import parse_duration
 from sqens_hpc.errors import InputError
+from sqens_hpc.report.notation import format_duration
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,11 @@ from contextlib import suppress
 import pytest
 
 from sqens_hpc.cli.app import app
-from sqens_hpc.report.figures import catalogue
-from sqens_hpc.report.figures.options import LATTICE_PANELS
-from sqens_hpc.report.figures.subject import NothingToDraw, Subject, series_of
+from sqens_hpc.report.figures.catalogue import LATTICE, PANELS
+from sqens_hpc.report.figures.subject import NothingToDraw, Options, Subject, layers_of
 from tests.commands import write_run_file
 from tests.exact import DATA
-from tests.report.results import coexisting, found, sampled, saved
+from tests.report.results import coexisting, found, sampled, saved, shown
 
 
 @pytest.fixture(scope="module")
@@ -87,16 +86,17 @@ def test_an_option_without_effect_is_named_in_a_warning(sqens, line, flags):
 
 
 def test_the_panels_that_read_an_option_are_those_that_are_listed_for_it():
-    readers = {option: set() for option in LATTICE_PANELS}
+    readers = {option: set() for option in ("canonical", "corrected", "betas", "order")}
 
-    class Watched(Subject):
+    class Watched(Options):
         def __getattribute__(self, field):
             if field in readers:
                 readers[field].add(name)
             return super().__getattribute__(field)
 
-    subject = Watched(series_of([found(sampled)]))
-    for name in set(catalogue.PANELS) - set(catalogue.SHEETS["scaling"]):
+    subject = Subject(layers_of([shown(found(sampled))], ()), Watched())
+    for name in set(PANELS) - set(LATTICE.sheets["scaling"]):
         with suppress(NothingToDraw):
-            catalogue.compose(subject, [name], None, False)
-    assert readers == {option: set(panels) for option, panels in LATTICE_PANELS.items()}
+            LATTICE.compose(subject, [name], None)
+    for option, names in readers.items():
+        assert names == {name for name, panel in PANELS.items() if option in panel.reads}

@@ -15,14 +15,16 @@ import pytest
 from sqens_hpc import cli, runner
 from sqens_hpc.parallel import machine
 from sqens_hpc.quantum import forecast
-from sqens_hpc.report import figures, page
-from sqens_hpc.report.figures.quantum import WORDS
+from sqens_hpc.report import figures
+from sqens_hpc.report.figures.ring import PANELS
+from sqens_hpc.report.ring import RingPresentation
 from sqens_hpc.spec.quantum_tables import QuantumSettings
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage.file import load
 from tests import manual
 from tests.commands import HERE, PATIENCE, bits, started, unbroken, wait_for_save, wait_until
 from tests.quantum.rings import EXAMPLE, measure, ring_settings
+from tests.report.results import report_only
 from tests.storage.test_manual import described, present
 
 MANUAL = manual.page("quantum")
@@ -35,7 +37,7 @@ def sqens(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(forecast, "_WARMING_SECONDS", 0.01)
     monkeypatch.setattr(forecast, "_TIMING_SECONDS", 0.05)
-    monkeypatch.setattr(page, "RING_PANELS", {"sigma": page.RING_PANELS["sigma"]})
+    report_only(monkeypatch, PANELS, "sigma")
     shutil.copy(EXAMPLE, "ring.toml")
 
     def command(line):
@@ -65,10 +67,10 @@ def test_the_commands_of_the_manual(sqens, tmp_path):
 
 def test_rings_are_overlaid_in_every_panel():
     rings = [measure(size, [0.5, 1.0], 10) for size in (4, 6)]
-    drawn = figures.draw(rings, list(WORDS)).axes
+    drawn = figures.draw(list(map(RingPresentation, rings)), list(PANELS)).axes
     assert [len(axes.lines) for axes in drawn] == [4, 2, 4, 4, 4, 2, 3]
     assert np.array_equal(drawn[4].lines[3].get_ydata(), rings[1].points.psi_can.value)
-    assert drawn[4].get_legend().get_texts()[3].get_text() == "$L$ = 6, corrected"
+    assert drawn[0].get_legend().get_texts()[3].get_text() == "$L$ = 6, corrected"
 
 
 def test_the_manual_names_every_key_and_column(sqens):
@@ -120,16 +122,16 @@ def test_a_start_too_short_for_a_sector_says_so_and_can_be_read(sqens):
     assert "Nothing is measured yet" in sqens("analyze early.h5")[1]
     assert json.loads(sqens("analyze early.h5 --json")[1])["points"][0]["psi"] is None
     assert sqens("report early.h5")[0] == 0
-    assert "no sample is finished" in sqens("plot early.h5")[2]
+    assert "nothing is measured yet" in sqens("plot early.h5")[2]
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("scale ring.h5 ring.h5", "no transition to extrapolate"),
-        ("analyze ring.h5 --table dos", "takes no --table dos; its tables are points"),
+        ("analyze ring.h5 --table dos", 'has no table "dos"; use one of "points"'),
         ("analyze ring.h5 --beta 1", "takes no --beta"),
-        ("plot ring.h5 -f snapshots", "has no figure snapshots; use one of overview"),
+        ("plot ring.h5 -f snapshots", 'no figure "snapshots"; use one of "overview"'),
         ("plot ring.h5 --order m", "no order parameter"),
         ("run ring.toml -o big.h5 --set model.L=40", "needs 2,086.9 GiB of memory, and may use 16"),
         ("run ring.toml -o big.h5 --set model.L=32 -n 2", "put fewer ranks on a machine"),
@@ -145,7 +147,7 @@ def test_refusals(sqens, monkeypatch, line, message):
 
 @pytest.mark.usefixtures("sqens")
 def test_the_forecast_counts_the_turns_of_the_ranks():
-    found = runner.dry_run(ring_settings(12, 1.0, samples=10))
+    found = forecast.forecast_samples(ring_settings(12, 1.0, samples=10))
     assert found.seconds(1) == pytest.approx(2.5 * found.seconds(3))
     assert 0 < found.sector_seconds < found.sample_seconds / 2
 

@@ -7,19 +7,23 @@ import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import pytest
 
 from sqens_hpc import cli
-from sqens_hpc.cli.analyze import TableName
-from sqens_hpc.report import summary, tables
-from sqens_hpc.report.figures.catalogue import NAMES, SHEETS
+from sqens_hpc.report import summary
+from sqens_hpc.report.figures.catalogue import PANELS, SHEETS
+from sqens_hpc.report.figures.sheets import Panel
+from sqens_hpc.report.lattice import CALORIC
+from sqens_hpc.report.tables.columns import TableEntry, named_columns
+from sqens_hpc.report.tables.lattice import TABLES
 from sqens_hpc.storage.records import Restart
 from tests.commands import execute
 from tests.manual import page
-from tests.report.results import coexisting, found, sampled, saved, warming_up
+from tests.report.results import coexisting, found, report_only, sampled, saved, warming_up
 
+NAMES = (*SHEETS, *PANELS)
 MANUAL = page("results") + page("plotting")
 
 
@@ -60,14 +64,48 @@ def rows_of(outcome):
     return list(csv.DictReader(outcome.out.splitlines()))
 
 
-def test_the_table_fits_the_terminal_and_ends_in_the_transition(sqens):
+def test_the_table_fits_the_terminal_and_follows_the_transition(sqens):
     status, out, _ = sqens("analyze L32.h5")
     analysis = found(coexisting)
     assert status == 0
     assert max(map(len, out.splitlines())) <= 80
-    assert set(tables.CALORIC) <= set(out.split())
+    assert set(CALORIC) <= set(out.split())
     assert all(summary.estimate(analysis.points.u[k]) in out for k in range(24))
     assert summary.estimate(analysis.transition.beta) in out.partition("Transition at L = 32")[2]
+
+
+@pytest.mark.parametrize(
+    ("line", "order"),
+    [
+        ("analyze L32.h5", r"L = 32: T = \S+, beta = .*Warnings: .*at least 100.*swap_rate"),
+        ("scale L24.h5 L32.h5 L48.h5", r"size: T = \S+, beta = .*Verdict.*Warnings: .*\n48 "),
+    ],
+)
+def test_the_answer_comes_first_then_how_far_to_trust_it_and_the_table_last(sqens, line, order):
+    assert re.search(order, sqens(line).out, re.DOTALL)
+
+
+def test_a_table_and_a_figure_are_registered_once(sqens, monkeypatch, tmp_path):
+    def doubled(analysis):
+        return named_columns({"twice_kappa": 2 * analysis.ladder.kappa})
+
+    def rising(axes, subject):
+        axes.plot(subject.layers[0].analysis.ladder.kappa, gid="the-new-line")
+
+    monkeypatch.setitem(TABLES, "doubled", TableEntry(doubled, "Twice each kappa"))
+    monkeypatch.setitem(PANELS, "rising", Panel(rising, "The rising kappas"))
+    report_only(monkeypatch, PANELS, "rising")
+
+    assert rows_of(sqens("analyze small.h5 -t doubled --csv"))[0] == {"twice_kappa": "-3.2"}
+    assert json.loads(sqens("analyze small.h5 --json").out)["doubled"][0] == {"twice_kappa": -3.2}
+    assert "Twice each kappa" in sqens("analyze --help").out
+    assert "The rising kappas" in sqens("plot --help").out
+    sqens(f"plot small.h5 -f rising -o {tmp_path}/a.svg")
+    assert "the-new-line" in (tmp_path / "a.svg").read_text()
+    sqens(f"report small.h5 -o {tmp_path}/a.html")
+    report = (tmp_path / "a.html").read_text()
+    assert 'alt="The rising kappas"' in report
+    assert '<th scope="col">twice_kappa</th>' in report
 
 
 def test_no_transition_comes_with_its_reason(sqens):
@@ -85,10 +123,10 @@ def test_a_run_in_its_warm_up_is_no_error_and_warns_on_standard_error(sqens):
 
 
 def test_json_tells_nothing_of_the_path_the_clock_or_the_ranks(sqens, tmp_path):
-    leg = Restart(
+    start = Restart(
         started="2001-01-01T00:00:00Z", seconds=9.0, ranks=7, kernel="block", versions="x"
     )
-    other = saved(tmp_path / "other.h5", replace(sampled(), history=(leg,), run_file="# other"))
+    other = saved(tmp_path / "other.h5", replace(sampled(), history=(start,), run_file="# other"))
     assert sqens(f"analyze {other} --json").out == sqens("analyze small.h5 --json").out
 
 
@@ -138,6 +176,7 @@ def test_conversion_gives_what_a_run_in_the_other_ensemble_does(sqens):
         ("analyze L32.h5 --beta 1:2:1e9", "count: must be at most"),
         ("analyze L32.h5 --temperature 0", "zero has no beta"),
         ("analyze L32.h5 --beta 1 -t dos", "takes no temperatures"),
+        ("analyze L32.h5 -t helth", 'did you mean "health"'),
         ("analyze L32.h5 --kappa 1", "--convert lambda=5"),
         ("analyze L32.h5 --convert 5", "write key=value"),
         ("analyze L32.h5 --convert lamda=5", 'did you mean "lambda"'),
@@ -195,7 +234,7 @@ def test_the_manual_and_the_help_name_every_table_key_and_figure(sqens):
     lines = "analyze L32.h5 --json", "scale L24.h5 L32.h5 L48.h5 --json"
     keys = set().union(*(keys_in(json.loads(sqens(line).out)) for line in lines))
     assert {key for key in keys if not key.endswith("_err")} | set(NAMES) <= named
-    assert set(get_args(TableName)) == {*tables.TABLES, "transition"}
+    assert set(TABLES) <= set(sqens("analyze --help").out.split())
     words = " ".join(sqens("plot --help").out.split())
     assert all(name in words for name in NAMES)
     assert all(f"{name} {', '.join(panels)}" in words for name, panels in SHEETS.items())

@@ -29,8 +29,8 @@ def test_status_follows_a_run_through_its_life(tmp_path):
         assert "starting as process" in status(output).stdout
 
     stopped = runner.run(settings, output, time_limit=0).result
-    legs = [replace(stopped.history[0], seconds=s, sweeps=100) for s in (1000, 10)]
-    save(output, replace(stopped, history=tuple(legs)), Alone())
+    starts = [replace(stopped.history[0], seconds=s, sweeps=100) for s in (1000, 10)]
+    save(output, replace(stopped, history=tuple(starts)), Alone())
     assert "stopped; the same command goes on" in status(run_file).stdout
     assert "warm-up, sweep 1 of 500 (0%)" in status(output).stdout
     assert json.loads(status(output, "--json").stdout)["seconds_left"] == pytest.approx(349.9)
@@ -58,7 +58,7 @@ def test_the_log_and_status_say_what_keeps_a_warm_up_going(tmp_path, capfd):
     save(tmp_path / "run.h5", Result(settings, "", (), simulation.state()), Alone())
 
     said = (
-        r"after 4,096 sweeps, ordered and random starts differ in magnetisation by up to 0\.\d+ "
+        r"after 4,096 sweeps, hot and cold starts differ in magnetisation by up to 0\.\d+ "
         r"at kappa = -0\.4, .*; the gap is not closing"
     )
     assert re.search(said, capfd.readouterr().err)

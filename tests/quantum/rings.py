@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sqens_hpc import runner
-from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis import QuantumAnalysis
 from sqens_hpc.spec.runfile import build_settings
 
 DATA = Path(__file__).parents[1] / "data"
@@ -25,7 +25,7 @@ def ring_settings(size, kappa, samples=1, coupling=1.0, seed=1, **ensemble):
 
 
 def measure(*arguments, **options):
-    return analyze(runner.run(ring_settings(*arguments, **options)).result)
+    return QuantumAnalysis(runner.run(ring_settings(*arguments, **options)).result)
 
 
 def spin_products(size, distance):

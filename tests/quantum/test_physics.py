@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline
 
-from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis import QuantumAnalysis
 from sqens_hpc.storage.quantum_records import Tally
 from tests.quantum.rings import (
     exact_pulls,
@@ -50,7 +50,9 @@ def test_the_mean_of_logarithms_would_fail():
     analysis = measure(6, 3.0, 128, -1)
     result, exact = analysis.result, exact_ring(6, 3.0, -1)["psi"]
     singles = (Tally(np.ones(1, np.int64), sums[None]) for sums in result.state.tally.sums)
-    alone = (analyze(replace(result, state=replace(result.state, tally=one))) for one in singles)
+    alone = (
+        QuantumAnalysis(replace(result, state=replace(result.state, tally=one))) for one in singles
+    )
     biased = np.mean([one.resampled[1] for one in alone])
     assert abs(pulls(analysis.points.psi, exact)) < 3
     assert abs(biased - exact) > 4.5 * analysis.points.psi.error

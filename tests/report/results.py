@@ -8,6 +8,8 @@ import numpy as np
 from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.parallel.world import Alone
+from sqens_hpc.report import figures
+from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import save
 from sqens_hpc.storage.records import Restart, Result
@@ -59,14 +61,29 @@ def marked_up():
     """Markup in every text of a result that a user can write."""
     result = sampled()
     model = replace(result.state.model, name=MARKUP, order_names=(f"={MARKUP}", "_b", "c"))
-    leg = Restart(started=MARKUP, seconds=1.0, ranks=1, kernel=MARKUP, versions=MARKUP * 5)
+    start = Restart(started=MARKUP, seconds=1.0, ranks=1, kernel=MARKUP, versions=MARKUP * 5)
     state = replace(result.state, model=model)
-    return replace(result, run_file=f"# {MARKUP}\n{'x' * 500}", history=(leg,), state=state)
+    return replace(result, run_file=f"# {MARKUP}\n{'x' * 500}", history=(start,), state=state)
 
 
 @functools.cache
 def found(make=sampled, **keys):
     return analyze(make(**keys))
+
+
+def shown(analysis, name="run.h5"):
+    return LatticePresentation(analysis, name)
+
+
+def draw_figure(analyses, wanted="overview", names=(), **options):
+    names = names or [f"result {k + 1}" for k in range(len(analyses))]
+    return figures.draw(list(map(shown, analyses, names)), wanted, figures.Options(**options))
+
+
+def report_only(monkeypatch, panels, kept):
+    """Leave the other figures out of the report, since they take seconds."""
+    for name in set(panels) - {kept}:
+        monkeypatch.setitem(panels, name, replace(panels[name], in_report=False))
 
 
 def saved(path, result):

@@ -1,13 +1,15 @@
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from sqens_hpc.analysis import scale
-from sqens_hpc.report import tables
-from sqens_hpc.report.document import analysis_json, scaling_json
-from sqens_hpc.report.selection import select
-from tests.report.results import coexisting, found, sampled, warming_up
+from sqens_hpc import scale
+from sqens_hpc.report.document import analysis_json
+from sqens_hpc.report.scaling import scaling_json
+from sqens_hpc.report.tables.lattice import TABLES
+from tests.report.results import coexisting, found, sampled, shown, warming_up
 
 POINT = ("u", "n_var", "beta", "c", "u_peak", "beta_peak", "psi", "sigma", "u_can", "psi_can")
 TRANSITION = ("beta", "u_low", "u_high", "latent_heat", "two_sigma")
@@ -23,7 +25,7 @@ def with_errors(names):
 
 def test_the_promised_keys_hold_the_numbers_of_the_analysis():
     analysis = found(coexisting)
-    document = strict(analysis_json(analysis))
+    document = strict(analysis_json(shown(analysis)))
     assert (document["sites"], document["sweeps"]) == (1024, 10**6)
     assert set(document["points"][0]) >= {"kappa"} | with_errors([*POINT, "tau", "swap_rate"])
     assert set(document["dos"][0]) >= {"energy", "log_g", "log_g_err"}
@@ -47,20 +49,20 @@ def test_the_promised_keys_hold_the_numbers_of_the_analysis():
 )
 def test_every_run_gives_the_same_keys_and_columns(keys):
     analysis, full = found(**keys), found(coexisting)
-    document = strict(analysis_json(analysis))
-    assert list(document) == list(strict(analysis_json(full, select(full, "points")))) + [
-        name for name in tables.TABLES if name != "points"
-    ]
+    document = strict(analysis_json(shown(analysis)))
+    assert list(document) == list(
+        strict(analysis_json(shown(full), shown(full).select("points")))
+    ) + [name for name in TABLES if name not in ("points", "transition")]
     assert document["transition"] is None
     assert document["warnings"] == [vars(warning) for warning in analysis.warnings]
-    for name in (*tables.TABLES, "transition"):
-        ours, theirs = (select(one, name).table.fields() for one in (analysis, full))
+    for name in TABLES:
+        ours, theirs = (shown(one).select(name).table.fields() for one in (analysis, full))
         assert list(ours) == list(theirs)
 
 
 def test_long_tables_pair_each_value_with_its_own_keys():
     analysis = found(sampled)
-    document, kappa = strict(analysis_json(analysis)), analysis.ladder.kappa.tolist()
+    document, kappa = strict(analysis_json(shown(analysis))), analysis.ladder.kappa.tolist()
     mechanical, model = analysis.mechanical, analysis.model
     for row in document["correlation"]:
         place = kappa.index(row["kappa"]), model.distances.tolist().index(row["distance"])
@@ -78,7 +80,7 @@ def test_long_tables_pair_each_value_with_its_own_keys():
 
 
 def test_scaling_gives_the_keys_of_the_transition_extrapolated():
-    scaling = scale([found(coexisting, size=size) for size in (24, 32, 48)])
+    scaling = scale(*(coexisting(size=size) for size in (24, 32, 48)))
     document = strict(scaling_json(scaling))
     for name in TRANSITION:
         limit = getattr(scaling, name).limit
@@ -86,3 +88,22 @@ def test_scaling_gives_the_keys_of_the_transition_extrapolated():
     assert [row["L"] for row in document["sizes"]] == [24, 32, 48]
     assert document["fits"][0]["chi2"] == scaling.beta.chi2
     assert document["verdict"]["code"] == scaling.verdict.code
+    assert document["temperature"] == 1 / document["beta"]
+    assert document["temperature_err"] == document["beta_err"] / document["beta"] ** 2
+    assert list(scaling.table().fields())[-4:] == [
+        *("barrier", "barrier_err", "temperature", "temperature_err")
+    ]
+
+
+def test_the_temperature_follows_from_beta_and_ends_the_transitions_row():
+    analysis = found(coexisting)
+    beta = replace(analysis.transition.beta, value=np.array(2.0), error=np.array(0.1))
+    table = TABLES["transition"].build(
+        SimpleNamespace(transition=replace(analysis.transition, beta=beta))
+    )
+    assert list(table.records()[0].items())[-2:] == [
+        ("temperature", 0.5),
+        ("temperature_err", 0.025),
+    ]
+    document = strict(analysis_json(shown(analysis)))["transition"]
+    assert document["temperature"] == 1 / document["beta"]

@@ -9,14 +9,15 @@ from PIL import Image
 from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
-from sqens_hpc.report.figures import draw, encode
+from sqens_hpc.report.figures import encode
 from sqens_hpc.report.figures.catalogue import PANELS
 from sqens_hpc.report.figures.subject import NothingToDraw
 from sqens_hpc.storage.records import encode_spins
 from tests.analysis import synthetic
 from tests.report.results import coexisting, found, marked_up, sampled, warming_up
+from tests.report.results import draw_figure as draw
 
-SINGLE = [name for name in PANELS if not name.startswith("scaling")]
+SINGLE = [name for name in PANELS if not name.startswith(("scaling", "snapshots"))]
 MECHANICAL = ["order", "susceptibility", "binder", "correlation", "structure"]
 
 

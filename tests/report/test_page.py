@@ -9,8 +9,17 @@ import shutil
 import pytest
 
 from sqens_hpc.report import health, summary
+from sqens_hpc.report.figures.catalogue import PANELS
 from sqens_hpc.report.page import render_page
-from tests.report.results import MARKUP, coexisting, found, marked_up, warming_up
+from tests.report.results import (
+    MARKUP,
+    coexisting,
+    found,
+    marked_up,
+    report_only,
+    shown,
+    warming_up,
+)
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 SCREENS = {"desktop": (1280, 800), "phone": (360, 740), "narrow": (320, 568)}
@@ -18,17 +27,17 @@ SCREENS = {"desktop": (1280, 800), "phone": (360, 740), "narrow": (320, 568)}
 
 @functools.cache
 def page_of(make):
-    return render_page(found(make), MARKUP if make is marked_up else "run.h5")
+    return render_page(shown(found(make), MARKUP if make is marked_up else "run.h5"))
 
 
 def test_a_users_text_stays_text(monkeypatch):
-    monkeypatch.setattr("sqens_hpc.report.page._PANELS", ["order"])  # the others take seconds
-    page = render_page(found(marked_up), MARKUP)
+    report_only(monkeypatch, PANELS, "order")
+    page = render_page(shown(found(marked_up), MARKUP))
     assert "<script" not in page
     assert "<img src=x" not in page
     assert f"# {MARKUP}" in html.unescape(page)
     assert re.findall('<section id="(.*?)"', page) == [
-        "answer", "figures", "health", "settings", "methods",
+        "answer", "health", "figures", "tables", "settings", "methods",
     ]  # fmt: skip
     assert all(link.startswith(("#", "data:")) for link in re.findall('(?:src|href)="(.*?)"', page))
     assert html.escape(found(marked_up).verdict.message, quote=False) in page
@@ -44,11 +53,12 @@ def test_a_run_that_is_warming_up_has_a_page_that_claims_nothing():
 
 def test_health_names_the_worst_kappa():
     analysis = found()
-    facts = {fact.name: fact.value for fact in health.health_facts(analysis)}
+    facts = {fact.name: fact for fact in health.health_facts(analysis)}
     slowest = analysis.ladder.kappa[analysis.health.tau.value.argmax()]
-    assert facts["Autocorrelation time"].endswith(f"highest at kappa = {slowest:g}")
-    assert facts["Round trips"] == f"{analysis.health.round_trips:,}"
-    assert "Block acceptance" not in facts  # the single-site kernel has no blocks
+    assert facts["Autocorrelation time"].where == f"highest at kappa = {slowest:g}"
+    assert facts["Round trips"].value == f"{analysis.health.round_trips:,}"
+    assert facts["Round trips"].threshold == "at least 3"
+    assert "Worst block acceptance" not in facts  # the single-site kernel has no blocks
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +123,7 @@ def test_the_page_fits_and_works_offline(visit, make, screen):
 @pytest.mark.browser
 @pytest.mark.parametrize("screen", SCREENS)
 def test_the_answer_is_on_the_first_screen(visit, screen):
-    answer = visit(page_of(coexisting), screen).locator("#answer dd").first
+    answer = visit(page_of(coexisting), screen).locator("#answer dd:not(.note)").nth(1)  # after T
     assert answer.inner_text() == summary.estimate(found(coexisting).transition.beta)
     box = answer.bounding_box()
     assert box["y"] + box["height"] < SCREENS[screen][1]

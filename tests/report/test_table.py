@@ -5,7 +5,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.report.table import Column, Table
+from sqens_hpc.report.tables.table import Column, Table
 
 NAN = np.nan
 TABLE = Table(

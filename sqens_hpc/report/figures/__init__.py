@@ -1,58 +1,76 @@
 """Figures of one or more results, fit for a journal. No state of pyplot is touched."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.text import Text
 
-from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
 from sqens_hpc.errors import InputError
-from sqens_hpc.report.figures import quantum
-from sqens_hpc.report.figures.catalogue import compose, known_names
+from sqens_hpc.report.figures import style
 from sqens_hpc.report.figures.style import encode
-from sqens_hpc.report.figures.subject import Subject, series_of
+from sqens_hpc.report.figures.subject import Options, Subject, in_common, layers_of
+from sqens_hpc.report.presentation import Presentation
 
-__all__ = ["Figure", "draw", "encode", "known_names"]
+__all__ = ["Figure", "Options", "draw", "encode", "has_pixels", "unused_options"]
 
 _WIDTHS = 2.0, 20.0  # inches
 
 
 def draw(
-    analyses: Sequence[LatticeAnalysis | QuantumAnalysis],
+    results: Sequence[Presentation[Any]],
     figures: str | Sequence[str] = "overview",
-    *,
-    names: Sequence[str] = (),
-    labels: Sequence[str] = (),
-    canonical: bool = False,
-    corrected: bool | None = None,
-    betas: Sequence[float] = (),
-    order: str | None = None,
-    width: float | None = None,
-    title: bool | None = None,
+    options: Options = Options(),  # noqa: B008
 ) -> Figure:
-    """One figure with the named panels, in which the results are overlaid.
-
-    `names` stand for the results in messages, and `labels` in legends; by default a result is
-    labelled by the settings that set it apart. `canonical` adds the canonical curve, and
-    `corrected` adds `beta_peak`, which otherwise shows only where the raw points miss the curve.
-    `betas` are those of the canonical histogram, and `order` picks
-    one order parameter. `width` is in inches. Only the overview has a `title` unasked.
-    """
-    wanted = known_names([figures] if isinstance(figures, str) else figures) or ["overview"]
+    """One figure with the named panels, in which the results are overlaid."""
+    catalogue, width = results[0].figures, options.width
+    if any(one.figures is not catalogue for one in results):
+        raise InputError("a Heisenberg ring and a lattice share no figure; draw them apart")
+    wanted = catalogue.known_names([figures] if isinstance(figures, str) else figures)
     if width is not None and not _WIDTHS[0] <= width <= _WIDTHS[1]:
         raise InputError(
             f"a width of {width:.3g} in is out of range; give {_WIDTHS[0]:g} to {_WIDTHS[1]:g} in"
         )
-    title = wanted == ["overview"] if title is None else title
-    lattices = [analysis for analysis in analyses if isinstance(analysis, LatticeAnalysis)]
-    if rings := [analysis for analysis in analyses if isinstance(analysis, QuantumAnalysis)]:
-        if lattices:
-            raise InputError("a Heisenberg ring and a lattice share no figure; draw them apart")
-        if canonical or betas or order:
-            raise InputError(
-                "a Heisenberg ring has no histograms and no order parameter, so --canonical, "
-                "--beta and --order do not apply; its canonical values are in --figure canonical"
-            )
-        names = names or [f"result {index + 1}" for index in range(len(rings))]
-        return quantum.compose(rings, wanted, names, labels, corrected is not False, width, title)
-    subject = Subject(series_of(lattices, names, labels), canonical, corrected, tuple(betas), order)
-    return compose(subject, wanted, width, title)
+    if options.canonical or options.betas or options.order:
+        results[0].lattice(
+            "has no histograms and no order parameter, so --canonical, --beta and --order do not "
+            "apply; its canonical values are in --figure canonical"
+        )
+    subject = Subject(layers_of(results, options.labels), options)
+    titled = wanted == ["overview"] if options.title is None else options.title
+    with style.styled():
+        figure = catalogue.compose(subject, wanted, width)
+        if titled and (text := in_common(results)):
+            size = min(10.5, 150 * figure.get_figwidth() / len(text.replace("$", "")))
+            figure.suptitle(text, fontsize=size)
+            figure.set_figheight(figure.get_figheight() + 0.22)
+    return figure
+
+
+def unused_options(
+    drawn: Figure, results: Sequence[Presentation[Any]], figures: Sequence[str], options: Options
+) -> dict[str, str]:
+    """The options of `draw` that were given and changed nothing, each with the reason."""
+    catalogue, unused = results[0].figures, {}
+    shown = set(catalogue.panels_of(catalogue.known_names(figures)))
+    for option, default in vars(Options()).items():
+        readers = [name for name, panel in catalogue.panels.items() if option in panel.reads]
+        if readers and getattr(options, option) != default and shown.isdisjoint(readers):
+            plural = "s" * (len(readers) > 1)
+            unused[option] = f"it applies only to the figure{plural} {', '.join(readers)}"
+    if options.labels and len(results) == 1:
+        unused["labels"] = "a legend names results only where there are several"
+    elif options.labels and not any(_shows(drawn, label) for label in options.labels):
+        unused["labels"] = "no legend of this figure names the results"
+    return unused
+
+
+def has_pixels(drawn: Figure) -> bool:
+    """Whether a part of the figure is a bitmap even in a PDF or an SVG."""
+    return any(isinstance(part, AxesImage) or part.get_rasterized() for part in drawn.findobj())
+
+
+def _shows(drawn: Figure, label: str) -> bool:
+    start = style.literal(label).partition(", ")[0]  # snapshots break a label's line at its commas
+    return any(text.get_text().startswith(start) for text in drawn.findobj(Text))

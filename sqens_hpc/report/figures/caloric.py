@@ -10,7 +10,7 @@ from sqens_hpc.analysis import Curve, Estimate, Transition
 from sqens_hpc.arrays import Array
 from sqens_hpc.report import summary
 from sqens_hpc.report.figures import marks, style
-from sqens_hpc.report.figures.subject import Series, Subject
+from sqens_hpc.report.figures.subject import Layer, Subject
 from sqens_hpc.report.figures.window import Window, close_up_window
 
 # The paper's colours and dashes.
@@ -22,10 +22,10 @@ STABILITY: dict[str, dict[str, Any]] = {
 
 
 def caloric(axes: Axes, subject: Subject) -> None:
-    for one in subject.series:
+    for one in subject.layers:
         _beta(axes, subject, one)
     _frame(
-        axes, [(one.analysis.caloric.u.value, one.analysis.caloric.beta) for one in subject.series]
+        axes, [(one.analysis.caloric.u.value, one.analysis.caloric.beta) for one in subject.layers]
     )
     if subject.transitions() and (window := close_up_window(subject)):
         _outline(axes, window)
@@ -37,16 +37,16 @@ def close_up(axes: Axes, subject: Subject) -> None:
     """The back-bending with its equal areas, or without one the flattest part of the curve."""
     if not (window := close_up_window(subject)):
         raise subject.lacking("a close-up needs at least three kappas; run a longer ladder")
-    for one in subject.series:
+    for one in subject.layers:
         _beta(axes, subject, one)
     for one, found in subject.transitions():
         _equal_areas(axes, one.analysis.curve, found, style.ORANGE if subject.alone else one.colour)
     axes.set(xlim=window[0], ylim=window[1], xlabel=marks.ENERGY, ylabel=marks.BETA)
-    analysis = subject.series[0].analysis
+    analysis = subject.layers[0].analysis
     if not subject.alone:
         marks.legend(axes)
         return
-    if subject.canonical or _shows_correction(subject):
+    if subject.options.canonical or _shows_correction(subject):
         marks.legend(axes, "lower left")
     if analysis.transition:
         _answer(axes, analysis.transition)
@@ -67,7 +67,7 @@ def stability(axes: Axes, subject: Subject) -> None:
     marks.legend(axes, "lower left", handlelength=2.2)
 
 
-def by_stability(axes: Axes, subject: Subject, one: Series, found: Transition, y: Estimate) -> None:
+def by_stability(axes: Axes, subject: Subject, one: Layer, found: Transition, y: Estimate) -> None:
     """A line on the curve's grid, dashed as its states are stable, metastable or unstable."""
     u, y = marks.refined(one.analysis.curve.u, y)
     axes.fill_between(u, y.value - y.error, y.value + y.error, color=style.GREY, alpha=0.15, lw=0)
@@ -80,7 +80,7 @@ def by_stability(axes: Axes, subject: Subject, one: Series, found: Transition, y
         axes.plot(x, np.interp(x, u, y.value, np.nan, np.nan), linewidth=1.4, label=label, **look)
 
 
-def _beta(axes: Axes, subject: Subject, one: Series) -> None:
+def _beta(axes: Axes, subject: Subject, one: Layer) -> None:
     found, curve = one.analysis.caloric, one.analysis.curve
     label = subject.legend(one, "replicas")
     smooth = marks.refined(curve.u, curve.beta)
@@ -91,7 +91,7 @@ def _beta(axes: Axes, subject: Subject, one: Series) -> None:
             axes.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="corrected")
         role = "corrected" if subject.alone else None
         marks.points(axes, found.u_peak.value, found.beta_peak, one.colour, one.marker, role, True)
-    if subject.canonical:
+    if subject.options.canonical:
         canonical = one.analysis.canonical()
         exact = Estimate(canonical.beta, np.zeros_like(canonical.beta))
         canonical_line(axes, subject, one, canonical.u.value, exact)
@@ -99,12 +99,12 @@ def _beta(axes: Axes, subject: Subject, one: Series) -> None:
 
 def _shows_correction(subject: Subject) -> bool:
     """Unasked, only where a soft ensemble leaves its points visibly off the back-bending."""
-    if subject.corrected is not None or not (
+    if subject.options.corrected is not None or not (
         subject.alone and (window := close_up_window(subject))
     ):
-        return bool(subject.corrected)
+        return bool(subject.options.corrected)
     (left, right), (bottom, top) = window
-    found, curve = subject.series[0].analysis.caloric, subject.series[0].analysis.curve
+    found, curve = subject.layers[0].analysis.caloric, subject.layers[0].analysis.curve
     inside = (found.u.value > left) & (found.u.value < right)
     if not (inside.any() and len(curve.u)):
         return False
@@ -113,7 +113,7 @@ def _shows_correction(subject: Subject) -> bool:
     return bool(visible[inside].mean() > 1 / 3)
 
 
-def canonical_line(axes: Axes, subject: Subject, one: Series, u: Array, y: Estimate) -> None:
+def canonical_line(axes: Axes, subject: Subject, one: Layer, u: Array, y: Estimate) -> None:
     dashes: dict[str, Any] = {"linestyle": (0, (4, 1.5, 1, 1.5)), "linewidth": 0.9}
     if np.isfinite(u).any():
         marks.band(axes, u, y, style.VERMILION if subject.alone else one.colour, **dashes)

@@ -16,23 +16,18 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
 
 
 def entropy(axes: Axes, subject: Subject) -> None:
-    _against_beta(axes, subject, "entropy", f"canonical entropy $s${_relative(subject)}")
+    _against_beta(axes, subject, "entropy", subject.relative("canonical entropy $s$"))
 
 
 def free_energy(axes: Axes, subject: Subject) -> None:
     """beta f, and not f, which has a pole at beta = 0 and a slope that an unknown constant sets."""
-    _against_beta(axes, subject, "psi", rf"free energy $\beta f${_relative(subject)}")
-
-
-def _relative(subject: Subject) -> str:
-    return "" if all(one.analysis.absolute for one in subject.series) else " (relative)"
+    _against_beta(axes, subject, "psi", subject.relative(r"free energy $\beta f$"))
 
 
 def _against_beta(axes: Axes, subject: Subject, field: str, label: str) -> None:
-    for one in subject.series:
+    for one in subject.layers:
         found = one.analysis.canonical()
-        name = None if subject.alone else one.label
-        marks.band(axes, found.beta, getattr(found, field), one.colour, name)
+        marks.band(axes, found.beta, getattr(found, field), one.colour, subject.legend(one))
     if not marks.has_data(axes):
         raise subject.lacking(
             "the ladder covers no canonical distribution whole; run a wider range of kappa"

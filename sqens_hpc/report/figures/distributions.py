@@ -12,7 +12,7 @@ from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation, summary
 from sqens_hpc.report.figures import marks, style
-from sqens_hpc.report.figures.subject import Series, Subject
+from sqens_hpc.report.figures.subject import Layer, Subject
 
 _DENSITY = "probability density $P(u)$"
 _MOST_HISTOGRAMS = 40
@@ -20,22 +20,23 @@ _MOST_HISTOGRAMS = 40
 
 def histograms(axes: Axes, subject: Subject) -> None:
     counts, every = [], []
-    for one in subject.series:
+    for one in subject.layers:
         found = one.analysis.histograms
         shown = marks.some(len(found), _MOST_HISTOGRAMS)
         counts.append((len(shown), len(found)))
         shades = colormaps[style.LADDER_COLOURS](np.linspace(0.05, 0.88, len(shown)))
         for row, shade in zip(shown, shades, strict=True):
-            label = None if subject.alone else one.label
             every.append(found[row])
-            _histogram(axes, found[row], shade if subject.alone else one.colour, label)
+            _histogram(
+                axes, found[row], shade if subject.alone else one.colour, subject.legend(one)
+            )
     if not marks.has_data(axes):
         raise subject.lacking("there is no histogram of the energy; choose another figure")
     # The spike of a replica near the ground state would flatten all the others.
     peaks = [float(np.max(histogram.density.value)) for histogram in every]
     axes.set_ylim(0, 1.05 * min(max(peaks), 3 * float(np.median(peaks))))
     axes.set_xlim(marks.extent(map(_bulk, every), 0.02))
-    marks.headroom(axes, 0.14 if subject.alone else 0.1 * len(subject.series))
+    marks.headroom(axes, 0.14 if subject.alone else 0.1 * len(subject.layers))
     if subject.alone and counts[0][1] > 1:
         drawn, kappas = counts[0]
         thinned = f"; {drawn} of {kappas:,} shown" if drawn < kappas else ""
@@ -46,10 +47,10 @@ def histograms(axes: Axes, subject: Subject) -> None:
 
 def canonical_histograms(axes: Axes, subject: Subject) -> None:
     """At the transition's beta the two peaks are equally high, or else equally heavy."""
-    drawn = list(_at_betas(subject)) if subject.betas else _at_transitions(subject)
+    drawn = list(_at_betas(subject)) if subject.options.betas else _at_transitions(subject)
     for index, (one, beta, histogram) in enumerate(drawn):
         label = rf"$\beta$ = {beta}" if subject.alone else rf"{one.label}, $\beta$ = {beta}"
-        colour = style.COLOURS[index % len(style.COLOURS)] if subject.betas else one.colour
+        colour = style.COLOURS[index % len(style.COLOURS)] if subject.options.betas else one.colour
         density = histogram.density.value
         marks.band(axes, histogram.u, histogram.density, colour, label)
         axes.fill_between(histogram.u, density, color=colour, alpha=0.08, linewidth=0)
@@ -60,18 +61,18 @@ def canonical_histograms(axes: Axes, subject: Subject) -> None:
     marks.legend(axes, "upper right")
 
 
-def _at_transitions(subject: Subject) -> list[tuple[Series, str, Histogram]]:
+def _at_transitions(subject: Subject) -> list[tuple[Layer, str, Histogram]]:
     if not subject.transitions():
         raise subject.lacking("there is no transition to take a temperature from; give a beta")
     return [(one, summary.estimate(at.beta), at.histogram) for one, at in subject.transitions()]
 
 
-def _at_betas(subject: Subject) -> Iterator[tuple[Series, str, Histogram]]:
-    for one, beta in product(subject.series, subject.betas):
+def _at_betas(subject: Subject) -> Iterator[tuple[Layer, str, Histogram]]:
+    for one, beta in product(subject.layers, subject.options.betas):
         shown = notation.plain(beta, 7)
         if not (histogram := one.analysis.canonical_histogram(beta)):
             raise InputError(
-                f"{one.name}: the ladder does not cover beta = {shown}; "
+                f"{one.shown.name}: the ladder does not cover beta = {shown}; "
                 "`sqens analyze --table canonical` lists those that it does"
             )
         yield one, shown, histogram

@@ -9,7 +9,7 @@ from sqens_hpc.report.figures.subject import Subject
 
 
 def entropy(axes: Axes, subject: Subject) -> None:
-    for one in subject.series:
+    for one in subject.layers:
         found, curve = one.analysis.points, one.analysis.curve
         marks.band(axes, curve.u, curve.sigma, one.colour, "reweighted" if subject.alone else None)
         label = subject.legend(one, "replicas")
@@ -24,7 +24,7 @@ def entropy(axes: Axes, subject: Subject) -> None:
         k = np.nanargmax(transition.depth.value)
         touching = tangent[k] + transition.beta.value * (phases - curve.u[k])
         axes.plot(phases, touching, color=style.INK, lw=0.6, label="double tangent", **style.PHASE)
-    axes.set(xlabel=marks.ENERGY, ylabel=_relative(subject, r"entropy per site $\sigma$"))
+    axes.set(xlabel=marks.ENERGY, ylabel=subject.relative(r"entropy per site $\sigma$"))
     marks.legend(axes, "lower right")
 
 
@@ -50,7 +50,7 @@ def tangent(axes: Axes, subject: Subject) -> None:
 
 
 def psi(axes: Axes, subject: Subject) -> None:
-    for one in subject.series:
+    for one in subject.layers:
         found = one.analysis.points
         label = r"integral over $\kappa$" if subject.alone else None
         marks.band(axes, found.kappa, found.psi_integral, one.colour, label, linewidth=0.8)
@@ -58,24 +58,19 @@ def psi(axes: Axes, subject: Subject) -> None:
         marks.points(axes, found.kappa, found.psi, one.colour, one.marker, label)
     if not marks.has_data(axes):
         raise subject.lacking("psi is not known; run a ladder whose histograms overlap")
-    axes.set(xlabel=r"$\kappa$", ylabel=_relative(subject, r"$\psi$"))
+    axes.set(xlabel=r"$\kappa$", ylabel=subject.relative(r"$\psi$"))
     marks.legend(axes)
 
 
 def density_of_states(axes: Axes, subject: Subject) -> None:
-    for one in subject.series:
+    for one in subject.layers:
         dos, sites = one.analysis.dos, one.analysis.sites
         # Sizes can be compared only per site.
         scale = 1 if subject.alone else 1 / sites
         log_g = Estimate(dos.log_g.value * scale, dos.log_g.error * scale)
-        label = None if subject.alone else one.label
-        marks.points(axes, dos.energy * scale, log_g, one.colour, one.marker, label)
+        marks.points(axes, dos.energy * scale, log_g, one.colour, one.marker, subject.legend(one))
     if not marks.has_data(axes):
         raise subject.lacking("no density of states is known; run more sweeps")
     axes.set_xlabel("energy $E$" if subject.alone else marks.ENERGY)
-    axes.set_ylabel(_relative(subject, r"$\ln g$" if subject.alone else r"$(\ln g)/N$"))
+    axes.set_ylabel(subject.relative(r"$\ln g$" if subject.alone else r"$(\ln g)/N$"))
     marks.legend(axes)
-
-
-def _relative(subject: Subject, label: str) -> str:
-    return label if all(one.analysis.absolute for one in subject.series) else f"{label} (relative)"

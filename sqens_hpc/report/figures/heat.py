@@ -5,19 +5,16 @@ from matplotlib.axes import Axes
 
 from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.caloric import canonical_line
-from sqens_hpc.report.figures.subject import Series, Subject
+from sqens_hpc.report.figures.subject import Layer, Subject
 
 
 def specific_heat(axes: Axes, subject: Subject) -> None:
-    for one in subject.series:
+    for one in subject.layers:
         found = one.analysis.caloric
         _smooth_heat(axes, one)
-        label = None if subject.alone else one.label
-        has_error = np.isfinite(found.c.error)
-        marks.points(
-            axes, found.u.value, marks.only(found.c, has_error), one.colour, one.marker, label
-        )
-        if subject.canonical:
+        c = found.c.where(np.isfinite(found.c.error))
+        marks.points(axes, found.u.value, c, one.colour, one.marker, subject.legend(one))
+        if subject.options.canonical:
             canonical = one.analysis.canonical()
             canonical_line(axes, subject, one, canonical.u.value, canonical.c)
     if not marks.has_data(axes):
@@ -31,27 +28,28 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
 
 def inverse_heat(axes: Axes, subject: Subject) -> None:
     """1/c passes smoothly through zero at the poles of c."""
-    for one in subject.series:
+    for one in subject.layers:
         found, curve = one.analysis.caloric, one.analysis.curve
         marks.band(axes, *marks.refined(curve.u, curve.inverse_c), one.colour, linewidth=0.9)
-        label = None if subject.alone else one.label
-        marks.points(axes, found.u.value, found.inverse_c, one.colour, one.marker, label)
+        marks.points(
+            axes, found.u.value, found.inverse_c, one.colour, one.marker, subject.legend(one)
+        )
     if not marks.has_data(axes):
         raise subject.lacking("no kappa gives a specific heat; run a ladder above the ground state")
     _poles(axes, subject)
     marks.level(axes, 0)
-    values = [one.analysis.caloric.inverse_c for one in subject.series]
+    values = [one.analysis.caloric.inverse_c for one in subject.layers]
     axes.set(xlim=_energies(subject), ylim=marks.extent([0, *map(marks.ends, values)], 0.08))
     axes.set(xlabel=marks.ENERGY, ylabel="inverse specific heat $1/c$")
     marks.legend(axes)
 
 
-def _smooth_heat(axes: Axes, one: Series) -> None:
+def _smooth_heat(axes: Axes, one: Layer) -> None:
     """The line and its band are those of 1/c, inverted, which alone is right near a pole."""
     curve = one.analysis.curve
     u, inverse = marks.refined(curve.u, curve.inverse_c)
     size, error = np.abs(inverse.value), inverse.error
-    # A sign that lies within the noise is drawn only if a transition vouches for it.
+    # A sign that lies within the noise is drawn only if a transition implies it.
     shown = size > 2 * error
     if found := one.analysis.transition:
         low, high = found.unstable
@@ -78,7 +76,7 @@ def _poles(axes: Axes, subject: Subject) -> None:
 
 
 def _energies(subject: Subject) -> tuple[float, float] | None:
-    energies = [one.analysis.caloric.u.value for one in subject.series]
+    energies = [one.analysis.caloric.u.value for one in subject.layers]
     return marks.extent(energies, 0.05) if all(len(u) > 2 for u in energies) else None
 
 
@@ -93,5 +91,5 @@ def _heat_limits(subject: Subject) -> tuple[float, float] | None:
             branches.append(-c[c < 0].max())
     if branches:
         return -3.2 * max(branches), 3.2 * max(branches)
-    measured = [one.analysis.caloric.c for one in subject.series]
+    measured = [one.analysis.caloric.c for one in subject.layers]
     return marks.extent([0, *(marks.ends(c[np.isfinite(c.error)]) for c in measured)], 0.08)

@@ -4,7 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
@@ -15,6 +18,8 @@ from sqens_hpc.report.figures import style
 
 ENERGY = "energy per site $u$"
 BETA = r"inverse temperature $\beta$"
+BEADS: dict[str, Any] = {"linewidth": 0.8, "marker": "o", "markersize": 1.5}
+MOST_LINES = 8  # of one result in one panel
 _FINEST = 1500  # points of a line
 _CROWD = 60  # markers beyond which they shrink
 
@@ -111,8 +116,14 @@ def headroom(axes: Axes, fraction: float) -> None:
     axes.set_ylim(bottom, top + fraction * (top - bottom))
 
 
-def only(y: Estimate, keep: ArrayLike) -> Estimate:
-    return Estimate(np.where(keep, y.value, np.nan), np.where(keep, y.error, np.nan))
+def colour_scale(low: float, high: float, falling: bool = False) -> ScalarMappable:
+    """The ladder's colours, less their darkest and palest ends."""
+    shades = colormaps[style.LADDER_COLOURS](np.linspace(0.05, 0.88, 256))
+    return ScalarMappable(Normalize(low, high), ListedColormap(shades[:: -1 if falling else 1]))
+
+
+def colour_bar(axes: Axes, scale: ScalarMappable, label: str) -> None:
+    axes.figure.colorbar(scale, ax=axes, pad=0.02, aspect=28, label=label).minorticks_off()
 
 
 def extent(parts: Iterable[ArrayLike], margin: float = 0.0) -> tuple[float, float] | None:

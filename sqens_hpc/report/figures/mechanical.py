@@ -1,13 +1,9 @@
 """Panels of the mechanical variables: order parameters, correlation and structure factor."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 
 from sqens_hpc.analysis import LatticeAnalysis, Order
 from sqens_hpc.arrays import Array
@@ -16,9 +12,6 @@ from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.subject import Subject
 from sqens_hpc.spec import values
 from sqens_hpc.storage.records import ModelFacts
-
-_MOST_LINES = 8
-_BEADS: dict[str, Any] = {"linewidth": 0.8, "marker": "o", "markersize": 1.5}
 
 
 def order(axes: Axes, subject: Subject) -> None:
@@ -42,10 +35,10 @@ def correlation(axes: Axes, subject: Subject) -> None:
 
 
 def structure(axes: Axes, subject: Subject) -> None:
-    if any((one.analysis.mechanical.structure.value > 0).any() for one in subject.series):
+    if any((one.analysis.mechanical.structure.value > 0).any() for one in subject.layers):
         axes.set_yscale("log", nonpositive="mask")
     _by_energy(axes, subject, "structure")
-    model = subject.series[0].analysis.model
+    model = subject.layers[0].analysis.model
     steps = np.sign(np.diff(model.wavevectors, axis=0))
     turns = 1 + np.flatnonzero((steps[1:] != steps[:-1]).any(axis=1))
     corners = np.unique([0, *turns, len(steps)])
@@ -57,7 +50,7 @@ def structure(axes: Axes, subject: Subject) -> None:
 
 def _against_energy(axes: Axes, subject: Subject, field: str, label: str) -> None:
     names = _order_names(subject)
-    for one in subject.series:
+    for one in subject.layers:
         u = one.analysis.caloric.u.value
         known = {found.name: found for found in one.analysis.mechanical.orders}
         for index, name in enumerate(name for name in names if name in known):
@@ -66,7 +59,7 @@ def _against_energy(axes: Axes, subject: Subject, field: str, label: str) -> Non
             marker = style.MARKERS[index % len(style.MARKERS)] if subject.alone else one.marker
             marks.points(axes, u, y, colour, marker, subject.legend(one, style.literal(name)))
             axes.plot(u, y.value, color=colour, linewidth=0.6)
-    if subject.alone and (found := subject.series[0].analysis.transition):
+    if subject.alone and (found := subject.layers[0].analysis.transition):
         phases = float(found.u_low.value), float(found.u_high.value)
         axes.axvspan(*phases, color=style.ORANGE, alpha=0.13, lw=0, zorder=0)
     axes.set(xlabel=marks.ENERGY, ylabel=label)
@@ -75,20 +68,19 @@ def _against_energy(axes: Axes, subject: Subject, field: str, label: str) -> Non
 
 def _order_names(subject: Subject) -> list[str]:
     """The one asked for; or all of one result; or, to compare results, the one that orders most."""
-    orders = [found for one in subject.series for found in one.analysis.mechanical.orders]
+    orders = [found for one in subject.layers for found in one.analysis.mechanical.orders]
     orders = [found for found in orders if np.isfinite(found.mean.value).any()]
     if not orders:
         raise subject.lacking("no order parameter is measured yet; run more sweeps")
     names = list(dict.fromkeys(found.name for found in orders))
-    if subject.order is None:
-        return sorted(names, key=lambda name: -_strength(orders, name))[
-            : None if subject.alone else 1
-        ]
-    if name := values.match(subject.order, names):
+    if subject.options.order is None:
+        names.sort(key=lambda name: -_strength(orders, name))
+        return names if subject.alone else names[:1]
+    if name := values.match(subject.options.order, names):
         return [name]
     raise InputError(
-        f"unknown order parameter {values.show(subject.order)}; "
-        f"{values.suggest(subject.order, names)}"
+        f"unknown order parameter {values.show(subject.options.order)}; "
+        f"{values.suggest(subject.options.order, names)}"
     )
 
 
@@ -98,29 +90,27 @@ def _strength(orders: list[Order], name: str) -> float:
 
 def _by_energy(axes: Axes, subject: Subject, field: str) -> None:
     """Several energies of one result, on a scale of colour, or one energy of each result."""
-    shades = ListedColormap(colormaps[style.LADDER_COLOURS](np.linspace(0.05, 0.88, 256)))
-    for one in subject.series:
+    for one in subject.layers:
         model, u = one.analysis.model, one.analysis.caloric.u.value
         x = model.distances.astype(float) if field == "correlation" else _along_path(model)
         y = getattr(one.analysis.mechanical, field)
-        scale = ScalarMappable(Normalize(*marks.extent([u]) or (u[0] - 1, u[0] + 1)), shades)
+        scale = marks.colour_scale(*marks.extent([u]) or (u[0] - 1, u[0] + 1))
         several = subject.alone and marks.extent([u]) is not None
-        for row in marks.some(len(u), _MOST_LINES) if several else [_middle(one.analysis)]:
+        for row in marks.some(len(u), marks.MOST_LINES) if several else [_middle(one.analysis)]:
             colour = scale.to_rgba(u[row]) if several else one.colour
             energy = f"$u={u[row]:.3f}$"
             label = None if several else energy if subject.alone else f"{one.label}, {energy}"
             if field == "correlation" and _zigzags(x, y.value):
                 even = x % 2 == 0
-                marks.band(axes, x[~even], y[row, ~even], colour, linestyle=":", **_BEADS)
+                marks.band(axes, x[~even], y[row, ~even], colour, linestyle=":", **marks.BEADS)
                 axes.plot([], [], ":", color=style.GREY, label="odd $r$")
-                marks.band(axes, x[even], y[row, even], colour, label, **_BEADS)
+                marks.band(axes, x[even], y[row, even], colour, label, **marks.BEADS)
             else:
-                marks.band(axes, x, y[row], colour, label, **_BEADS)
+                marks.band(axes, x, y[row], colour, label, **marks.BEADS)
     if not marks.has_data(axes):
         raise subject.lacking("no spin pattern is measured yet; run more sweeps")
     if several:
-        bar = axes.figure.colorbar(scale, ax=axes, pad=0.02, aspect=28, label=marks.ENERGY)
-        bar.minorticks_off()
+        marks.colour_bar(axes, scale, marks.ENERGY)
     marks.legend(axes)
 
 

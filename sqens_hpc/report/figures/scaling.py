@@ -24,7 +24,7 @@ def two_sigma(axes: Axes, subject: Subject) -> None:
 
 def barrier(axes: Axes, subject: Subject) -> None:
     """At a first-order transition it grows as the area of the interface."""
-    scaling, dim = subject.scaling, subject.series[0].analysis.model.dim
+    scaling, dim = subject.scaling, subject.layers[0].analysis.model.dim
     area = scaling.sizes.astype(float) ** max(dim - 1, 1)
     marks.points(axes, area, scaling.barrier, style.BLUE)
     axes.plot(area, scaling.barrier.value, color=style.BLUE, linewidth=0.5)

@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 from sqens_hpc.analysis import LatticeAnalysis
 from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import style
-from sqens_hpc.report.figures.subject import Series, Subject
+from sqens_hpc.report.figures.subject import Layer, Subject, is_built_in
 
 _ACROSS = 5
 # The patterns of period two: whether the sign alternates down the rows, and along them.
@@ -27,15 +27,15 @@ _FAINT, _FULL = 0.45, 0.9  # local amplitudes of a pattern that are drawn white,
 
 def snapshots(figure: Figure, subject: Subject) -> None:
     """A row of spins for each result. Stripes hide their domains, so a row maps the patterns."""
-    if not all(one.analysis.result.state.replicas.configurations.size for one in subject.series):
+    if not all(one.analysis.result.state.replicas.configurations.size for one in subject.layers):
         raise subject.lacking("there is no configuration to show; choose another figure")
-    chosen = [_choose(one.analysis) for one in subject.series]
-    mapped = [_has_patterns(one.analysis) for one in subject.series]
+    chosen = [_choose(one.analysis) for one in subject.layers]
+    mapped = [_has_patterns(one) for one in subject.layers]
     columns, rows = max(map(len, chosen)), len(chosen) + sum(mapped)
     side = figure.get_figwidth() / max(columns, 2)
     figure.set_figheight(side * rows * 0.96 + 0.18 * len(chosen) + 0.25 * any(mapped))
     grid, row, seen = figure.add_gridspec(rows, columns), 0, set[str]()
-    for one, replicas, is_mapped in zip(subject.series, chosen, mapped, strict=True):
+    for one, replicas, is_mapped in zip(subject.layers, chosen, mapped, strict=True):
         for column, replica in enumerate(replicas):
             plane = _plane(one.analysis, replica)
             axes = _tile(figure.add_subplot(grid[row, column]), column, _heading(subject, one))
@@ -59,9 +59,9 @@ def snapshots(figure: Figure, subject: Subject) -> None:
         )
 
 
-def _has_patterns(analysis: LatticeAnalysis) -> bool:
+def _has_patterns(one: Layer) -> bool:
     """Whether every ordered phase of the model is one of the patterns. A user's may have others."""
-    return analysis.model.spin_type == "bit" and analysis.model.name in ("j1j2", "ising")
+    return one.analysis.model.spin_type == "bit" and is_built_in(one.shown)
 
 
 def _choose(analysis: LatticeAnalysis) -> list[int]:
@@ -77,9 +77,9 @@ def _choose(analysis: LatticeAnalysis) -> list[int]:
     return sorted(chosen, key=lambda replica: float(u[replica]))
 
 
-def _heading(subject: Subject, one: Series) -> str:
+def _heading(subject: Subject, one: Layer) -> str:
     alone = "spins" if one.analysis.model.dim < 3 else "spins in one plane"
-    return subject.legend(one, alone).replace(", ", "\n")
+    return (alone if subject.alone else one.label).replace(", ", "\n")
 
 
 def _plane(analysis: LatticeAnalysis, replica: int) -> NDArray[np.generic]:
@@ -98,9 +98,10 @@ def _spins(axes: Axes, plane: NDArray[np.generic], analysis: LatticeAnalysis) ->
         colours = ListedColormap(["#F2F2F2", "#333333"])
         axes.imshow(plane, colours, vmin=-1, vmax=1, interpolation="none")
         return
-    if analysis.model.name == "potts":  # its states have no order, so neither have their colours
+    if plane.dtype.kind == "u":  # unsigned spins label states, so their colours have no order
         shades = np.array(colormaps["tab20"](np.r_[0:20:2, 1:20:2]))  # the strong ones first
-        axes.imshow(shades[plane.astype(int) % len(shades)], interpolation="none")
+        states = plane.astype(int) % len(shades)
+        axes.imshow(states, ListedColormap(shades), vmin=0, vmax=19, interpolation="none")
         return
     if np.iscomplexobj(plane):
         angles = np.angle(plane.astype(complex))

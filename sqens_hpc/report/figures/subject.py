@@ -1,22 +1,18 @@
 """What a figure shows: one or more results, each with its label and look, and the choices made."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
+from typing import Any
 
 from sqens_hpc.analysis import LatticeAnalysis, Scaling, Transition, scale
 from sqens_hpc.errors import InputError
-from sqens_hpc.report import summary
 from sqens_hpc.report.figures import style
+from sqens_hpc.report.presentation import Presentation
 
-_SYMBOLS = {"lambda": r"\lambda", "delta": r"\delta", "Delta": r"\Delta", "J1": "J_1", "J2": "J_2"}
-_PROPER = {
-    "j1j2": "Frustrated Ising",
-    "ising": "Ising",
-    "potts": "Potts",
-    "blume-capel": "Blume\N{EN DASH}Capel",
-    "gaussian": "Gaussian",
-}
+_GREEK = ("lambda", "delta", "Delta")
 
 
 class NothingToDraw(InputError):
@@ -24,89 +20,92 @@ class NothingToDraw(InputError):
 
 
 @dataclass(frozen=True)
-class Series:
-    """One result in a figure."""
+class Options:
+    """The options of `sqens plot`."""
 
-    analysis: LatticeAnalysis
-    name: str  # for messages
-    label: str  # for legends, ready for matplotlib
-    colour: str
-    marker: str
-
-
-@dataclass(frozen=True)
-class Subject:
-    series: tuple[Series, ...]
     canonical: bool = False  # add the canonical curve to beta(u) and c(u)
     corrected: bool | None = None  # add beta_peak against u_peak; None where it matters
     betas: tuple[float, ...] = ()  # of the canonical histograms; by default the transition's
     order: str | None = None  # the one order parameter to show
+    labels: tuple[str, ...] = ()  # by default, the settings in which the results differ
+    width: float | None = None  # in inches
+    title: bool | None = None  # by default, only the overview has one
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One result in a figure."""
+
+    shown: Presentation[Any]
+    label: str  # for legends, ready for matplotlib
+    colour: str
+    marker: str
+
+    @property
+    def analysis(self) -> LatticeAnalysis:
+        return self.shown.lattice("has no such figure")
+
+
+@dataclass(frozen=True)
+class Subject:
+    layers: tuple[Layer, ...]
+    options: Options
 
     @property
     def alone(self) -> bool:
-        return len(self.series) == 1
+        return len(self.layers) == 1
 
     @cached_property
     def scaling(self) -> Scaling:
-        return scale([one.analysis for one in self.series], [one.name for one in self.series])
+        return scale([one.analysis for one in self.layers], [one.shown.name for one in self.layers])
 
-    def transitions(self) -> list[tuple[Series, Transition]]:
-        return [(one, found) for one in self.series if (found := one.analysis.transition)]
+    def transitions(self) -> list[tuple[Layer, Transition]]:
+        return [(one, found) for one in self.layers if (found := one.analysis.transition)]
 
-    def need_transitions(self) -> list[tuple[Series, Transition]]:
+    def need_transitions(self) -> list[tuple[Layer, Transition]]:
         if found := self.transitions():
             return found
-        first = self.series[0]
+        first = self.layers[0]
         raise NothingToDraw(
-            f"{first.name}: this figure needs a transition, and there is none: "
+            f"{first.shown.name}: this figure needs a transition, and there is none: "
             f"{first.analysis.verdict.message}"
         )
 
     def lacking(self, what: str) -> NothingToDraw:
-        names = ", ".join(one.name for one in self.series)
+        names = ", ".join(one.shown.name for one in self.layers)
         return NothingToDraw(f"{names}: {what}")
 
-    def legend(self, one: Series, role: str) -> str:
-        """One result is told by the roles of its marks, and several by their labels."""
+    def legend(self, one: Layer, role: str | None = None) -> str | None:
+        """A legend names the roles of one result's marks, or else the labels of several results."""
         return role if self.alone else one.label
 
+    def relative(self, label: str) -> str:
+        """The label of an entropy or a free energy, which says if its zero is arbitrary."""
+        return label if all(one.shown.absolute for one in self.layers) else f"{label} (relative)"
 
-def series_of(
-    analyses: Sequence[LatticeAnalysis], names: Sequence[str] = (), labels: Sequence[str] = ()
-) -> tuple[Series, ...]:
-    if not analyses:
-        raise InputError("a figure needs a result; give at least one")
-    if labels and len(labels) != len(analyses):
-        raise InputError(f"{len(labels)} labels for {len(analyses)} results; give one for each")
-    names = names or [f"result {index + 1}" for index in range(len(analyses))]
-    for analysis, name in zip(analyses, names, strict=True):
-        if not analysis.sweeps:
+
+def layers_of(results: Sequence[Presentation[Any]], labels: Sequence[str]) -> tuple[Layer, ...]:
+    if labels and len(labels) != len(results):
+        raise InputError(f"{len(labels)} labels for {len(results)} results; give one for each")
+    for one in results:
+        if not one.measured:
             raise NothingToDraw(
-                f"{name}: nothing is measured yet ({summary.extent(analysis)}); "
+                f"{one.name}: nothing is measured yet ({one.extent}); "
                 "try again when the run has gone further"
             )
-    traits = [_traits(analysis) for analysis in analyses]
-    shown = [style.literal(label) for label in labels] or distinctions(traits, names)
-    return tuple(
-        Series(
-            analysis,
-            names[index],
-            shown[index],
-            style.COLOURS[index % len(style.COLOURS)],
-            style.MARKERS[index % len(style.MARKERS)],
-        )
-        for index, analysis in enumerate(analyses)
-    )
+    labels = [style.literal(label) for label in labels] or _distinctions(results)
+    return tuple(map(Layer, results, labels, cycle(style.COLOURS), cycle(style.MARKERS)))
 
 
-def in_common(series: Sequence[Series]) -> str:
+def in_common(results: Sequence[Presentation[Any]]) -> str:
     """The settings that all results share, as a title."""
-    first, *rest = (_traits(one.analysis) for one in series)
+    first, *rest = map(_traits, results)
     return ",  ".join(trait for trait in first if all(trait in other for other in rest))
 
 
-def distinctions(traits: Sequence[list[str]], names: Sequence[str]) -> list[str]:
+def _distinctions(results: Sequence[Presentation[Any]]) -> list[str]:
     """Label results by the settings in which they differ, or failing that by their names."""
+    traits, names = [_traits(one) for one in results], [one.name for one in results]
     apart = [[t for t in own if not all(t in other for other in traits)] for own in traits]
     # Two settings make a short label; more are added only while they tell more results apart.
     choices = ([", ".join(own[:most]) for own in apart] for most in range(2, 8))
@@ -121,19 +120,25 @@ def _short(name: str) -> str:
     return style.literal(name if len(name) <= 28 else f"\N{HORIZONTAL ELLIPSIS}{name[-27:]}")
 
 
-def _traits(analysis: LatticeAnalysis) -> list[str]:
-    name, kind = analysis.model.name, analysis.ladder.eta.kind
+def is_built_in(shown: Presentation[Any]) -> bool:
+    """Only a user's model keeps its source in the settings."""
+    return not hasattr(shown.analysis.result.settings.model, "source")
+
+
+def _traits(shown: Presentation[Any]) -> list[str]:
+    name = shown.model_name.title() if is_built_in(shown) else shown.model_name
     return [
-        f"{_PROPER.get(name, style.literal(name))} model",
-        *(equation(*pair) for pair in summary.parameters(analysis, "model").items()),
-        f"{_PROPER.get(kind, style.literal(kind))} ensemble",
-        *(equation(*pair) for pair in summary.parameters(analysis, "ensemble").items()),
+        f"{style.literal(name)} model",
+        *(_equation(*pair) for pair in shown.parameters("model").items()),
+        f"{style.literal(shown.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
+        *(_equation(*pair) for pair in shown.parameters("ensemble").items()),
     ]
 
 
-def equation(key: str, value: str) -> str:
-    is_symbol = key in _SYMBOLS or (len(key) == 1 and key.isascii() and key.isalpha())
-    symbol = f"${_SYMBOLS.get(key, key)}$" if is_symbol else style.literal(key)
+def _equation(key: str, value: str) -> str:
+    symbol = rf"$\{key}$" if key in _GREEK else style.literal(key)
+    if re.fullmatch("[A-Za-z][0-9]?", key):
+        symbol = f"${'_'.join(key)}$"
     if value.startswith("-"):
         value = f"\N{MINUS SIGN}{value[1:]}"
     return f"{symbol} = {_short(value)}"

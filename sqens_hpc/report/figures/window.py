@@ -17,7 +17,7 @@ def close_up_window(subject: Subject) -> Window | None:
         parts = [_loop(one.analysis, found) for one, found in transitions]
         margins = 0.22, 0.75 if len(parts) == 1 else 0.3
     else:
-        parts = [_flattest(one.analysis) for one in subject.series]
+        parts = [_flattest(one.analysis) for one in subject.layers]
         margins = 0.1, 0.3
     x = marks.extent((x for x, _ in parts), margins[0])
     y = marks.extent((y for _, y in parts), margins[1])

@@ -57,6 +57,9 @@ class Table:
         known = {column.name: column for column in self.columns}
         return Table(tuple(known[name] for name in names if name in known), self.keys)
 
+    def extended(self, *columns: Column) -> "Table":
+        return Table((*self.columns, *columns), self.keys)
+
     def fields(self) -> dict[str, list[Cell]]:
         return dict(field for column in self.columns for field in column.fields())
 
@@ -79,12 +82,12 @@ class Table:
 
     def text(self, width: int) -> str:
         """Columns that do not fit the width go on below, beside the keys again; none is cut."""
-        blocks = [_block(column) for column in self.columns]
-        keys, parts = blocks[: self.keys], [blocks[: self.keys]]
-        for block in blocks[self.keys :]:
-            if len(parts[-1]) > len(keys) and len(_lines([*parts[-1], block])[1]) > width:
+        columns = [_column_lines(column) for column in self.columns]
+        keys, parts = columns[: self.keys], [columns[: self.keys]]
+        for lines in columns[self.keys :]:
+            if len(parts[-1]) > len(keys) and len(_lines([*parts[-1], lines])[1]) > width:
                 parts.append([*keys])
-            parts[-1].append(block)
+            parts[-1].append(lines)
         return "\n\n".join("\n".join(line.rstrip() for line in _lines(part)) for part in parts)
 
     def to_pandas(self) -> Any:
@@ -130,7 +133,7 @@ def _inert(value: Cell) -> Cell:
     return value
 
 
-def _block(column: Column) -> list[str]:
+def _column_lines(column: Column) -> list[str]:
     """The heading, a rule and the cells, all of one width, with the decimal points in line."""
     texts = [notation.printable(text) for text in column.texts()]
     if column.values.dtype.kind in "fiu":
@@ -142,5 +145,5 @@ def _block(column: Column) -> list[str]:
     return [name.ljust(width), "-" * width, *(text.ljust(width) for text in texts)]
 
 
-def _lines(blocks: list[list[str]]) -> list[str]:
-    return [_GUTTER.join(row) for row in zip(*blocks, strict=True)]
+def _lines(columns: list[list[str]]) -> list[str]:
+    return [_GUTTER.join(row) for row in zip(*columns, strict=True)]

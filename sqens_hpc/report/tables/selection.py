@@ -9,30 +9,28 @@ from sqens_hpc.analysis import Finding, LatticeAnalysis
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
-from sqens_hpc.report import notation, tables
-from sqens_hpc.report.table import Table
+from sqens_hpc.report import notation
+from sqens_hpc.report.tables.columns import table_of
+from sqens_hpc.report.tables.lattice import canonical_histograms
+from sqens_hpc.report.tables.table import Table
 
 
 @dataclass(frozen=True)
 class Selection:
-    """A table, its key in JSON, and what was asked for and lies beyond the ladder."""
+    """A table, its key in JSON, and a warning if the ladder does not cover what was asked."""
 
     name: str
     table: Table
     warnings: tuple[Finding, ...] = ()
 
 
-def select(analysis: LatticeAnalysis, name: str, betas: Sequence[float] = ()) -> Selection:
-    """A table by name. At given betas, "histograms" are those of the canonical ensemble."""
-    if not betas:
-        build = tables.transition if name == "transition" else tables.TABLES[name]
-        return Selection(name, build(analysis))
+def select_betas(analysis: LatticeAnalysis, name: str, betas: Sequence[float]) -> Selection:
+    """The canonical values at these betas, or the canonical histograms if `name` asks for them."""
     canonical = analysis.canonical(np.array(betas))
     warnings = _uncovered(analysis, "beta", canonical.beta, canonical.u.value)
     if name == "histograms":
-        table = tables.canonical_histograms(analysis, betas)
-        return Selection("canonical_histograms", table, warnings)
-    return Selection("canonical", tables.table_of(canonical), warnings)
+        return Selection("canonical_histograms", canonical_histograms(analysis, betas), warnings)
+    return Selection("canonical", table_of(canonical), warnings)
 
 
 def select_ensemble(analysis: LatticeAnalysis, eta: Eta, kappas: Sequence[float] = ()) -> Selection:
@@ -46,7 +44,7 @@ def select_ensemble(analysis: LatticeAnalysis, eta: Eta, kappas: Sequence[float]
         )
     converted = analysis.convert(eta, np.array(kappas) if kappas else None)
     warnings = _uncovered(analysis, "kappa", converted.kappa, converted.u.value)
-    return Selection("converted", tables.table_of(converted), warnings)
+    return Selection("converted", table_of(converted), warnings)
 
 
 def _uncovered(

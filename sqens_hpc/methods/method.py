@@ -1,0 +1,101 @@
+"""What the runner and the commands ask of a method."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
+
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.parallel.world import World
+from sqens_hpc.report.notation import STAGES, counted, format_duration
+from sqens_hpc.sampling.loop import Sampler
+from sqens_hpc.storage.records import Progress, Restart
+
+if TYPE_CHECKING:
+    from sqens_hpc.report.presentation import Presentation
+
+R = TypeVar("R")  # a result
+S = TypeVar("S")  # its state
+
+
+class Method(Protocol[R, S]):
+    """All that differs between the methods. Every rank calls `start` and `whole` together."""
+
+    unit: ClassVar[str]  # in which people count a run's length
+
+    def usual_ranks(self, saved: R | None) -> int:
+        """How many ranks a job should ask for."""
+
+    def ample_memory(self, ranks: int, saved: R | None) -> tuple[int, int]:
+        """The bytes that a job should have for rank 0, and for any other rank."""
+
+    def check_ranks(self, ranks: int) -> None: ...
+
+    def check_memory(self, ranks: int, node: Sequence[int]) -> None: ...
+
+    def check_model(self) -> None:
+        """Make those checks of a start that need no ranks."""
+
+    def is_done(self, saved: R) -> bool: ...
+
+    def start(self, world: World, saved: R | None) -> Sampler[S]: ...
+
+    def record(self, run_file: str, history: tuple[Restart, ...], state: S) -> R: ...
+
+    def whole(self, result: R, world: World) -> R | None:
+        """The result with every rank's part in it, on rank 0."""
+
+    def present(self, result: R, name: str) -> "Presentation[Any]":
+        """The result's analysis, with its words, tables and figures."""
+
+    def measured(self, result: R) -> int:
+        """How many of `unit` the result holds."""
+
+    def sweeps_left(self, progress: Progress) -> int | None:
+        """None while a stage that is still to come has no estimate of its length."""
+
+    def describe(self) -> str: ...
+
+    def describe_checks(self) -> Iterable[str]:
+        """Check the model, for `sqens check`."""
+
+    def describe_forecast(self, ranks: int) -> Iterable[str]:
+        """The time, memory and ranks that the run will take, from a trial of some seconds."""
+
+    def describe_start(self) -> Iterable[str]:
+        return ()
+
+    def describe_ladder(self, ladder: Ladder, ranks: int) -> Iterable[str]:
+        """For the log, when a survey ends."""
+        return ()
+
+    def describe_stop(self, result: R) -> Iterable[str]:
+        return ()
+
+    def count_progress(self, progress: Progress) -> tuple[str, str]:
+        """How many of `unit` this stage has made, and its goal."""
+        return f"{progress.sweep:,}", f"{progress.goal:,}"
+
+    def describe_progress(self, progress: Progress) -> str:
+        made, goal = self.count_progress(progress)
+        return f"{STAGES[progress.stage]}, {self.unit} {made} of {goal}"
+
+
+def cost_line(ranks: int, about: str, seconds: float, memory: tuple[int, int]) -> str:
+    first, other = (f"{amount / 2**20:,.0f} MiB" for amount in memory)
+    need = f"{first} on rank 0 and {other} on each other" if ranks > 1 else first
+    return f"  on {counted(ranks, 'rank'):10} {about} {format_duration(seconds)}; memory {need}"
+
+
+def load_compiler() -> None:
+    """Numba's late imports are half of a warm start, and need not wait their turn."""
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()
+
+
+def compile_in_turn(world: World, fill_cache: Callable[[], None]) -> None:
+    # Ranks that compile at once repeat the same work. Rank 0 goes first, which is enough if the
+    # nodes share the cache; then one rank of each other node; the rest find it filled.
+    for my_turn in (world.rank == 0, 0 < world.rank == world.node[0]):
+        if my_turn:
+            fill_cache()
+        world.maximum(0)

@@ -1,0 +1,159 @@
+"""Monte Carlo for lattice models."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.methods.method import Method, compile_in_turn, cost_line, load_compiler
+from sqens_hpc.parallel.world import World, on_rank_zero
+from sqens_hpc.report.ladder import ladder_table
+from sqens_hpc.report.notation import counted, format_duration
+from sqens_hpc.sampling import rows
+from sqens_hpc.sampling.loop import Sampler
+from sqens_hpc.sampling.resources import admission, memory
+from sqens_hpc.sampling.resources.forecast import forecast
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage.records import Progress, Restart, Result, State
+
+if TYPE_CHECKING:
+    from sqens_hpc.report.lattice import LatticePresentation
+
+# Few ladders that a survey chooses are shorter than the first; its own stages fill the second.
+_SURVEY_RANKS = (8, 32)
+_SIDE_PER_RANK = 8  # ladders grow with the square root of the sites: L = 128 gets 16 ranks
+
+
+@dataclass(frozen=True)
+class MonteCarlo(Method[Result, State]):
+    settings: Settings
+    unit = "sweep"
+
+    def usual_ranks(self, saved: Result | None) -> int:
+        fewest, most = _SURVEY_RANKS
+        guess = math.isqrt(memory.count_sites(self.settings)) // _SIDE_PER_RANK
+        return (self._kappas(saved) or min(max(guess, fewest), most)) * self.settings.run.copies
+
+    def ample_memory(self, ranks: int, saved: Result | None) -> tuple[int, int]:
+        kappas = self._kappas(saved) or memory.ample_rungs(self.settings)
+        return memory.memory_needed(self.settings, ranks, kappas)
+
+    def _kappas(self, saved: Result | None) -> int | None:
+        """The number of kappas, once the run file or the survey has settled it."""
+        if saved is None or saved.state.progress.stage == "survey":
+            return self.settings.ensemble.rungs
+        return len(saved.state.ladder.kappa)
+
+    def check_ranks(self, ranks: int) -> None:
+        admission.check_ranks(self.settings, ranks)
+
+    def check_memory(self, ranks: int, node: Sequence[int]) -> None:
+        admission.check_memory(self.settings, ranks, node)
+
+    def check_model(self) -> None:
+        from sqens_hpc.sampling.resources.preflight import preflight
+
+        preflight(self.settings)
+
+    def is_done(self, saved: Result) -> bool:
+        old, new = saved.settings.run, self.settings.run
+        same_end = (old.sweeps, old.target_error) == (new.sweeps, new.target_error)
+        return saved.state.progress.finished and (same_end or saved.sweeps >= new.most_sweeps)
+
+    def start(self, world: World, saved: Result | None) -> Sampler[State]:
+        from sqens_hpc.sampling.resources.preflight import preflight
+        from sqens_hpc.sampling.simulation import Simulation, compile_kernels
+
+        load_compiler()
+        on_rank_zero(world, lambda: preflight(self.settings, saved))
+        compile_in_turn(world, lambda: compile_kernels(self.settings))
+        return Simulation(self.settings, world, saved.state if saved else None, _growth_needed)
+
+    def record(self, run_file: str, history: tuple[Restart, ...], state: State) -> Result:
+        return Result(self.settings, run_file, history, state)
+
+    def whole(self, result: Result, world: World) -> Result | None:
+        state = replace(result.state, replicas=rows.gather(result.state.replicas, world))
+        return replace(result, state=state) if world.rank == 0 else None
+
+    def present(self, result: Result, name: str) -> "LatticePresentation":
+        from sqens_hpc.analysis import analyze
+        from sqens_hpc.report.lattice import LatticePresentation
+        from sqens_hpc.report.notebook import Analysis
+
+        return LatticePresentation(Analysis(result, analyze(result).streams), name)
+
+    def measured(self, result: Result) -> int:
+        return result.sweeps
+
+    def sweeps_left(self, progress: Progress) -> int | None:
+        run, left = self.settings.run, max(progress.goal - progress.sweep, 0)
+        if progress.stage == "measure":
+            return left if progress.foreseen else None
+        known = progress.stage == "warmup" and run.warmup is not None and not run.stops_on_errors
+        return left + run.most_sweeps if known else None
+
+    def describe(self) -> str:
+        model, replicas = self.settings.model, self.settings.replicas
+        extent = counted(replicas, "replica") if replicas else "an automatic ladder"
+        return f"{model.name}, L = {model.L}, {extent}"
+
+    def describe_ladder(self, ladder: Ladder, ranks: int) -> Iterator[str]:
+        yield f"The survey chose this ladder:\n{ladder_table(self.settings, ladder)}"
+        kappas = len(ladder.kappa)
+        if ranks > (replicas := kappas * self.settings.run.copies):
+            yield (
+                f"warning: {ranks - replicas} of the {ranks} ranks will idle, as there are "
+                f"{replicas} replicas; use fewer, or start anew with "
+                f"run.copies = {-(-ranks // kappas)} or a larger ensemble.count"
+            )
+
+    def describe_checks(self) -> Iterator[str]:
+        from sqens_hpc.models.catalogue import build_model
+        from sqens_hpc.sampling.resources.preflight import preflight
+
+        settings = self.settings
+        checked, model = preflight(settings), build_model(settings.model)
+        low, high = model.energy_range()
+        yield f"model     {settings.model.name}, {model.sites:,} sites in {model.dim}D"
+        yield f"energy    {low:.4g} to {high:.4g} per site"
+        if checked:
+            yield f"changes   agree with the full energy in {checked.moves:,} moves"
+            yield "proposals show no asymmetry"
+            if checked.term_steps and checked.term_steps != model.term_steps and model.size > 3:
+                yield (
+                    f"hint      the terms moved in steps of {checked.term_steps}; if they always "
+                    f"do, set term_steps = {checked.term_steps} to have exact levels counted"
+                )
+        if (energies := model.measured_energies).ordered_misleads:
+            yield (
+                f"warning   `ordered` has {energies.ordered:.4g} per site, far above the "
+                f"{energies.annealed.lowest:.4g} that annealing finds, so the annealed state is "
+                "the ordered start; let `ordered` return a ground state if you know one"
+            )
+        if (eta := settings.ensemble.eta) and settings.ensemble.kappa:
+            yield f"eta       {eta.formula}, convex over that range for every kappa"
+
+    def describe_forecast(self, ranks: int) -> Iterator[str]:
+        found = forecast(self.settings, _growth_needed)
+        about = "about" if found.complete else "at least"
+        useful = f"up to {found.replicas}, one for each replica; run.copies would fill more"
+        if not (found.ladder or self.settings.replicas):
+            useful = "unknown until the survey ends; try {} to {}".format(*_SURVEY_RANKS)
+        yield f"  useful ranks  {useful}"
+        yield f"  sweeps        {about} {found.sweeps:,}, with the warm-up"
+        for size in sorted({ranks, found.replicas}):
+            yield cost_line(size, about, found.seconds(size), found.memory(size))
+        if not found.complete:
+            million = format_duration(1e6 * found.sweep_seconds)
+            yield "The trial was too short to show where the run will end."
+            yield f"A million sweeps of one replica take about {million}."
+        if found.ladder:
+            yield f"\n{ladder_table(self.settings, found.ladder)}"
+
+
+def _growth_needed(result: Result) -> float:
+    from sqens_hpc.analysis.precision import growth_needed  # SciPy is slow to load
+
+    return growth_needed(result)

@@ -1,0 +1,109 @@
+"""Thermal pure quantum states for the Heisenberg ring."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, cast
+
+from sqens_hpc.methods.method import Method, compile_in_turn, cost_line, load_compiler
+from sqens_hpc.parallel.world import World
+from sqens_hpc.quantum import admission, cost
+from sqens_hpc.quantum.forecast import forecast_samples
+from sqens_hpc.report.notation import counted, format_duration
+from sqens_hpc.sampling.loop import Sampler
+from sqens_hpc.spec.quantum_spectrum import energy_range
+from sqens_hpc.spec.quantum_tables import QuantumSettings
+from sqens_hpc.storage.quantum_records import QuantumResult, QuantumState, SampleProgress
+from sqens_hpc.storage.records import Progress, Restart
+
+if TYPE_CHECKING:
+    from sqens_hpc.report.ring import RingPresentation
+
+_RING_RANKS = 16  # more would crowd one node's memory
+
+
+@dataclass(frozen=True)
+class PureStates(Method[QuantumResult, QuantumState]):
+    settings: QuantumSettings
+    unit = "sample"
+
+    def usual_ranks(self, saved: QuantumResult | None) -> int:
+        return min(self.settings.run.samples, _RING_RANKS)
+
+    def ample_memory(self, ranks: int, saved: QuantumResult | None) -> tuple[int, int]:
+        return cost.memory_needed(self.settings, ranks)
+
+    def check_ranks(self, ranks: int) -> None:
+        admission.check_ranks(self.settings, ranks)
+
+    def check_memory(self, ranks: int, node: Sequence[int]) -> None:
+        admission.check_memory(self.settings, ranks, node)
+
+    def check_model(self) -> None:
+        """The settings have checked themselves against the spectrum."""
+
+    def is_done(self, saved: QuantumResult) -> bool:
+        return saved.state.progress.finished and saved.samples >= self.settings.run.samples
+
+    def start(self, world: World, saved: QuantumResult | None) -> Sampler[QuantumState]:
+        from sqens_hpc.quantum.simulation import QuantumSimulation, compile_kernel
+
+        load_compiler()
+        compile_in_turn(world, compile_kernel)
+        return QuantumSimulation(self.settings, world, saved.state if saved else None)
+
+    def record(
+        self, run_file: str, history: tuple[Restart, ...], state: QuantumState
+    ) -> QuantumResult:
+        return QuantumResult(self.settings, run_file, history, state)
+
+    def whole(self, result: QuantumResult, world: World) -> QuantumResult | None:
+        return result if world.rank == 0 else None
+
+    def present(self, result: QuantumResult, name: str) -> "RingPresentation":
+        from sqens_hpc.report.notebook import RingAnalysis
+        from sqens_hpc.report.ring import RingPresentation
+
+        return RingPresentation(RingAnalysis(result), name)
+
+    def measured(self, result: QuantumResult) -> int:
+        return result.samples
+
+    def sweeps_left(self, progress: Progress) -> int:
+        return max(progress.goal - progress.sweep, 0)
+
+    def count_progress(self, progress: Progress) -> tuple[str, str]:
+        sweeps = cast(SampleProgress, progress).sample_sweeps
+        made = f"{100 * progress.sweep // sweeps / 100:,.2f}".removesuffix(".00")
+        return made, f"{progress.goal // sweeps:,}"
+
+    def describe(self) -> str:
+        model, kappas = self.settings.model, counted(len(self.settings.powers), "kappa")
+        samples = counted(self.settings.run.samples, "sample")
+        return f"{model.name}, L = {model.L}, {kappas}, {samples}"
+
+    def describe_start(self) -> Iterator[str]:
+        if self.settings.rounding:
+            yield f"note: {self.settings.rounding}"
+
+    def describe_stop(self, result: QuantumResult) -> Iterator[str]:
+        if not result.history[-1].sweeps:
+            yield (
+                "warning: this start finished no sector, so it added nothing; "
+                "--dry-run tells how long the longest takes"
+            )
+
+    def describe_checks(self) -> Iterator[str]:
+        model = self.settings.model
+        low, high = energy_range(model.L, model.J)
+        yield f"model     {model.name}, a ring of {model.L} spins"
+        yield f"energy    {low:.4g} to {high:.4g} per site"
+        yield f"eta       {self.settings.ensemble.eta.formula}"
+        if self.settings.rounding:
+            yield f"note      {self.settings.rounding}"
+
+    def describe_forecast(self, ranks: int) -> Iterator[str]:
+        found = forecast_samples(self.settings)
+        sample, sector = map(format_duration, (found.sample_seconds, found.sector_seconds))
+        yield f"  useful ranks  up to {self.settings.run.samples:,}, one for each sample"
+        yield f"  one sample    about {sample}; a stop loses at most one sector, of {sector}"
+        yield cost_line(ranks, "about", found.seconds(ranks), found.memory(ranks))

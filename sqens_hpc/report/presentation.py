@@ -1,0 +1,121 @@
+"""What the text, the JSON, the figures and the page need to know of a result, of either method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Generic, Literal, TypeVar
+
+from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.errors import InputError
+from sqens_hpc.report import notation
+from sqens_hpc.report.summary import Answer, Fact
+from sqens_hpc.report.tables.columns import TableEntry
+from sqens_hpc.report.tables.selection import Selection
+from sqens_hpc.report.tables.table import Table
+from sqens_hpc.spec import values
+from sqens_hpc.spec.model_tables import CODE_KEYS
+
+if TYPE_CHECKING:
+    from sqens_hpc.report.figures.sheets import Catalogue
+
+A = TypeVar("A", bound=LatticeAnalysis | QuantumAnalysis)
+
+_NOT_PARAMETERS = ("name", "kind", "kappa", "beta", *CODE_KEYS)  # beta is the canonical kappa
+
+
+@dataclass(frozen=True)
+class Presentation(ABC, Generic[A]):
+    analysis: A
+    name: str = ""  # of the result's file, for messages and legends
+
+    tables: ClassVar[Mapping[str, TableEntry]]
+    main_columns: ClassVar[Mapping[str, tuple[str, ...]]]  # of the points, under each title
+
+    @property
+    @abstractmethod
+    def measured(self) -> int:
+        """The number of sweeps, or of samples, that the analysis rests on."""
+
+    @property
+    @abstractmethod
+    def eta(self) -> Eta: ...
+
+    @property
+    @abstractmethod
+    def extent(self) -> str:
+        """How many kappas ran for how long, and whether the run is finished."""
+
+    @property
+    @abstractmethod
+    def figures(self) -> "Catalogue":
+        """The figures that can be drawn. Only reading this loads Matplotlib."""
+
+    @abstractmethod
+    def answer(self) -> Answer: ...
+
+    @abstractmethod
+    def health(self) -> list[Fact]: ...
+
+    @abstractmethod
+    def methods(self) -> str:
+        """A paragraph that a user can carry into a paper."""
+
+    @abstractmethod
+    def json_keys(self) -> dict[str, object]:
+        """The keys of the JSON between the warnings and the tables."""
+
+    @abstractmethod
+    def lattice(self, refusal: str) -> LatticeAnalysis:
+        """The analysis, for what only a lattice offers. `refusal` follows "a Heisenberg ring"."""
+
+    @property
+    def model_name(self) -> str:
+        return self.analysis.result.settings.model.name
+
+    @property
+    def absolute(self) -> bool:
+        """Whether entropies and free energies have their true zero."""
+        return True
+
+    def chosen_ladder(self) -> str | None:
+        """The [ensemble] table that a survey chose, if one did."""
+        return None
+
+    def ensemble_keys(self) -> dict[str, object]:
+        return self.analysis.result.settings.ensemble.model_dump(mode="json", by_alias=True)
+
+    def parameters(self, table: Literal["model", "ensemble"]) -> dict[str, str]:
+        """The keys of [model] or [ensemble] that say which system and which eta this is."""
+        model = self.analysis.result.settings.model.model_dump(mode="json", by_alias=True)
+        return {
+            key: notation.plain(value) if isinstance(value, float) else str(value)
+            for key, value in (model if table == "model" else self.ensemble_keys()).items()
+            if key not in _NOT_PARAMETERS and value is not None
+        }
+
+    @property
+    def system(self) -> str:
+        """The model's name and its parameters."""
+        return _listed(self.model_name, self.parameters("model"))
+
+    @property
+    def ensemble(self) -> str:
+        return _listed(f"{self.eta.kind} ensemble", self.parameters("ensemble"))
+
+    def select(self, name: str) -> Selection:
+        if name not in self.tables:
+            raise InputError(
+                f"{self.name or 'the result'} has no table {values.show(name)}; "
+                f"{values.suggest(name, self.tables)}"
+            )
+        return Selection(name, self.tables[name].build(self.analysis))
+
+    def main_tables(self) -> dict[str, Table]:
+        """The columns of the points that people read, by title. Programs get every column."""
+        points = self.select("points").table
+        return {title: points.only(names) for title, names in self.main_columns.items()}
+
+
+def _listed(name: str, keys: dict[str, str]) -> str:
+    return ", ".join([name, *(f"{key} = {value}" for key, value in keys.items())])

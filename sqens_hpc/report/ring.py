@@ -1,0 +1,81 @@
+"""A Heisenberg ring in words."""
+
+from typing import TYPE_CHECKING, ClassVar, NoReturn
+
+from sqens_hpc.analysis.quantum import FEWEST_STATES, QuantumAnalysis
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.errors import InputError
+from sqens_hpc.report.methods import SOURCE
+from sqens_hpc.report.notation import counted
+from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.summary import Answer, Fact, estimate
+from sqens_hpc.report.tables.columns import temperature
+from sqens_hpc.report.tables.ring import TABLES
+
+if TYPE_CHECKING:
+    from sqens_hpc.report.figures.sheets import Catalogue
+
+_RAW = ("kappa", "beta", "c", "sigma_raw", "psi_can_raw")
+_CORRECTED = ("kappa", "u_peak", "beta_peak", "sigma", "u_can", "psi_can")
+
+
+class RingPresentation(Presentation[QuantumAnalysis]):
+    tables = TABLES
+    main_columns: ClassVar = {
+        "In the power ensemble": ("kappa", "psi", "u", "n_var", "n2_m3"),
+        "Raw values at u and beta, good to about 1/N": _RAW,
+        "Corrected values at u_peak and beta_peak, good to 1/N^2": _CORRECTED,
+    }
+
+    @property
+    def measured(self) -> int:
+        return self.analysis.samples
+
+    @property
+    def eta(self) -> Eta:
+        return self.analysis.eta
+
+    @property
+    def extent(self) -> str:
+        kappas, result = counted(len(self.analysis.kappa), "kappa"), self.analysis.result
+        if result.finished:
+            return f"{kappas}, {counted(self.measured, 'sample')}"
+        return f"{kappas}, {self.measured:,} of {result.settings.run.samples:,} samples so far"
+
+    @property
+    def figures(self) -> "Catalogue":
+        from sqens_hpc.report.figures.ring import RING
+
+        return RING
+
+    def answer(self) -> Answer:
+        points = self.analysis.points
+        facts = [
+            Fact("T", estimate(temperature(points.beta_peak[-1])), "temperature, 1 / beta_peak"),
+            Fact("beta_peak", estimate(points.beta_peak[-1]), "inverse temperature"),
+            Fact("u_can", estimate(points.u_can[-1]), "canonical energy per site at that beta"),
+            Fact("psi_can", estimate(points.psi_can[-1]), "beta times the free energy per site"),
+        ]
+        return Answer("At the largest kappa", facts)
+
+    def health(self) -> list[Fact]:
+        meaning = "The standard errors come from the scatter of these random states."
+        return [Fact("Samples", f"{self.measured:,}", meaning, f"at least {FEWEST_STATES}")]
+
+    def methods(self) -> str:
+        state = self.analysis.result.state
+        return (
+            f"The spin-1/2 ring H = \N{MINUS SIGN}J Σ S·S ({self.system}) was computed with "
+            f"sqens-hpc in a squeezed ensemble ({SOURCE}), whose density matrix is proportional to "
+            f"(l \N{MINUS SIGN} H/N)^(2κN) ({self.ensemble}). Its traces are means over "
+            f"{counted(self.measured, 'thermal pure quantum state')}, each made from random signs "
+            f"in every sector of the magnetisation (seed {state.seed}). Errors are one standard "
+            f"error, from a jackknife over {len(state.tally.samples):,} bins of states."
+        )
+
+    def json_keys(self) -> dict[str, object]:
+        """These include the keys that a lattice's JSON promises, so that one program reads both."""
+        return {"samples": self.measured, "transition": None, "absolute": True, "dos": []}
+
+    def lattice(self, refusal: str) -> NoReturn:
+        raise InputError(f"{self.name}: a Heisenberg ring {refusal}")

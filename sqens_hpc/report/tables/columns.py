@@ -1,0 +1,83 @@
+"""Tables from the records of analysis. A column has the name of the field that it shows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from sqens_hpc.analysis import Estimate
+from sqens_hpc.report import notation
+from sqens_hpc.report.tables.table import Column, Table
+
+_DIAGNOSTICS: dict[str, Callable[[float], str]] = {
+    "tau": notation.rough,
+    "effective_samples": notation.rough,
+    "systematic": lambda error: notation.plain(error, 2),
+    "drift": notation.rough,
+    "copy_scatter": notation.rough,
+    "chi2": notation.rough,
+    "quality": lambda p_value: notation.plain(p_value, 2),
+    "significance": notation.rough,
+    "swap_rate": notation.percent,
+    "acceptance": notation.percent,
+    "worst_acceptance": notation.percent,
+}
+
+
+@dataclass(frozen=True)
+class TableEntry:
+    """Registers a table for `--table`, its help, JSON, `Analysis.table` and the report."""
+
+    build: Callable[[Any], Table]  # from an analysis
+    title: str
+    in_report: bool = True  # False if the table is long, or the report shows it in another form
+
+
+def column(name: str, data: Any) -> Column:
+    values, errors = (data.value, data.error) if isinstance(data, Estimate) else (data, None)
+    return Column(
+        name, np.ravel(values), None if errors is None else errors.ravel(), _DIAGNOSTICS.get(name)
+    )
+
+
+def named_columns(data: Mapping[str, Any], keys: int = 1) -> Table:
+    return Table(tuple(column(*named) for named in data.items()), keys)
+
+
+def table_of(record: Any, *keys: Column) -> Table:
+    """Every field of a record that has one entry a row, after any key columns that it lacks."""
+    return Table((*keys, *_columns(record, 1)), keys=len(keys) or 1)
+
+
+def single_values(record: Any) -> Table:
+    """Every field of a record that is one number or one word, as a table of one row."""
+    return Table(_columns(record, 0), keys=0)
+
+
+def _columns(record: Any, dimensions: int) -> tuple[Column, ...]:
+    named = ((field.name, getattr(record, field.name)) for field in fields(record))
+    return tuple(column(name, data) for name, data in named if _dimensions(data) == dimensions)
+
+
+def _dimensions(data: object) -> int | None:
+    if isinstance(data, Estimate):
+        return data.value.ndim
+    if isinstance(data, np.ndarray | np.generic):
+        return data.ndim
+    return 0 if isinstance(data, int | float | str) else None
+
+
+def stack(parts: Sequence[Table]) -> Table:
+    def joined(*same: Column) -> Column:
+        errors = [one.errors for one in same if one.errors is not None]
+        values = np.concatenate([one.values for one in same])
+        return replace(same[0], values=values, errors=np.concatenate(errors) if errors else None)
+
+    return replace(parts[0], columns=tuple(map(joined, *(part.columns for part in parts))))
+
+
+def temperature(beta: Estimate) -> Estimate:
+    """T = 1 / beta, with its standard error to first order."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Estimate(np.asarray(1 / beta.value), np.asarray(beta.error / beta.value**2))

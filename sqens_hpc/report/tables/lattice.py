@@ -1,0 +1,111 @@
+"""The tables of a lattice model. JSON lists them in the order of `TABLES`."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from sqens_hpc.analysis import Estimate, Histogram, LatticeAnalysis, Transition
+from sqens_hpc.report.tables.columns import (
+    TableEntry,
+    column,
+    single_values,
+    stack,
+    table_of,
+    temperature,
+)
+from sqens_hpc.report.tables.table import Column, Table
+
+
+def points(analysis: LatticeAnalysis) -> Table:
+    return table_of(analysis.points)
+
+
+def health(analysis: LatticeAnalysis) -> Table:
+    return table_of(analysis.health, column("kappa", analysis.ladder.kappa))
+
+
+def transition(analysis: LatticeAnalysis) -> Table:
+    """One row, or none under the same headings, so that tables of many runs can be joined."""
+    if found := analysis.transition:
+        return single_values(found).extended(column("temperature", temperature(found.beta)))
+    nothing = np.empty(0)
+    columns = [
+        Column(field.name, nothing, nothing if field.type is Estimate else None)
+        for field in fields(Transition)
+        if field.name not in ("ranges", "depth", "histogram")
+    ]
+    return Table((*columns, Column("temperature", nothing, nothing)), keys=0)
+
+
+def curve(analysis: LatticeAnalysis) -> Table:
+    table, found = table_of(analysis.curve), analysis.transition
+    undefined = np.full(len(table), np.nan)
+    depth = column("depth", found.depth if found else Estimate(undefined, undefined))
+    return table.extended(depth, column("sigma_legendre", analysis.legendre.entropy))
+
+
+def legendre(analysis: LatticeAnalysis) -> Table:
+    """psi beside the transform of the entropy. The inverse transform is a column of the curve."""
+    transform = column("psi_legendre", analysis.legendre.psi)
+    return points(analysis).only(["kappa", "psi"]).extended(transform)
+
+
+def order(analysis: LatticeAnalysis) -> Table:
+    orders = analysis.mechanical.orders
+    where = _where(analysis, 1)
+    parts = [
+        table_of(one, column("order", np.full(len(where[0].values), one.name)), *where)
+        for one in orders
+    ]
+    return stack(parts) if parts else Table((column("order", np.empty(0)),))
+
+
+def correlation(analysis: LatticeAnalysis) -> Table:
+    distances, count = analysis.model.distances, len(analysis.ladder.kappa)
+    keys = (*_where(analysis, len(distances)), column("distance", np.tile(distances, count)))
+    return Table((*keys, column("correlation", analysis.mechanical.correlation)), keys=len(keys))
+
+
+def structure(analysis: LatticeAnalysis) -> Table:
+    vectors, count = analysis.model.wavevectors, len(analysis.ladder.kappa)
+    components = (column(f"k{i + 1}", np.tile(k, count)) for i, k in enumerate(vectors.T))
+    keys = (*_where(analysis, len(vectors)), *components)
+    return Table((*keys, column("structure", analysis.mechanical.structure)), keys=len(keys))
+
+
+def histograms(analysis: LatticeAnalysis) -> Table:
+    return _distributions("kappa", analysis.ladder.kappa.tolist(), analysis.histograms)
+
+
+def canonical_histograms(analysis: LatticeAnalysis, betas: Sequence[float]) -> Table:
+    """A beta that the ladder does not cover has no rows."""
+    return _distributions("beta", betas, [analysis.canonical_histogram(beta) for beta in betas])
+
+
+def _distributions(key: str, values: Sequence[float], found: Sequence[Histogram | None]) -> Table:
+    nothing = np.empty(0)
+    pairs = [(value, one) for value, one in zip(values, found, strict=False) if one]
+    pairs = pairs or [(0.0, Histogram(nothing, Estimate(nothing, nothing)))]
+    parts = [table_of(one, column(key, np.full(len(one.u), value))) for value, one in pairs]
+    return replace(stack(parts), keys=2)
+
+
+def _where(analysis: LatticeAnalysis, repeats: int) -> tuple[Column, Column]:
+    rows = np.arange(len(analysis.ladder.kappa)).repeat(repeats)
+    return column("kappa", analysis.ladder.kappa[rows]), column("u", analysis.caloric.u[rows])
+
+
+TABLES = {
+    "points": TableEntry(points, "The caloric table, with every column", in_report=False),
+    "transition": TableEntry(transition, "The transition, as one row", in_report=False),
+    "health": TableEntry(health, "Health at each kappa"),
+    "order": TableEntry(order, "Order parameters"),
+    "curve": TableEntry(curve, "The smooth microcanonical curve", in_report=False),
+    "legendre": TableEntry(legendre, "psi beside the Legendre transform of the entropy"),
+    "canonical": TableEntry(lambda a: table_of(a.canonical()), "Canonical values", in_report=False),
+    "dos": TableEntry(lambda a: table_of(a.dos), "The density of states", in_report=False),
+    "correlation": TableEntry(correlation, "The spin correlation", in_report=False),
+    "structure": TableEntry(structure, "The structure factor", in_report=False),
+    "histograms": TableEntry(histograms, "Energy histograms", in_report=False),
+}

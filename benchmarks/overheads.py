@@ -24,7 +24,7 @@ def _measure_often(work, words, order, times):
 
 def measuring_shares(simulation: Simulation, turns: int) -> tuple[float, float]:
     """Of a run's time: the order parameters, and the correlation with the structure factor."""
-    sweeps, replicas = cycle(simulation), simulation._replicas
+    sweeps, replicas = cycle(simulation), simulation.replicas
     arguments = replicas._kernel._work, replicas._walkers[0, HEADER:], np.zeros(3)
     _measure_often(*arguments, 1)
     steps = (
@@ -45,6 +45,6 @@ def peak_bytes(case: Case, replicas: int) -> int:
         for sweeps in (4, 8):
             runner.run(case.settings(kappa, sweeps=sweeps, warmup=4), Path(folder, "run.h5"))
     simulation = Simulation(case.settings(warmup=0), Alone())
-    simulation._replicas._inspect()  # a run this short has not come to it
+    simulation.replicas._inspect()  # a run this short has not come to it
     # getrusage would count the parent's memory too.
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])

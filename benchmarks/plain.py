@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.effort import QUICK
-from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.parallel.world import Alone
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import decode_spins
@@ -80,14 +80,16 @@ class InC:
 
     def __init__(self, ours, keys, ensemble):
         model, replicas = build_model(ours.settings.model), ours.simulation.state().replicas
-        self.spins = decode_spins(replicas.configurations[0], model.spin_type, model.shape).copy()
+        self.spins = decode_spins(
+            replicas.configurations[0], model.spin_type, model.lattice.shape
+        ).copy()
         self.state = np.random.SeedSequence(1).generate_state(4, np.uint64)
         constant = keys.get("J2") or keys.get("q") or keys.get("Delta") or 0
         shape = ensemble.get("lambda") or ensemble["l"]
         arrays = (self.spins.ctypes.data, self.state.ctypes.data)
         numbers = (replicas.energies[0], constant, ensemble["kappa"], shape)
-        self.run, self.means = Run(*arrays, model.size, SWEEPS, *numbers), []
-        name = f"{keys['name'].replace('-', '_')}_{model.dim}_{ours.settings.ensemble.kind}"
+        self.run, self.means = Run(*arrays, model.lattice.extents[0], SWEEPS, *numbers), []
+        name = f"{keys['name'].replace('-', '_')}_{model.lattice.dim}_{ours.settings.ensemble.kind}"
         self.loop = getattr(library(), name)
 
     def turn(self):

@@ -5,8 +5,7 @@ KEYS = 1000  # and tables
 NESTING = 8  # brackets in brackets, or parts of a dotted key
 SIZE = 2**15  # L, so that the sites of a square lattice can be counted in 32 bits
 SITES = SIZE**2
-BLOCK_SITES = 256  # the fewest for the block sweep
-POTTS_STATES = 256  # a spin is one byte
+SPIN_STATES = 256  # a spin is one byte
 KAPPAS = 10_000
 COPIES = 10_000
 REPLICAS = 100_000  # kappas times copies
@@ -22,8 +21,3 @@ UNAIDED_SWEEPS = 2 * 10**8  # where a run with no end of its own gives up on the
 def longest_warmup(size: int) -> int:
     """Where an automatic warm-up gives up, at its next doubling. Walls diffuse in about L^2."""
     return max(2**17, 512 * size**2)
-
-
-def suits_blocks(size: int, sites: int) -> bool:
-    """Whether the block sweep can serve a lattice."""
-    return size % 2 == 0 and sites >= BLOCK_SITES

@@ -7,8 +7,8 @@ from unittest import mock
 
 import numpy as np
 
-from sqens_hpc import limits
 from sqens_hpc.analysis import analyze
+from sqens_hpc.kernels import scope
 from sqens_hpc.kernels.block.kernel import NAME
 from tests.exact import point_from_levels, simulate
 from tests.physics import pulls
@@ -53,7 +53,7 @@ def potts_levels(q, L=4):
 def pulls_on_exact_potts(q, stiffness, sweeps):
     """The 4 x 4 lattice, which a run leaves to the reference kernel, from beta < 0 to order."""
     u, beta = [-0.1, -2 / q, -1.0, -1.4, -1.8], [-1.0, 0.0, 1.0, 1.2, 1.5]
-    with mock.patch.object(limits, "BLOCK_SITES", 16):
+    with mock.patch.object(scope, "BLOCK_SITES", 16):
         model = {"name": "potts", "L": 4, "q": q}
         analysis = sampled(model, stiffness, u, beta, sweeps, swap_every=16)
     ladder = analysis.ladder

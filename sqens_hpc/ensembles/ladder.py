@@ -17,3 +17,12 @@ class Ladder:
     @property
     def replicas(self) -> int:
         return len(self.kappa) * self.copies
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """All that a kernel knows of the weight: it is exp(-N eta(kappa, x)), where N x is the sum of
+    the model's terms, each times its coefficient. With the couplings as coefficients, x is u."""
+
+    eta: Eta
+    coefficients: Array  # (terms,)

@@ -1,21 +1,24 @@
 """The range of a model's energy and a low state, found by cooling it at either sign of beta."""
 
-from collections.abc import Callable, Sequence
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.arrays import Spins
 from sqens_hpc.ensembles.eta import canonical
-from sqens_hpc.kernels.kernel import ENERGY, HEADER, TERMS, Chains, Trace, energy_of
+from sqens_hpc.ensembles.ladder import Ensemble
+from sqens_hpc.kernels.choice import choose_kernel
+from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Trace, set_terms
 from sqens_hpc.kernels.simd.generator import seed_generator
-from sqens_hpc.kernels.single_site.kernel import SingleSite
 from sqens_hpc.kernels.weight import weigh
+from sqens_hpc.models.model import SpinModel
 
-MOST_ORDERS = 16  # order parameters of one model
-_DOUBLINGS = range(-2, 12)  # of beta, in units of the inverse of `strongest`
+_DOUBLINGS = range(-2, 12)  # of beta, in units of the inverse of the strongest coupling
 _ATTEMPTS = 2**18  # at each beta
 _MOST_SWEEPS = 256
+_FAR_FROM_GROUND = 0.05  # of the way from the lowest energy to that of infinite temperature
 
 
 class Annealed(NamedTuple):
@@ -26,36 +29,39 @@ class Annealed(NamedTuple):
     lowest_state: Spins  # of those that the cooling passed through
 
 
-def anneal(
-    single_site: Callable[[Chains], SingleSite],
-    starts: Sequence[tuple[Spins, tuple[float, ...]]],
-    couplings: Array,
-    strongest: float,
-) -> Annealed:
-    """`starts` holds spins with their terms. The same model always gives the same numbers."""
-    first = starts[0][0]
-    sites, signs = first.size, np.array([1.0, -1.0])
-    weights = weigh(canonical(), signs, sites)
-    walkers = np.zeros((2, HEADER + SingleSite.words(sites, first.dtype.name)), np.uint64)
+@functools.lru_cache(maxsize=1)
+def anneal(model: SpinModel) -> Annealed:
+    """From the ordered state and from a random one. The same model always gives the same result."""
+    ensemble, signs = Ensemble(canonical(), np.array(model.couplings, float)), np.array([1.0, -1.0])
+    choice, weights = choose_kernel(model, reference=True), weigh(ensemble.eta, signs, model.sites)
+    walkers = np.zeros((2, HEADER + choice.words), np.uint64)
     generators = np.array([seed_generator(0, row) for row in range(2)])
-    kernel = single_site(Chains(walkers, generators, weights))
-    sweeps = min(max(_ATTEMPTS // sites, 1), _MOST_SWEEPS)
-    trace = Trace(np.zeros((2, sweeps)), np.zeros((2, sweeps, MOST_ORDERS)))
-    met, lowest, lowest_state = [], np.inf, first
-    for spins, terms in starts:
+    kernel = choice.build(Chains(walkers, generators, weights), ensemble)
+    sweeps = min(max(_ATTEMPTS // model.sites, 1), _MOST_SWEEPS)
+    trace = Trace(np.zeros((2, sweeps)), np.zeros((2, sweeps, len(model.order_names))))
+    met, lowest, lowest_state = [], np.inf, model.ordered()
+    for spins in map(model.cast, (model.ordered(), model.random(np.random.default_rng(0)))):
         for walker in walkers:
-            header = walker[:HEADER].view(np.float64)
             kernel.pack(spins, walker[HEADER:])
-            header[TERMS : TERMS + len(terms)] = terms
-            header[ENERGY] = energy_of(header, couplings)
-            met.append(header[ENERGY])
+            set_terms(walker, model.terms(spins), ensemble)
+            met.append(walker.view(np.float64)[ENERGY])
         for step, doublings in enumerate(_DOUBLINGS):
-            weights.slope[:] = signs * 2.0**doublings / strongest
+            weights.slope[:] = signs * 2.0**doublings / model.strengths.max()
             kernel.sweep(step * sweeps, sweeps, trace, 0)
             met += [trace.energy.min(), trace.energy.max()]
-            if trace.energy[0, -1] < lowest:
-                lowest, lowest_state = (
-                    trace.energy[0, -1],
-                    kernel.unpack(walkers[0, HEADER:]).copy(),
-                )
-    return Annealed(float(min(met)) / sites, float(max(met)) / sites, lowest_state)
+            if (energy := trace.energy[0, -1]) < lowest:
+                lowest, lowest_state = energy, kernel.unpack(walkers[0, HEADER:]).copy()
+    return Annealed(float(min(met)) / model.sites, float(max(met)) / model.sites, lowest_state)
+
+
+def ordered_misleads(model: SpinModel) -> bool:
+    """Whether annealing finds a far lower energy than that of the model's ordered state."""
+    ground = model.ground()
+    if ground and math.isclose(ground[0] / model.sites, model.ordered_u):
+        return False
+    lowest = anneal(model).lowest
+    return model.ordered_u - lowest > _FAR_FROM_GROUND * abs(model.hot_u - lowest)
+
+
+def cold_start(model: SpinModel) -> Spins:
+    return anneal(model).lowest_state if ordered_misleads(model) else model.ordered()

@@ -1,12 +1,14 @@
 """What every kernel offers, and the arrays that it works on."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.compiling.jit import cached
 from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.weight import Weights
@@ -59,6 +61,12 @@ def energy_of(header: Array, couplings: Array) -> float:
     for k in range(len(couplings)):
         energy += couplings[k] * header[TERMS + k]
     return energy
+
+
+def set_terms(walker: Words, terms: Sequence[float], ensemble: Ensemble) -> None:
+    header = walker[:HEADER].view(np.float64)
+    header[TERMS : TERMS + len(terms)] = terms
+    header[ENERGY] = energy_of(header, ensemble.coefficients)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:

@@ -142,8 +142,8 @@ def _exponent(weight: Weight, energy: float) -> float:
 
 
 @inlined
-def cost(weight: Weight, energy: float, change: float) -> float:
-    """By how much the log of the weight falls when the energy changes."""
+def action_change(weight: Weight, energy: float, change: float) -> float:
+    """The change in the action, which is minus the log of the weight."""
     if likely(len(weight.eta.steps) == 0):
         return change * (weight.slope + weight.bend * 0.5 * change) + change * weight.bend * energy
     before = _exponent(weight, energy)

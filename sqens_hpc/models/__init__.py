@@ -1,1 +1,1 @@
-"""The model contract, and one file a model."""
+"""The states of a spin, and the terms of a Hamiltonian. Nothing here knows of kernels."""

@@ -1,22 +1,15 @@
-"""From the `[model]` table to a model."""
+"""The built-in models. The run file's schema and its template follow from this list."""
 
-from sqens_hpc.models.built_in.blume_capel import BlumeCapel
-from sqens_hpc.models.built_in.ising import Ising
-from sqens_hpc.models.built_in.j1j2 import J1J2
-from sqens_hpc.models.built_in.potts import Potts
-from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
-from sqens_hpc.user_models.contract import Model
-from sqens_hpc.user_models.loading import load_model
+from pkgutil import resolve_name
 
-_BUILT_IN: dict[str, type[Model]] = {
-    "j1j2": J1J2,
-    "ising": Ising,
-    "potts": Potts,
-    "blume-capel": BlumeCapel,
-}
+from sqens_hpc.models.declaration import Declaration
 
-
-def build_model(settings: ModelSettings) -> Model:
-    if isinstance(settings, OwnModelSettings):
-        return load_model(settings)
-    return _BUILT_IN[settings.name](**settings.model_dump(exclude={"name"}))
+_BUILT_IN = (
+    "j1j2:J1J2",
+    "ising:Ising",
+    "potts:Potts",
+    "blume_capel:BlumeCapel",
+)
+DECLARATIONS: tuple[type[Declaration], ...] = tuple(
+    resolve_name(f"{__package__}.built_in.{entry}") for entry in _BUILT_IN
+)

@@ -5,42 +5,43 @@ from fractions import Fraction
 
 import numpy as np
 
-from sqens_hpc.sampling.patterns import distances, wavevectors
+from sqens_hpc.kernels.annealing import cold_start
+from sqens_hpc.lattices.paths import distances, wavevectors
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.storage.records import ModelFacts
-from sqens_hpc.user_models.contract import Model
 
 _FINEST_STEP = 2.0**-20  # of the largest coupling, for energies that lie on no grid
 _LARGEST_DENOMINATOR = 1000
 
 
-def describe(name: str, model: Model) -> ModelFacts:
+def describe(name: str, model: SpinModel) -> ModelFacts:
     ground_energy, log_ground_states = model.ground() or (None, None)
-    energies, spacing = model.measured_energies, level_spacing(model)
+    spacing, lattice = level_spacing(model), model.lattice
     return ModelFacts(
         name=name,
-        size=model.size,
-        dim=model.dim,
+        size=lattice.extents[0],
+        dim=lattice.dim,
         sites=model.sites,
         log_states=None if model.log_states is None else model.sites * model.log_states,
         ground_energy=None if ground_energy is None else float(ground_energy),
         log_ground_states=log_ground_states,
         discrete=spacing is not None,
-        energy_origin=energies.total(energies.cold_start()),
-        energy_step=spacing or _FINEST_STEP * float(energies.strengths.max()),
-        energy_grain=float(np.multiply(energies.strengths, model.term_steps or 0).max()),
+        energy_origin=model.energy(cold_start(model)),
+        energy_step=spacing or _FINEST_STEP * float(model.strengths.max()),
+        energy_grain=float(np.multiply(model.strengths, model.term_steps or 0).max()),
         order_names=model.order_names,
         spin_type=model.spin_type,
-        distances=distances(model.size),
-        wavevectors=wavevectors(model.size, model.dim),
+        distances=distances(lattice),
+        wavevectors=wavevectors(lattice),
     )
 
 
-def level_spacing(model: Model) -> float | None:
+def level_spacing(model: SpinModel) -> float | None:
     """The largest step of which every change in energy is a multiple, if there is one."""
     if model.term_steps is None:
         return None
     steps = np.abs(np.multiply(model.couplings, model.term_steps))
-    steps = steps[model.measured_energies.strengths > 0]
+    steps = steps[model.strengths > 0]
     ratios = steps / steps.max()
     fractions = [Fraction(ratio).limit_denominator(_LARGEST_DENOMINATOR) for ratio in ratios]
     if not np.allclose(np.array(fractions, float), ratios, rtol=1e-14, atol=0):

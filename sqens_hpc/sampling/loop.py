@@ -1,14 +1,35 @@
-"""The main loop."""
+"""The method, and the loop that drives it until the run ends or is stopped."""
 
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.sampling.schedule import Schedule
 from sqens_hpc.storage.records import Progress
 
+if TYPE_CHECKING:
+    from sqens_hpc.sampling.simulation import Simulation
+
 S = TypeVar("S")
 S_co = TypeVar("S_co", covariant=True)
+
+
+def advance(simulation: "Simulation", sweeps: int) -> None:
+    """Make at most so many sweeps of the ladder. Every rank does this for its own replicas.
+
+    Each step falls due by the count of sweeps alone, so any split into calls gives the same bits.
+    """
+    if simulation.progress.finished:
+        return
+    replicas, tuning_due = simulation.replicas, simulation.next_tuning()
+    end = min(replicas.sweeps + sweeps, tuning_due)
+    while replicas.sweeps < end:
+        count = replicas.sweep(end)  # each at its own kappa, with the weight exp(-N eta)
+        replicas.record(count)  # moments and histograms of u, and the order parameters
+        if replicas.round_is_over:
+            replicas.exchange()  # neighbouring kappas try to swap their configurations
+    if end == tuning_due:
+        simulation.tune()  # the survey's next ladder, the end of the warm-up, or the end of the run
 
 
 class Sampler(Protocol[S_co]):

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sqens_hpc.ensembles.ladder import Ensemble
+from sqens_hpc.kernels.choice import KernelChoice
 from sqens_hpc.kernels.kernel import (
     ENERGY,
     HEADER,
@@ -13,16 +15,16 @@ from sqens_hpc.kernels.kernel import (
     Chains,
     Trace,
     aligned_zeros,
-    energy_of,
+    set_terms,
 )
 from sqens_hpc.kernels.simd.generator import GENERATOR_WORDS
 from sqens_hpc.kernels.weight import weigh
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.parallel.world import World, share
-from sqens_hpc.sampling.exchange import Rounds, Span, exchange, swap_key
-from sqens_hpc.sampling.patterns import Patterns
+from sqens_hpc.sampling.correlations import Correlations
+from sqens_hpc.sampling.exchange import Rounds, Segment, exchange, swap_key
 from sqens_hpc.sampling.streams import Recorder
 from sqens_hpc.storage.records import Replicas, State, Streams, decode_spins, encode_spins
-from sqens_hpc.user_models.contract import KernelChoice, Model
 
 _LONGEST_CALL = 1024  # sweeps
 _SWAP_STREAM = 2
@@ -32,28 +34,29 @@ class RankReplicas:
     """One rank's rows of a state, in the kernel's own form, for the length of a stage."""
 
     def __init__(
-        self, model: Model, choice: KernelChoice, rounds: Rounds, state: State, world: World
+        self, model: SpinModel, choice: KernelChoice, rounds: Rounds, state: State, world: World
     ) -> None:
         ladder, saved = state.ladder, state.replicas
         rows = share(ladder.replicas, world.rank, world.size)
         kappa = ladder.kappa[np.arange(rows.start - 1, rows.stop + 1) % len(ladder.kappa)]
-        self._span = Span(
+        self._segment = Segment(
             aligned_zeros((len(rows) + 2, HEADER + choice.words), np.uint64),
             weigh(ladder.eta, kappa, model.sites),
             rows.start - 1,
             len(ladder.kappa),
             swap_key(state.seed, _SWAP_STREAM, state.progress.step),
         )
-        self._walkers = self._span.walkers[1:-1]
+        self._walkers = self._segment.walkers[1:-1]
         self._headers = self._walkers.view(np.float64)[:, :HEADER]
         self._generators = aligned_zeros((len(rows), GENERATOR_WORDS), np.uint64)
-        chains = Chains(self._walkers, self._generators, self._span.weights.rows(slice(1, -1)))
-        self._kernel = choice.build(chains, ladder.eta)
+        self._ensemble = Ensemble(ladder.eta, np.array(model.couplings, float))
+        chains = Chains(self._walkers, self._generators, self._segment.weights.rows(slice(1, -1)))
+        self._kernel = choice.build(chains, self._ensemble)
         self._model, self._world, self._rounds = model, world, rounds
-        self._couplings = np.array(model.couplings, float)
+        self.round_is_over, self._turn = False, 0
         self._recorder = Recorder(state.model, state.streams, state.progress.sweep)
-        self._patterns = Patterns(state.model)
-        self._pattern_every = _pattern_every(model.sites, choice.pace)
+        self._correlations = Correlations(state.model)
+        self._correlate_every = _correlate_every(model.sites, choice.pace)
         self._trace = Trace(
             np.zeros((len(rows), _LONGEST_CALL)),
             np.zeros((len(rows), _LONGEST_CALL, len(model.order_names))),
@@ -63,43 +66,56 @@ class RankReplicas:
         self._generators[:] = saved.generators
         self._headers[:, HEADING] = saved.headings
         for row, configuration in enumerate(saved.configurations):
-            spins = decode_spins(configuration, model.spin_type, model.shape)
+            spins = decode_spins(configuration, model.spin_type, model.lattice.shape)
             self._kernel.pack(spins, self._walkers[row, HEADER:])
-            self._set_terms(row, tuple(saved.terms[row]))
+            set_terms(self._walkers[row], saved.terms[row].tolist(), self._ensemble)
         if state.kernel == choice.name and saved.tuning.size:
             self._kernel.tuning[:], self._kernel.counters[:] = saved.tuning, saved.counters
 
-    def advance(self, sweeps: int) -> None:
-        """Sweep, measure and swap. Everything falls due by the count of sweeps alone."""
+    @property
+    def sweeps(self) -> int:
+        """That each replica has made in this stage."""
+        return self._recorder.sweeps
+
+    def sweep(self, end: int) -> int:
+        """Sweep until anything falls due, at the latest until `end`, and give the count."""
+        done, age = self.sweeps, self._first_age + self.sweeps
+        if not len(self._walkers):
+            return end - done
+        self._turn, until_swap = self._rounds.at(age)
+        count = min(
+            end - done,
+            _LONGEST_CALL,
+            until_swap,
+            self._correlate_every - done % self._correlate_every,
+            (1 << age.bit_length()) - age,
+            (1 << done.bit_length()) - done,
+        )
+        self._kernel.sweep(age, count, self._trace, self._tune_until)
+        self.round_is_over = count == until_swap
+        return count
+
+    def record(self, count: int) -> None:
+        """Add the sweeps that were just made to the streams."""
         recorder = self._recorder
         if not len(self._walkers):
-            recorder.skip(sweeps)
+            recorder.skip(count)
             return
-        end = recorder.sweeps + sweeps
-        while (done := recorder.sweeps) < end:
-            age = self._first_age + done
-            turn, until_swap = self._rounds.at(age)
-            count = min(
-                end - done,
-                _LONGEST_CALL,
-                until_swap,
-                self._pattern_every - done % self._pattern_every,
-                (1 << age.bit_length()) - age,
-                (1 << done.bit_length()) - done,
-            )
-            self._kernel.sweep(age, count, self._trace, self._tune_until)
-            recorder.record(self._trace, age, count)
-            if recorder.sweeps % self._pattern_every == 0:
-                self._inspect()
-            if count == until_swap:
-                exchange(self._span, self._world, turn, recorder.streams, recorder.block)
+        recorder.record(self._trace, self._first_age + recorder.sweeps, count)
+        if recorder.sweeps % self._correlate_every == 0:
+            self._inspect()
+
+    def exchange(self) -> None:
+        recorder = self._recorder
+        exchange(self._segment, self._world, self._turn, recorder.streams, recorder.time_bin)
 
     def streams(self) -> Streams:
         return replace(self._recorder.copy(), acceptance=self._kernel.acceptance())
 
-    def replicas(self) -> Replicas:
+    def snapshot(self) -> Replicas:
+        """What a restart needs."""
         model = self._model
-        blank = encode_spins(np.zeros(model.shape, model.dtype), model.spin_type)
+        blank = encode_spins(np.zeros(model.lattice.shape, model.dtype), model.spin_type)
         configurations = np.empty((len(self._walkers), len(blank)), np.uint8)
         for row, walker in enumerate(self._walkers):
             spins = self._kernel.unpack(walker[HEADER:])
@@ -107,7 +123,7 @@ class RankReplicas:
         return Replicas(
             configurations=configurations,
             energies=self._headers[:, ENERGY].copy(),
-            terms=self._headers[:, TERMS : TERMS + len(self._couplings)].copy(),
+            terms=self._headers[:, TERMS : TERMS + len(model.couplings)].copy(),
             generators=self._generators.copy(),
             headings=self._headers[:, HEADING].astype(np.int64),
             tuning=self._kernel.tuning.copy(),
@@ -118,19 +134,16 @@ class RankReplicas:
         """What needs the whole configuration, and is therefore done seldom."""
         for row, walker in enumerate(self._walkers):
             spins = self._kernel.unpack(walker[HEADER:])
-            self._recorder.record_pattern(row, *self._patterns.measure(self._model.fields(spins)))
+            self._recorder.record_pattern(
+                row, *self._correlations.measure(self._model.fields(spins))
+            )
             if self._model.term_steps is None:  # real-valued terms gather rounding errors
-                self._set_terms(row, self._model.terms(spins))
-
-    def _set_terms(self, row: int, terms: tuple[float, ...]) -> None:
-        header = self._walkers[row, :HEADER].view(np.float64)
-        header[TERMS : TERMS + len(terms)] = terms
-        header[ENERGY] = energy_of(header, self._couplings)
+                set_terms(walker, self._model.terms(spins), self._ensemble)
 
 
-def _pattern_every(sites: int, pace: int) -> int:
-    """Sweeps between patterns, so that they take a few per cent of the time.
+def _correlate_every(sites: int, pace: int) -> int:
+    """Sweeps between measurements of the correlations, which may take a few per cent of the time.
 
-    A pattern costs as much as a round for every 2^14 sites, and a quarter of one at the least.
+    One costs as much as a round for every 2^14 sites, and a quarter of one at the least.
     """
     return 1 << math.ceil(math.log2(max(8 * pace / sites, pace / 2**9, 1)))

@@ -6,21 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.models.catalogue import build_model
+from sqens_hpc.kernels.choice import KernelChoice, choose_kernel
+from sqens_hpc.models.built_in.ising import Ising
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.parallel.world import Alone, World, on_rank_zero, share
-from sqens_hpc.sampling import rows
+from sqens_hpc.sampling import loop, rows
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.exchange import Rounds
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.replicas import RankReplicas
 from sqens_hpc.sampling.resources.admission import check_surveyed_memory
 from sqens_hpc.sampling.starts import first_replicas
 from sqens_hpc.sampling.streams import empty_streams
-from sqens_hpc.sampling.tuning.stages import Judge, Plan, Stages
+from sqens_hpc.sampling.tuning.stages import Judge, NextStage, Stages
 from sqens_hpc.spec.ensemble_tables import GaussianSettings
-from sqens_hpc.spec.model_tables import IsingSettings, OwnModelSettings
+from sqens_hpc.spec.model_tables import OwnModelSettings
 from sqens_hpc.spec.settings import RunSettings, Settings
 from sqens_hpc.storage.records import Progress, Replicas, Result, State
-from sqens_hpc.user_models.contract import KernelChoice, Model
 
 _ROUND_LIMITS = (8, 1024)  # sweeps, once a run has aged
 _FIRST_ROUND = 16
@@ -29,7 +31,7 @@ _FIRST_ROUND = 16
 class Simulation:
     """All ranks call each method together. `saved` and `judge` are needed on rank 0 only."""
 
-    _state: State  # without its rows, which live in `_replicas`
+    _state: State  # without its rows, which live in `replicas`
 
     def __init__(
         self,
@@ -40,7 +42,7 @@ class Simulation:
     ) -> None:
         self._settings, self._world, self._judge = settings, world, judge
         self._model = build_model(settings.model)
-        self._choice = _choose_kernel(self._model, settings)
+        self._choice = choose_kernel(self._model, settings.run.kernel == "reference")
         round_sweeps = settings.run.swap_every or _round_sweeps(self._model, self._choice)
         self._stages = Stages(settings, self._model, round_sweeps)
         if world.broadcast(saved is not None):
@@ -56,29 +58,29 @@ class Simulation:
 
     @property
     def progress(self) -> Progress:
-        return self._state.progress
+        return replace(self._state.progress, sweep=self.replicas.sweeps)
 
     def advance(self, sweeps: int) -> None:
-        """Make at most so many sweeps. Any split of a run into calls gives the same bits."""
+        loop.advance(self, sweeps)
+
+    def next_tuning(self) -> int:
+        """The sweep of this stage at which `tune` is due."""
+        return self._stages.next_tuning(self.progress)
+
+    def tune(self) -> None:
+        """Choose the next stage; or, while measuring, decide whether the run may end."""
         progress = self.progress
-        if progress.finished:
-            return
-        pause = self._stages.pause(progress)
-        sweeps = min(sweeps, pause - progress.sweep)
-        self._replicas.advance(sweeps)
-        self._set_progress(replace(progress, sweep=progress.sweep + sweeps))
-        if self.progress.sweep < pause:
-            return
         if progress.stage != "measure":
             self._next_stage()
-        elif pause >= self._settings.run.most_sweeps:
-            self._set_progress(self._stages.resumed(self.progress))
+        elif progress.sweep >= self._settings.run.most_sweeps:
+            self._set_progress(self._stages.resumed(progress))
         else:
             self._check_errors()
 
     def state(self) -> State:
-        streams = rows.gather(self._replicas.streams(), self._world)
-        return replace(self._state, streams=streams, replicas=self._replicas.replicas())
+        streams = rows.gather(self.replicas.streams(), self._world)
+        replicas = self.replicas.snapshot()
+        return replace(self._state, progress=self.progress, streams=streams, replicas=replicas)
 
     def _set_progress(self, progress: Progress) -> None:
         self._state = replace(self._state, progress=progress)
@@ -92,10 +94,10 @@ class Simulation:
     def _adopt(self, state: State) -> None:
         if state.progress.stage == "measure":
             state = replace(state, progress=self._stages.resumed(state.progress))
-        vars(self).pop("_replicas", None)  # two large ladders need not fit in memory at once
+        vars(self).pop("replicas", None)  # two large ladders need not fit in memory at once
         shortest = self._settings.run.swap_every or min(_FIRST_ROUND, state.round_sweeps)
         rounds = Rounds(shortest, state.round_sweeps)
-        self._replicas = RankReplicas(self._model, self._choice, rounds, state, self._world)
+        self.replicas = RankReplicas(self._model, self._choice, rounds, state, self._world)
         self._state = replace(
             state,
             kernel=self._choice.name,
@@ -106,28 +108,32 @@ class Simulation:
     def _first_state(self, round_sweeps: int) -> State:
         seed = self._settings.run.seed
         seed = self._world.broadcast(secrets.randbits(48)) if seed is None else seed
-        plan = self._world.broadcast(on_rank_zero(self._world, self._stages.first))
+        following = self._world.broadcast(on_rank_zero(self._world, self._stages.first))
         facts = describe(self._settings.model.name, self._model)
-        replicas = self._new_replicas(seed, plan)
+        replicas = self._new_replicas(seed, following)
         streams = empty_streams(facts, replicas.energies)
-        name, ladder, progress = self._choice.name, plan.ladder, plan.progress
+        name, ladder, progress = self._choice.name, following.ladder, following.progress
         return State(seed, name, round_sweeps, facts, ladder, progress, streams, replicas)
 
-    def _new_replicas(self, seed: int, plan: Plan) -> Replicas:
-        mine = share(plan.ladder.replicas, self._world.rank, self._world.size)
-        ordered = [start for start in plan.ordered or () for _ in plan.ladder.kappa]
-        return first_replicas(self._model, seed, plan.progress.step, mine, ordered)
+    def _new_replicas(self, seed: int, following: NextStage) -> Replicas:
+        mine = share(following.ladder.replicas, self._world.rank, self._world.size)
+        ordered = [start for start in following.ordered or () for _ in following.ladder.kappa]
+        return first_replicas(self._model, seed, following.progress.step, mine, ordered)
 
     def _next_stage(self) -> None:
         world, state = self._world, self.state()
-        plan = world.broadcast(on_rank_zero(world, lambda: self._stages.after(state)))
+        following = world.broadcast(on_rank_zero(world, lambda: self._stages.after(state)))
         replicas = state.replicas
-        if plan.ordered:
-            on_rank_zero(world, lambda: self._admit(plan.ladder))
-            replicas = self._new_replicas(state.seed, plan)
-        elif plan.ladder.replicas < state.ladder.replicas:  # the witness has done its part
-            replicas = rows.scatter_rows(rows.gather(replicas, world), plan.ladder.replicas, world)
-        state = replace(state, progress=plan.progress, ladder=plan.ladder, survey=plan.survey)
+        if following.ordered:
+            on_rank_zero(world, lambda: self._admit(following.ladder))
+            replicas = self._new_replicas(state.seed, following)
+        elif following.ladder.replicas < state.ladder.replicas:  # the control copy is dropped
+            replicas = rows.scatter_rows(
+                rows.gather(replicas, world), following.ladder.replicas, world
+            )
+        state = replace(
+            state, progress=following.progress, ladder=following.ladder, survey=following.survey
+        )
         streams = empty_streams(state.model, replicas.energies)
         self._adopt(replace(state, streams=streams, replicas=replicas))
 
@@ -141,12 +147,7 @@ class Simulation:
         self._set_progress(self._world.broadcast(on_rank_zero(self._world, judged)))
 
 
-def _choose_kernel(model: Model, settings: Settings) -> KernelChoice:
-    tuned = None if settings.run.kernel == "reference" else model.tuned_kernel()
-    return tuned or model.reference_kernel()
-
-
-def _round_sweeps(model: Model, choice: KernelChoice) -> int:
+def _round_sweeps(model: SpinModel, choice: KernelChoice) -> int:
     """Rounds as short as they can be while a swap between ranks costs only a few per cent."""
     sweeps = 1 << (choice.pace // model.sites).bit_length() >> 1
     return min(max(sweeps, _ROUND_LIMITS[0]), _ROUND_LIMITS[1])
@@ -154,11 +155,11 @@ def _round_sweeps(model: Model, choice: KernelChoice) -> int:
 
 def compile_kernels(settings: Settings) -> None:
     """Fill Numba's cache, by a tiny run of the same model on the same kernel."""
-    model = settings.model
+    model, reference = settings.model, settings.run.kernel == "reference"
     if isinstance(model, OwnModelSettings):  # its kernel is never kept, but all the rest is
-        model = IsingSettings(name="ising", L=3)
+        model = Ising(name="ising", L=3)
     small = model.model_copy(update={"L": min(model.L, 16 + model.L % 2)})
-    kernels = (_choose_kernel(build_model(table), settings).name for table in (small, model))
+    kernels = (choose_kernel(table.declare(), reference).name for table in (small, model))
     tiny = Settings(
         model=small if len(set(kernels)) == 1 else model,
         ensemble=GaussianSettings.model_validate({"lambda": 1.0, "kappa": [0.0]}),

@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sqens_hpc.kernels.annealing import cold_start
 from sqens_hpc.kernels.simd.generator import GENERATOR_WORDS, seed_generator
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.storage.records import Replicas, encode_spins
-from sqens_hpc.user_models.contract import Model
 
 _SWEEP_STREAM, _START_STREAM = 0, 1
 
 
 def first_replicas(
-    model: Model, seed: int, step: int, rows: range, ordered: Sequence[bool]
+    model: SpinModel, seed: int, step: int, rows: range, ordered: Sequence[bool]
 ) -> Replicas:
     """New replicas for these rows; `ordered` says, for every row of the ladder, how it starts."""
-    pattern = model.measured_energies.cold_start()
+    pattern = cold_start(model)
     configurations = np.empty((len(rows), len(encode_spins(pattern, model.spin_type))), np.uint8)
     terms = np.empty((len(rows), len(model.couplings)))
     generators = np.empty((len(rows), GENERATOR_WORDS), np.uint64)

@@ -12,19 +12,19 @@ from sqens_hpc.kernels.compiling.jit import allocating, cached, inlined
 from sqens_hpc.kernels.kernel import ORDER_EVERY, Trace
 from sqens_hpc.storage.records import BINS, TIME_BINS, ModelFacts, Streams
 
-_BY_BLOCK = (
+_BY_TIME_BIN = (
     *("samples", "moments", "histogram", "order_samples", "order"),
     *("pattern_samples", "correlation", "structure", "swaps"),
 )
 
 
-def block_sweeps(sweeps: int) -> int:
-    """The length of a block in streams that hold so many sweeps: a power of two."""
+def time_bin_sweeps(sweeps: int) -> int:
+    """The length of a time bin in streams that hold so many sweeps: a power of two."""
     return 1 << (max(sweeps - 1, 0) // TIME_BINS).bit_length()
 
 
 def empty_streams(model: ModelFacts, energies: Array) -> Streams:
-    """Streams with no blocks, for replicas that are now at these energies."""
+    """Streams with no time bins, for replicas that are now at these energies."""
     rows = len(energies)
     return Streams(
         samples=np.zeros((rows, 0), np.int64),
@@ -63,7 +63,7 @@ class _Sums(NamedTuple):
 
 
 class Recorder:
-    """The streams of one rank, with room for every block."""
+    """The streams of one rank, with room for every time bin."""
 
     def __init__(self, model: ModelFacts, streams: Streams, sweeps: int) -> None:
         def padded(sums: NDArray[Any]) -> NDArray[Any]:
@@ -71,7 +71,7 @@ class Recorder:
             room[:, : sums.shape[1]] = sums
             return room
 
-        arrays = {k: padded(v) if k in _BY_BLOCK else v.copy() for k, v in vars(streams).items()}
+        arrays = {k: padded(v) if k in _BY_TIME_BIN else v.copy() for k, v in vars(streams).items()}
         self.streams, self.sweeps = Streams(**arrays), sweeps
         self._sums = _Sums(
             float(model.sites),
@@ -81,15 +81,15 @@ class Recorder:
         )
 
     @property
-    def block(self) -> int:
-        """The block of the last sweep."""
-        return (self.sweeps - 1) // block_sweeps(self.sweeps)
+    def time_bin(self) -> int:
+        """The time bin of the last sweep."""
+        return (self.sweeps - 1) // time_bin_sweeps(self.sweeps)
 
     def record(self, trace: Trace, age: int, count: int) -> None:
         """Add a call's sweeps. Their total may reach a power of two, but not pass it."""
-        length = block_sweeps(self.sweeps + count)
-        if length > block_sweeps(self.sweeps):
-            self._merge_blocks()
+        length = time_bin_sweeps(self.sweeps + count)
+        if length > time_bin_sweeps(self.sweeps):
+            self._merge_time_bins()
         _record(self._sums, trace, age, count, self.sweeps, length)
         self.sweeps += count
 
@@ -98,17 +98,17 @@ class Recorder:
         self.sweeps += count
 
     def record_pattern(self, row: int, correlation: Array, structure: Array) -> None:
-        self.streams.pattern_samples[row, self.block] += 1
-        self.streams.correlation[row, self.block] += correlation
-        self.streams.structure[row, self.block] += structure
+        self.streams.pattern_samples[row, self.time_bin] += 1
+        self.streams.correlation[row, self.time_bin] += correlation
+        self.streams.structure[row, self.time_bin] += structure
 
     def copy(self) -> Streams:
-        """The streams so far, without the blocks that have not begun."""
-        begun = {name: getattr(self.streams, name)[:, : self.block + 1] for name in _BY_BLOCK}
+        """The streams so far, without the time bins that have not begun."""
+        begun = {name: getattr(self.streams, name)[:, : self.time_bin + 1] for name in _BY_TIME_BIN}
         return Streams(**{k: v.copy() for k, v in vars(replace(self.streams, **begun)).items()})
 
-    def _merge_blocks(self) -> None:
-        for name in _BY_BLOCK:
+    def _merge_time_bins(self) -> None:
+        for name in _BY_TIME_BIN:
             for sums in getattr(self.streams, name):
                 sums[: TIME_BINS // 2] = sums[::2] + sums[1::2]
                 sums[TIME_BINS // 2 :] = 0
@@ -120,9 +120,9 @@ def _make_room(sums: _Sums, row: int, index: int) -> None:
     histogram, moments = sums.histogram[row], sums.bin_moments[row]
     first, steps = sums.first_bin[row], sums.bin_steps[row]
     low = high = index // steps
-    for block in range(TIME_BINS):
+    for time_bin in range(TIME_BINS):
         for j in range(BINS):
-            if histogram[block, j]:
+            if histogram[time_bin, j]:
                 low, high = min(low, first + j), max(high, first + j)
     factor = 1
     while high // factor - low // factor >= BINS:
@@ -132,14 +132,14 @@ def _make_room(sums: _Sums, row: int, index: int) -> None:
     for j in range(BINS):
         for k in range(2):
             old_moments[j, k], moments[j, k] = moments[j, k], 0.0
-    for block in range(TIME_BINS):
+    for time_bin in range(TIME_BINS):
         for j in range(BINS):
-            old_histogram[block, j], histogram[block, j] = histogram[block, j], 0
+            old_histogram[time_bin, j], histogram[time_bin, j] = histogram[time_bin, j], 0
     for j in range(max(0, low - first), min(BINS, high - first + 1)):
         target, count = (first + j) // factor - new_first, 0
-        for block in range(TIME_BINS):
-            histogram[block, target] += old_histogram[block, j]
-            count += old_histogram[block, j]
+        for time_bin in range(TIME_BINS):
+            histogram[time_bin, target] += old_histogram[time_bin, j]
+            count += old_histogram[time_bin, j]
         offset = (first + j) % factor * steps * sums.step
         moments[target, 0] += old_moments[j, 0] + count * offset
         moments[target, 1] += old_moments[j, 1] + offset * (2 * old_moments[j, 0] + count * offset)
@@ -147,13 +147,13 @@ def _make_room(sums: _Sums, row: int, index: int) -> None:
 
 
 @inlined
-def _add_energy(sums: _Sums, row: int, block: int, energy: float) -> None:
+def _add_energy(sums: _Sums, row: int, time_bin: int, energy: float) -> None:
     d = energy / sums.sites - sums.shift[row]
-    sums.samples[row, block] += 1
-    sums.moments[row, block, 0] += d
-    sums.moments[row, block, 1] += d * d
-    sums.moments[row, block, 2] += d * d * d
-    sums.moments[row, block, 3] += d * d * (d * d)
+    sums.samples[row, time_bin] += 1
+    sums.moments[row, time_bin, 0] += d
+    sums.moments[row, time_bin, 1] += d * d
+    sums.moments[row, time_bin, 2] += d * d * d
+    sums.moments[row, time_bin, 3] += d * d * (d * d)
 
     index = math.floor((energy - sums.origin) / sums.step + 0.5)
     if not 0 <= index - sums.first_bin[row] * sums.bin_steps[row] < BINS * sums.bin_steps[row]:
@@ -161,7 +161,7 @@ def _add_energy(sums: _Sums, row: int, block: int, energy: float) -> None:
     lowest = index & -sums.bin_steps[row]
     j = int(lowest / sums.bin_steps[row]) - sums.first_bin[row]
     x = (index - lowest) * sums.step
-    sums.histogram[row, block, j] += 1
+    sums.histogram[row, time_bin, j] += 1
     sums.bin_moments[row, j, 0] += x
     sums.bin_moments[row, j, 1] += x * x
 
@@ -170,19 +170,19 @@ def _add_energy(sums: _Sums, row: int, block: int, energy: float) -> None:
 def _record_row(
     sums: _Sums, trace: Trace, row: int, age: int, count: int, first: int, length: int
 ) -> None:
-    block, filled = divmod(first, length)
+    time_bin, filled = divmod(first, length)
     for t in range(count):
-        _add_energy(sums, row, block, trace.energy[row, t])
+        _add_energy(sums, row, time_bin, trace.energy[row, t])
         if (age + t) % ORDER_EVERY == 0:
-            sums.order_samples[row, block] += 1
+            sums.order_samples[row, time_bin] += 1
             for k in range(trace.order.shape[2]):
                 m = trace.order[row, t, k]
-                sums.order[row, block, k, 0] += abs(m)
-                sums.order[row, block, k, 1] += m * m
-                sums.order[row, block, k, 2] += m * m * (m * m)
+                sums.order[row, time_bin, k, 0] += abs(m)
+                sums.order[row, time_bin, k, 1] += m * m
+                sums.order[row, time_bin, k, 2] += m * m * (m * m)
         filled += 1
         if filled == length:
-            block, filled = block + 1, 0
+            time_bin, filled = time_bin + 1, 0
 
 
 @cached

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from sqens_hpc import limits
 from sqens_hpc.ensembles.eta import Eta, power
+from sqens_hpc.models.declaration import Coupling, check_energy_scale
 from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec import values
 from sqens_hpc.spec.ensemble_tables import Kappas
-from sqens_hpc.spec.model_tables import Coupling, check_energy_scale
 from sqens_hpc.spec.quantum_spectrum import energy_range
 from sqens_hpc.spec.settings import Settings
 

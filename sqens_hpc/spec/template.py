@@ -1,16 +1,26 @@
 """The run file that `sqens init` writes. It runs as it stands."""
 
-TEMPLATE = """\
+from typing import get_args
+
+from sqens_hpc.models.catalogue import DECLARATIONS
+
+_MODELS = "\n".join(
+    f'#   "{get_args(model.model_fields["name"].annotation)[0]}" '
+    f"({', '.join(list(model.model_fields)[1:])}): {model.__doc__}"
+    for model in DECLARATIONS
+)
+TEMPLATE = f"""\
 # A run file for sqens-hpc. A key that is commented out is optional.
 #   sqens run run.toml -o run.h5 -n 2     sample on two cores; the same command resumes
 #   sqens analyze run.h5                  the caloric curve
 
 [model]
-name = "j1j2"    # H = -J1 sum(nearest) s s' + J2 sum(diagonal) s s', on a periodic square lattice
+name = "j1j2"
 L = 32           # the side; even sizes from 16 up run on the fast kernel
 J2 = 0.6
 # J1 = 1.0
-# Other names: "ising" (dim, J), "potts" (dim, q) and "blume-capel" (dim, Delta).
+# The built-in models and their keys, all on periodic lattices:
+{_MODELS}
 # For a model of your own, write file = "model.py" in place of the name.
 
 # The model alone is enough: the program finds the transition, the ladder and the run's length.
@@ -21,16 +31,16 @@ J2 = 0.6
 # Other kinds: "canonical" (beta), "power" (l), "shell" (delta, n) and "custom" (eta).
 
 # One replica for each kappa, as a range or as a list. It settles where u = kappa + beta / lambda.
-# kappa = { from = -1.20, to = -0.84, count = 25 }
+# kappa = {{ from = -1.20, to = -0.84, count = 25 }}
 
 # Or, in place of kappa, have the ladder made for you:
-# energy = { from = -1.1, to = -0.8 }    # over this range of u
+# energy = {{ from = -1.1, to = -0.8 }}    # over this range of u
 # count = 24                             # of this many kappas
 
 [run]
 # sweeps = 1e6           # measured sweeps of each replica; raise it later to extend the run
 # target_error = 1e-4    # or run until the error of every beta (canonical: of u) is below this
-# warmup = 1e5           # if left out, it lasts until ordered and random starts meet
+# warmup = 1e5           # if left out, it lasts until hot and cold starts agree
 # seed = 1               # drawn and recorded if left out
 # copies = 1             # independent ladders, to use more cores than there are kappas
 # start = "ordered"      # or "random": the first state of every replica

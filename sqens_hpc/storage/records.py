@@ -1,7 +1,7 @@
 """What a result holds. Sampling fills these records, the file keeps them, analysis reads them.
 
 Arrays with one row a replica are ordered by copy, then by rising kappa: row `copy * R + k`.
-In the shapes, G is the number of rows and B the number of blocks that have begun.
+In the shapes, G is the number of rows and B the number of time bins that have begun.
 """
 
 import math
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.lattices.lattice import Lattice, hypercubic
 from sqens_hpc.spec.settings import Settings
 
 Stage = Literal["survey", "warmup", "measure"]
@@ -35,16 +36,20 @@ class ModelFacts:
     discrete: bool  # whether every energy is `energy_origin` plus a multiple of `energy_step`
     energy_origin: float
     energy_step: float  # the narrowest histogram bin
-    energy_grain: float  # the largest step of one term's energy: counts are jagged below it
+    energy_grain: float  # the level spacing of the strongest term; counts are jagged below it
     order_names: tuple[str, ...]  # the order parameters
     spin_type: str  # "bit" for spins of -1 and +1 packed eight to a byte, or a NumPy type
     distances: Counts  # (D,) where the spin correlation is measured, along the axes
     wavevectors: Counts  # (Q, dim) in units of 2 pi / L: a path through the Brillouin zone
 
+    @property
+    def lattice(self) -> Lattice:
+        return hypercubic(self.dim, self.size)
+
 
 @dataclass(frozen=True)
 class Hysteresis:
-    """A quantity in which ordered and random starts differed when they were last compared."""
+    """A quantity in which the hot and cold starts differed when they were last compared."""
 
     quantity: str  # "u", or an order parameter
     kappa: tuple[float, ...]  # at which it differed
@@ -67,13 +72,13 @@ class Progress:
     tune_until: int = 0  # the age at which the kernel's tuning is frozen
     next_check: int = 0  # the sweep at which a run that stops on its errors next looks at them
     foreseen: bool = True  # False while nothing tells where such a run ends: `goal` is `next_check`
-    starts_met: bool | None = None  # in an automatic warm-up: ordered and random starts agreed
+    starts_met: bool | None = None  # in an automatic warm-up: the hot and cold starts agreed
     hysteresis: tuple[Hysteresis, ...] = ()  # until they do
 
 
 @dataclass(frozen=True)
 class Streams:
-    """Sums over blocks of sweeps. All replicas share the blocks' edges; the last may be short.
+    """Sums over time bins. All replicas share their edges; the last may be short.
 
     The energy is sampled after every sweep. An energy E has the index
     `n = round((E - energy_origin) / energy_step)`, and a replica counts it in its bin
@@ -81,7 +86,7 @@ class Streams:
     hold every sample, so the bins of all replicas nest.
     """
 
-    samples: Counts  # (G, B) sweeps in each block
+    samples: Counts  # (G, B) sweeps in each time bin
     shift: Array  # (G,) u0
     moments: Array  # (G, B, 4) sums of (u - u0)^1..4
     histogram: Counts  # (G, B, BINS)
@@ -166,8 +171,8 @@ class Result:
     def spins(self, row: int) -> NDArray[np.generic]:
         """A replica's last configuration, with one axis for each dimension of the lattice."""
         model = self.state.model
-        shape = (model.size,) * model.dim
-        return decode_spins(self.state.replicas.configurations[row], model.spin_type, shape)
+        configuration = self.state.replicas.configurations[row]
+        return decode_spins(configuration, model.spin_type, model.lattice.shape)
 
 
 def encode_spins(spins: NDArray[np.generic], spin_type: str) -> NDArray[np.uint8]:

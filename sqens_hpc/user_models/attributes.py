@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sqens_hpc import limits
-from sqens_hpc.kernels.annealing import MOST_ORDERS
 from sqens_hpc.kernels.kernel import MAX_TERMS
 from sqens_hpc.kernels.single_site.rules import Offsets
 from sqens_hpc.user_models.blame import Flaw
@@ -18,6 +17,7 @@ _SPIN_TYPES = (
 )
 _MOST_NEIGHBOURS = 128
 _MOST_DRAWS = 16
+_MOST_ORDERS = 16
 
 
 def settle_attributes(model: Model, size: int) -> None:
@@ -53,9 +53,9 @@ def settle_attributes(model: Model, size: int) -> None:
     _demand(
         isinstance(names, tuple | list)
         and all(isinstance(name, str) and name and name.isprintable() for name in names)
-        and 0 < len(set(names)) == len(names) <= MOST_ORDERS,
+        and 0 < len(set(names)) == len(names) <= _MOST_ORDERS,
         "order_names",
-        f'a tuple of 1 to {MOST_ORDERS} distinct names, such as ("magnetisation",)',
+        f'a tuple of 1 to {_MOST_ORDERS} distinct names, such as ("magnetisation",)',
     )
     model.order_names = tuple(names)
 

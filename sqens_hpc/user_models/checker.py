@@ -10,9 +10,11 @@ import numba
 import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.kernels.annealing import anneal
+from sqens_hpc.kernels.single_site.generated import rules_for
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.user_models import symmetry
 from sqens_hpc.user_models.blame import Flaw, blaming
-from sqens_hpc.user_models.contract import Model
 
 _MOVES = 1000  # from each of two starts
 _PATCH = 6  # the moves keep to so many sites a side, across the lattice's seam
@@ -34,18 +36,19 @@ class _Move(NamedTuple):
     changes: Array
 
 
-def check_model(model: Model, path: str) -> Checked:
+def check_model(model: SpinModel, path: str) -> Checked:
     """Raise an `InputError` for the first flaw. `path` is the file that defines the model."""
     with np.errstate(all="ignore"):
-        return _Checker(model, path).check()
+        return _ModelChecker(model, path).check()
 
 
-class _Checker:
-    def __init__(self, model: Model, path: str) -> None:
+class _ModelChecker:
+    def __init__(self, model: SpinModel, path: str) -> None:
         self._model, self._path, self._rng = model, path, np.random.default_rng(0)
-        self._parameters = np.array(model.parameters, float)
+        self._rules = rules_for(model)
+        self._parameters = np.array(self._rules.parameters, float)
         self._compiled: dict[str, Callable[..., Any]] = {
-            name: numba.njit(error_model="numpy", boundscheck=True)(getattr(model, name))
+            name: numba.njit(error_model="numpy", boundscheck=True)(getattr(self._rules, name))
             for name in ("propose", "change", "order")
         }
 
@@ -61,7 +64,7 @@ class _Checker:
         return Checked(len(changes), steps)
 
     def _blaming(self, member: str) -> AbstractContextManager[None]:
-        return blaming(self._path, type(self._model), member)
+        return blaming(self._path, type(getattr(self._model, "own", None)), member)
 
     def _random(self) -> Spins:
         first, again = (
@@ -77,7 +80,7 @@ class _Checker:
 
     def _configuration(self, method: str, make: Callable[[], Spins]) -> Spins:
         with self._blaming(method):
-            spins, shape = np.asarray(make()), self._model.shape
+            spins, shape = np.asarray(make()), self._model.lattice.shape
             if spins.shape != shape:
                 cause = f"must return an array of shape self.shape, {shape}, not {spins.shape}"
                 raise Flaw(method, f"`{method}` {cause}")
@@ -116,7 +119,7 @@ class _Checker:
             return self._numbers("terms", self._model.terms(_read_only(spins)), "couplings")
 
     def _propose(self, spins: Spins) -> Spins:
-        randoms = self._rng.random((len(spins), self._model.draws)).tolist()
+        randoms = self._rng.random((len(spins), self._rules.draws)).tolist()
         propose, parameters = self._compiled["propose"], self._parameters
         with self._blaming("propose"):
             new = [propose(s, tuple(r), parameters) for s, r in zip(spins, randoms, strict=True)]
@@ -129,15 +132,15 @@ class _Checker:
             return stored
 
     def _check_parameters(self, method: str) -> None:
-        if not np.array_equal(self._parameters, self._model.parameters):
+        if not np.array_equal(self._parameters, self._rules.parameters):
             raise Flaw(method, f"`{method}` writes to `parameters`, which a restart would forget")
 
     def _moves(self, spins: Spins) -> Iterator[_Move]:
         """Accept every proposal, and so change `spins`."""
-        model, offsets = self._model, np.array(self._model.neighbours)
-        for place in self._rng.integers(-_PATCH // 2, _PATCH // 2, (_MOVES, model.dim)):
-            site = tuple((place % model.size).tolist())
-            near = tuple(spins[tuple(((place + offsets) % model.size).T)])
+        lattice, offsets = self._model.lattice, np.array(self._rules.neighbours)
+        for place in self._rng.integers(-_PATCH // 2, _PATCH // 2, (_MOVES, lattice.dim)):
+            site = tuple((place % lattice.extents).tolist())
+            near = tuple(spins[tuple(((place + offsets) % lattice.extents).T)])
             old, (new,) = spins[site], self._propose(np.array([spins[site]]))
             with self._blaming("change"):
                 given = self._compiled["change"](old, new, near, self._parameters)
@@ -222,7 +225,7 @@ class _Checker:
     def _check_energies(self) -> None:
         model = self._model
         with self._blaming(""):
-            met = Model.energy_range(model)  # this compiles the kernel too
+            met = anneal(model)[:2]  # this compiles the kernel too
         slack = 1e-6 * (met[1] - met[0])
         with self._blaming("energy_range"):
             low, high = map(float, model.energy_range())

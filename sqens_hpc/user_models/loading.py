@@ -15,6 +15,7 @@ from sqens_hpc.spec import values
 from sqens_hpc.spec.model_tables import OwnModelSettings, SiblingSources
 from sqens_hpc.spec.own_model import installed
 from sqens_hpc.spec.siblings import LIBRARIES, folder_of
+from sqens_hpc.user_models.adapter import PythonModel
 from sqens_hpc.user_models.attributes import settle_attributes
 from sqens_hpc.user_models.blame import Flaw, blaming, remember_texts
 from sqens_hpc.user_models.contract import Model
@@ -31,7 +32,7 @@ _CONVERSIONS: dict[object, Callable[[object], object]] = {
 }
 
 
-def load_model(settings: OwnModelSettings) -> Model:
+def load_model(settings: OwnModelSettings) -> PythonModel:
     path = settings.path
     if path is None:
         raise InputError(
@@ -47,7 +48,8 @@ def load_model(settings: OwnModelSettings) -> Model:
         model.size = settings.L
         cls.__init__(model, **arguments)
         settle_attributes(model, settings.L)
-    return model
+    model.sqens_adapter = PythonModel(model)  # anew, in case `__init__` has made one
+    return model.sqens_adapter
 
 
 @functools.cache
@@ -67,8 +69,6 @@ def _load_class(
             raise Flaw("", _lacks(cls, missing[0]))
         for name in _COMPILED:
             _prepare(cls, name)
-    # The tuned kernel of a built-in base class would ignore whatever the user has overridden.
-    cls.tuned_kernel = Model.tuned_kernel  # type: ignore[method-assign]
     return cls
 
 

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.kernels.simd import arithmetic
 from sqens_hpc.kernels.simd.generator import (
-    allowance,
     draw,
     load_generator,
     mix,
     seed_generator,
     store_generator,
+    threshold,
 )
 from sqens_hpc.kernels.simd.vectors import store
 from sqens_hpc.kernels.weight import derivatives
@@ -51,12 +51,12 @@ def test_compiled_eta_and_its_derivatives_equal_numpys(formula):
 
 
 @numba.njit
-def fill(state, words, allowances):
+def fill(state, words, thresholds):
     generator = load_generator(state)
     for i in range(0, len(words), 8):
         bits, generator = draw(generator)
         store(words, i, bits)
-        store(allowances, i, allowance(bits))
+        store(thresholds, i, threshold(bits))
     store_generator(state, generator)
 
 
@@ -73,13 +73,13 @@ def xoshiro(s):
 
 
 def test_each_lane_is_xoshiro256_plus_plus_and_allowances_are_its_logarithms():
-    state, words, allowances = seed_generator(1, 2), np.empty(800, np.uint64), np.empty(800)
+    state, words, thresholds = seed_generator(1, 2), np.empty(800, np.uint64), np.empty(800)
     lanes = [xoshiro([int(word) for word in state[lane::8]]) for lane in range(8)]
-    fill(state, words[:400], allowances[:400])
-    fill(state, words[400:], allowances[400:])
+    fill(state, words[:400], thresholds[:400])
+    fill(state, words[400:], thresholds[400:])
     assert words.tolist() == [next(lane) for _ in range(100) for lane in lanes]
     uniform = (words & np.uint64(2**52 - 1)) / 2.0**52
-    assert allowances == pytest.approx(-np.log1p(-uniform), rel=1e-14)
+    assert thresholds == pytest.approx(-np.log1p(-uniform), rel=1e-14)
 
 
 def test_mix_is_splitmix64():

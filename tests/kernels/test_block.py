@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from sqens_hpc.kernels.block import layout
-from sqens_hpc.kernels.block import masks as coins
+from sqens_hpc.kernels.block import masks as masks
 from sqens_hpc.kernels.simd.generator import load_generator, seed_generator
 from sqens_hpc.kernels.simd.vectors import LANES, load, store
 
@@ -57,45 +57,48 @@ def test_the_layout_keeps_every_spin_and_finds_its_neighbours(extent, planes):
 
 
 @numba.njit
-def toss_many(purse, state, out):
+def fill_many(table, state, out):
     generator = load_generator(state)
-    for heads in out:
-        waiting, generator = coins.deal(purse, generator)
-        generator = coins.toss(purse, 0, 0, waiting, generator)
-        for at in range(0, len(heads), LANES):
-            store(heads, at, load(purse.tables, at))
+    for accepted in out:
+        undecided, generator = masks.draw_head(table, generator)
+        generator = masks.fill_masks(table, 0, 0, undecided, generator)
+        for at in range(0, len(accepted), LANES):
+            store(accepted, at, load(table.tables, at))
 
 
-def tosses(costs, count):
-    """(count, classes, 16): the heads of each half lane, as bits."""
-    purse, out = coins.blank_coins(1), np.empty((count, len(costs) * LANES), np.uint64)
-    coins.set_odds(purse, 0, np.array(costs))
-    toss_many(purse, seed_generator(5), out)
+def acceptances(costs, count):
+    """(count, classes, 16): the accepted of each half lane, as bits."""
+    table, out = masks.blank_masks(1), np.empty((count, len(costs) * LANES), np.uint64)
+    masks.set_probabilities(table, 0, np.array(costs))
+    fill_many(table, seed_generator(5), out)
     return out.view(np.uint32).reshape(count, len(costs), -1)
 
 
-def test_each_class_shows_heads_with_its_metropolis_probability():
+def test_each_class_is_accepted_with_its_metropolis_probability():
     costs, count = [-1.0, 0.0, 1e-5, 0.03, 0.7, 1.6, 3.3, 5.0, 6.3, 8.2, 13.1, 800.0], 100_000
-    heads = np.bitwise_count(tosses(costs, count)).sum(axis=(0, 2), dtype=int)
-    odds = np.minimum(1, np.exp(-np.array(costs)))
-    tail = np.minimum(binom.cdf(heads, 512 * count, odds), binom.sf(heads - 1, 512 * count, odds))
+    accepted = np.bitwise_count(acceptances(costs, count)).sum(axis=(0, 2), dtype=int)
+    probabilities = np.minimum(1, np.exp(-np.array(costs)))
+    tail = np.minimum(
+        binom.cdf(accepted, 512 * count, probabilities),
+        binom.sf(accepted - 1, 512 * count, probabilities),
+    )
     assert tail.min() > 3e-6  # 4.5 standard errors
 
 
 @settings(deadline=None, derandomize=True)
 @given(st.floats(1e-18, 40))
 def test_the_digits_of_a_probability_are_exact_to_2_to_the_minus_41(cost):
-    purse = coins.blank_coins(1)
-    coins.set_odds(purse, 0, np.array([cost]))
-    *triples, _, tail = purse.uphill[0, :5].tolist()
+    table = masks.blank_masks(1)
+    masks.set_probabilities(table, 0, np.array([cost]))
+    *triples, _, tail = table.uphill[0, :5].tolist()
     head = sum((at // LANES % 8) / 8 ** (i + 1) for i, at in enumerate(triples))
-    assert abs(head + tail / 2 ** (coins.HEAD + 32) - np.exp(-cost)) <= 2**-41
+    assert abs(head + tail / 2 ** (masks.HEAD + 32) - np.exp(-cost)) <= 2**-41
 
 
 @pytest.mark.parametrize(("cost", "kinds"), [(0.7, 20), (6.4, 4)])
-def test_sites_toss_independently(cost, kinds):
-    """At the higher cost all heads come from the tail, which sites of a half lane take in turn."""
-    per_half = np.bitwise_count(tosses([cost], 200_000)).ravel()
+def test_sites_are_accepted_independently(cost, kinds):
+    """At the higher cost only the tail accepts, which the sites of a half lane draw in turn."""
+    per_half = np.bitwise_count(acceptances([cost], 200_000)).ravel()
     seen = np.bincount(per_half, minlength=33)
     expected = len(per_half) * binom.pmf(np.arange(33), 32, np.exp(-cost))
     common = expected > 20

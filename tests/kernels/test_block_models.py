@@ -7,9 +7,10 @@ import pytest
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.kernels.block.kernel import NAME
-from sqens_hpc.kernels.multispin import many_states as potts
-from sqens_hpc.models.catalogue import build_model
+from sqens_hpc.kernels.multispin import many_states
+from sqens_hpc.kernels.single_site.generated import rules_for
 from sqens_hpc.parallel.world import Alone
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import Result
@@ -53,8 +54,8 @@ def test_a_gap_that_is_wider_than_the_window_is_crossed():
     assert abs(u.value[0] - (-2 + gap / 2)) < LIMIT * u.error[0] < 0.48 * gap
 
 
-def test_odds_that_forget_how_often_joining_is_proposed_are_caught(monkeypatch):
-    monkeypatch.setattr(potts, "_LOG_2", 0.99 * potts._LOG_2)
+def test_probabilities_that_forget_how_often_joining_is_proposed_are_caught(monkeypatch):
+    monkeypatch.setattr(many_states, "_LOG_2", 0.99 * many_states._LOG_2)
     misses, _ = pulls_on_exact_potts(10, 2, 2e5)
     assert np.abs(misses).max() > LIMIT
 
@@ -89,12 +90,13 @@ def test_the_kernels_agree(model, stiffness, u, beta, start):
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_the_terms_and_the_order_are_those_of_the_spins(model):
     result = simulate(**tables(model, sweeps=1, swap_every=1000, start="random"))
-    lattice = build_model(result.settings.model)
+    built = build_model(result.settings.model)
+    rules = rules_for(built)
     assert result.state.kernel == NAME
     for row, terms in enumerate(result.state.replicas.terms):
         spins = result.spins(row)
-        assert tuple(terms) == lattice.terms(spins)
-        expected = np.abs(lattice.order(spins.astype(int), np.array(lattice.parameters)))
+        assert tuple(terms) == built.terms(spins)
+        expected = np.abs(rules.order(spins.astype(int), np.array(rules.parameters)))
         assert result.state.streams.order[row, 0, :, 0] == pytest.approx(expected)
 
 

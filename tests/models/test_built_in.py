@@ -5,11 +5,12 @@ import pytest
 from scipy.special import softmax
 
 from sqens_hpc.errors import InputError
-from sqens_hpc.models.catalogue import build_model
+from sqens_hpc.kernels.single_site.generated import rules_for
 from sqens_hpc.sampling.facts import level_spacing
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import build_settings
 from tests.any_ensemble import KINDS, label, pulls_on_levels
+from tests.built_in import model_of
 from tests.enumeration import configurations, ising_levels, levels
 from tests.exact import exact_levels
 from tests.physics import LIMIT
@@ -24,10 +25,6 @@ SAMPLED = [
     {"name": "potts", "L": 2, "dim": 3, "q": 3},
 ]
 BETAS = [-0.3, 0.0, 0.25, 0.5]
-
-
-def model_of(table):
-    return build_model(build_settings({"model": table}).model)
 
 
 def test_the_exact_answers_agree_with_each_other():
@@ -56,7 +53,7 @@ def test_the_ground_state_the_range_and_the_grid_are_exact(table):
         assert ground.log_states is None or ground.log_states == pytest.approx(log_g[0])
     low, high = np.multiply(model.energy_range(), model.sites)
     assert low - 1e-9 <= energies[0] < energies[-1] <= high + 1e-9
-    assert model.size % 2 or (low, high) == pytest.approx(energies[[0, -1]])
+    assert table["L"] % 2 or (low, high) == pytest.approx(energies[[0, -1]])
     steps = (energies - ordered) / level_spacing(model)
     assert steps == pytest.approx(np.rint(steps), abs=1e-7)
     assert model.log_states * model.sites == pytest.approx(np.logaddexp.reduce(log_g))
@@ -98,7 +95,7 @@ def _observables(name, spins):
 
 @pytest.mark.parametrize("table", [ISING, POTTS, BLUME_CAPEL, SAMPLED[4]], ids=label)
 def test_order_parameters_and_correlations(table, monkeypatch):
-    monkeypatch.setattr("sqens_hpc.sampling.replicas._pattern_every", lambda *_: 16)
+    monkeypatch.setattr("sqens_hpc.sampling.replicas._correlate_every", lambda *_: 16)
     _, analysis = pulls_on_levels(table, levels(table), "canonical", [0.1, 0.6], 2**14)
     spins, energies = configurations(table)
     p = softmax(-np.outer(analysis.ladder.kappa, energies), axis=1)
@@ -128,7 +125,7 @@ def test_bad_tables_are_refused(table, message):
 
 
 def test_the_last_potts_state_fits_in_a_spin():
-    propose, q = model_of({"name": "potts", "L": 2, "q": 256}).propose, [256.0]
+    propose, q = rules_for(model_of({"name": "potts", "L": 2, "q": 256})).propose, [256.0]
     assert [propose(spin, (r,), q) for spin in (0, 255) for r in (0, 1 - 2**-52)] == [
         1,
         255,

@@ -70,7 +70,7 @@ def test_blocks_far_too_large_for_the_window_still_move(monkeypatch):
     retune = block_kernel.BlockSweep._retune
     monkeypatch.setattr(block_kernel, "_HOT", 0)
     monkeypatch.setattr(
-        block_kernel.BlockSweep, "_retune", lambda self, u, fineness: retune(self, u, 0 * fineness)
+        block_kernel.BlockSweep, "_retune", lambda self, u, halvings: retune(self, u, 0 * halvings)
     )
     monkeypatch.setattr(block_kernel, "derivatives", lambda eta, kappa, u, order: 0 * u)
     misses, analysis = pulls_on_ising(64, 50, 5e5, warmup=2**17)
@@ -113,9 +113,11 @@ def test_a_broken_swap_rule_is_caught(monkeypatch, share):
 
 def test_a_broken_block_acceptance_is_caught(monkeypatch):
     """The flips are made at a beta that is 1% off the one that the acceptance assumes."""
-    set_odds = block_kernel.set_odds
+    set_probabilities = block_kernel.set_probabilities
     monkeypatch.setattr(
-        block_kernel, "set_odds", lambda coins, row, costs: set_odds(coins, row, 1.01 * costs)
+        block_kernel,
+        "set_probabilities",
+        lambda masks, row, costs: set_probabilities(masks, row, 1.01 * costs),
     )
     misses, _ = pulls_on_ising(16, 5, 1e5)
     assert np.abs(misses).max() > LIMIT

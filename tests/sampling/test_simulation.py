@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.models.built_in.j1j2 import J1J2
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from tests.bits import differences
+from tests.built_in import j1j2
 from tests.exact import finish, simulate
 
 
@@ -48,7 +48,7 @@ def test_the_energy_that_a_kernel_keeps_is_that_of_its_spins(L, kernel, used):
     result = simulate(**tables(L, J2=0.5**0.5, kernel=kernel, start="random"))
     assert result.state.kernel.startswith(used)
     for row, terms in enumerate(result.state.replicas.terms):
-        assert tuple(terms) == J1J2(L, 0.0).terms(result.spins(row))
+        assert tuple(terms) == j1j2(L, 0.0).terms(result.spins(row))
 
 
 @pytest.mark.parametrize("L", [6, 18])

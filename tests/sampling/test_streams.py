@@ -4,17 +4,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sqens_hpc.kernels.kernel import Trace
-from sqens_hpc.models.built_in.j1j2 import J1J2
+from sqens_hpc.lattices.lattice import hypercubic
+from sqens_hpc.lattices.paths import distances, wavevectors
+from sqens_hpc.sampling.correlations import Correlations
 from sqens_hpc.sampling.facts import describe
-from sqens_hpc.sampling.patterns import Patterns, distances, wavevectors
-from sqens_hpc.sampling.streams import Recorder, block_sweeps, empty_streams
+from sqens_hpc.sampling.streams import Recorder, empty_streams, time_bin_sweeps
 from sqens_hpc.storage.records import BINS, TIME_BINS, ModelFacts
+from tests.built_in import j1j2
 
 
 @settings(deadline=None, derandomize=True, max_examples=25)
 @given(st.integers(1, 3000), st.floats(0.1, 1e4), st.floats(-5, 5), st.integers(0, 99))
 def test_blocks_and_bins_hold_every_sample_however_it_spreads_or_drifts(count, width, drift, seed):
-    model = describe("j1j2", J1J2(8, 0.6))
+    model = describe("j1j2", j1j2(8, 0.6))
     index = np.rint(np.random.default_rng(seed).normal(drift * np.arange(count), width)).astype(int)
     energy = model.energy_origin + model.energy_step * index
     recorder = Recorder(model, empty_streams(model, energy[:1]), 0)
@@ -23,7 +25,7 @@ def test_blocks_and_bins_hold_every_sample_however_it_spreads_or_drifts(count, w
         recorder.record(Trace(part, np.zeros((*part.shape, 3))), done, part.size)
     streams = recorder.copy()
 
-    block, steps = np.arange(count) // block_sweeps(count), streams.bin_steps[0]
+    block, steps = np.arange(count) // time_bin_sweeps(count), streams.bin_steps[0]
     assert count <= TIME_BINS or TIME_BINS // 2 <= block[-1] < TIME_BINS
     assert streams.samples[0].tolist() == np.bincount(block).tolist()
     for n in range(4):
@@ -42,12 +44,13 @@ def test_blocks_and_bins_hold_every_sample_however_it_spreads_or_drifts(count, w
 
 @pytest.mark.parametrize(("size", "dim"), [(2, 2), (7, 2), (8, 2), (200, 2), (36, 3), (9, 1)])
 def test_patterns_equal_their_definitions(size, dim):
-    facts = vars(describe("j1j2", J1J2(8, 0.6))) | {"size": size, "dim": dim, "sites": size**dim}
+    lattice = hypercubic(dim, size)
+    facts = vars(describe("j1j2", j1j2(8, 0.6))) | {"size": size, "dim": dim, "sites": size**dim}
     model = ModelFacts(
-        **facts | {"distances": distances(size), "wavevectors": wavevectors(size, dim)}
+        **facts | {"distances": distances(lattice), "wavevectors": wavevectors(lattice)}
     )
     spins = np.random.default_rng(size).normal(size=(size,) * dim)
-    correlation, structure = Patterns(model).measure([spins])
+    correlation, structure = Correlations(model).measure([spins])
     assert correlation == pytest.approx(
         [np.mean([spins * np.roll(spins, r, a) for a in range(dim)]) for r in model.distances]
     )

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 import pytest
 from pydantic import Field
 
+from sqens_hpc.models.built_in.j1j2 import J1J2
 from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.ensemble_tables import GaussianSettings, Kappas
-from sqens_hpc.spec.model_tables import J1J2Settings
 
 
 class BlumeCapel(RunTable):
@@ -30,7 +30,7 @@ class Shell(RunTable):
 
 
 class Wider(RunTable):
-    model: Annotated[J1J2Settings | BlumeCapel, Field(discriminator="name")]
+    model: Annotated[J1J2 | BlumeCapel, Field(discriminator="name")]
     ensemble: Power | GaussianSettings | Shell | None = None
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from sqens_hpc.errors import InputError
-from sqens_hpc.models.catalogue import build_model
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.resources.preflight import preflight
 from tests.manual import blocks
 from tests.own_models import line_of, read, write_model

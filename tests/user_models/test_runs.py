@@ -12,9 +12,9 @@ import pytest
 from sqens_hpc import runner
 from sqens_hpc.analysis import analyze
 from sqens_hpc.errors import InputError
-from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.report import summary
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.spec.runfile import build_settings
@@ -124,7 +124,7 @@ def test_an_installed_package_gives_a_model_by_its_entry_point(tmp_path, monkeyp
     run_file.write_text('[model]\nname = "Triangular"\nL = 6\nq = 4\n')
     settings = read(run_file).model
     model = build_model(settings)
-    assert (settings.name, type(model).__module__) == ("triangular", "my_package.triangular")
+    assert (settings.name, type(model.own).__module__) == ("triangular", "my_package.triangular")
     assert model.terms(model.ordered()) == (108,)
     assert "def matches" in settings.source
     with pytest.raises(InputError, match='did you mean "triangular"'):
@@ -134,15 +134,3 @@ def test_an_installed_package_gives_a_model_by_its_entry_point(tmp_path, monkeyp
 def test_importing_the_package_loads_no_compiler():
     script = "import sys, sqens_hpc; assert 'numba' not in sys.modules; print(sqens_hpc.__all__)"
     assert "'Model'" in execute(sys.executable, "-c", script).stdout
-
-
-def test_a_subclass_of_a_built_in_model_does_not_inherit_its_tuned_kernel(tmp_path):
-    (tmp_path / "m.py").write_text(
-        "from sqens_hpc.models.built_in.potts import Potts\nclass M(Potts): ..."
-    )
-    own, built_in = (
-        build_model(build_settings({"model": table | {"L": 16, "q": 3}}).model)
-        for table in ({"file": tmp_path / "m.py"}, {"name": "potts"})
-    )
-    assert built_in.tuned_kernel()
-    assert own.tuned_kernel() is None

@@ -9,10 +9,10 @@ import pytest
 
 from sqens_hpc import analyze, runner, scale
 from sqens_hpc.errors import InputError
-from sqens_hpc.models.catalogue import build_model
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.report import summary
 from sqens_hpc.report.page import render_page
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.user_models.checker import check_model

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.models.catalogue import build_model
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.user_models.checker import check_model
 from tests.any_ensemble import (

@@ -1,21 +1,21 @@
 """The block sweep as a kernel: its start on single sites, and the tuning of its blocks."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
-from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block import layout
-from sqens_hpc.kernels.block.masks import blank_coins, set_odds
+from sqens_hpc.kernels.block.masks import blank_masks, set_probabilities
 from sqens_hpc.kernels.block.move import Move
 from sqens_hpc.kernels.block.sweep import (
     BETA,
-    COARSEST,
     ENERGY_SUM,
-    FINENESS,
-    FINEST,
-    LANE_FINENESS,
+    FEWEST_HALVINGS,
+    HALVINGS,
+    LANE_HALVINGS,
+    MOST_HALVINGS,
     SWEEPS,
     TUNED,
     TUNING_COLUMNS,
@@ -27,19 +27,22 @@ from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Trace, aligned_zero
 from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import BITS, LANES
 from sqens_hpc.kernels.single_site.kernel import SingleSite
+from sqens_hpc.kernels.single_site.rules import Rules
 from sqens_hpc.kernels.weight import derivatives
 
 # Count up whenever the chain or the meaning of `tuning` changes: saved runs are then tuned afresh.
 NAME = "block-2"
 
-# For each fineness from COARSEST up: go finer below this acceptance, and go coarser above that.
+# For each block size from the largest: halve it below this acceptance, and double it above that.
 # Joining vectors saves little time, cutting one costs more, and leaving sites out halves the speed.
-_FINER_BELOW, _COARSER_ABOVE = np.array(
+_HALVE_BELOW, _DOUBLE_ABOVE = np.array(
     [(0.95, 1), (0.9, 0.97), (0.83, 0.94), (0.7, 0.89), (0.55, 0.82)]
     + [(0.55, 0.72), (0.55, 0.72), (0.4, 0.72)]
-    + [(0.4, 0.6)] * (FINEST - LANE_FINENESS)
+    + [(0.4, 0.6)] * (MOST_HALVINGS - LANE_HALVINGS)
 ).T
-_HOT = 0.3  # beta times a typical cost, below which nearly every site would flip in step
+_HOT = (
+    0.3  # beta times a typical change in energy, below which nearly every site would flip in step
+)
 _TRIALS = (32, 64, 128, 256)  # sweeps before each tuning, on taking over from another kernel
 
 
@@ -47,13 +50,7 @@ class BlockSweep:
     """See `Kernel`. It tunes at each power of two of the age, from the sweeps since the last."""
 
     def __init__(
-        self,
-        chains: Chains,
-        eta: Eta,
-        move: Move,
-        shape: tuple[int, ...],
-        couplings: Array,
-        single_site: Callable[[Chains], SingleSite],
+        self, chains: Chains, ensemble: Ensemble, move: Move, rules: Rules, shape: tuple[int, ...]
     ) -> None:
         rows, lattice = len(chains.walkers), layout.lay_out(shape[0], len(shape), move.planes)
         lanes = np.tile(lattice.masks[:, 0] != 0, (1 << len(shape), 1))
@@ -65,18 +62,21 @@ class BlockSweep:
         self._work = Workspace(
             move,
             lattice,
-            np.append(couplings, 0.0)[:2],
-            blank_coins(rows + 1),
+            np.append(ensemble.coefficients, 0.0)[:2],
+            blank_masks(rows + 1),
             last_lanes,
             self.tuning,
             self.counters,
-            aligned_zeros((max(move.planes << -COARSEST, 2 << move.planes) * LANES,), np.uint64),
+            aligned_zeros(
+                (max(move.planes << -FEWEST_HALVINGS, 2 << move.planes) * LANES,), np.uint64
+            ),
             *aligned_zeros((2, LANES), np.float64),
         )
         self._sweep = compiled_sweep(type(move).__name__, len(shape))
-        self._chains, self._eta, self._single_site = chains, eta, single_site
-        self._sites, self._odds_are_set = lattice.sites << len(shape), False
-        self._coarsest = max(COARSEST, -(lattice.vectors - 1).bit_length())
+        self._chains, self._eta = chains, ensemble.eta
+        self._single_site = partial(SingleSite, ensemble=ensemble, rules=rules, shape=shape)
+        self._sites, self._probabilities_are_set = lattice.sites << len(shape), False
+        self._fewest_halvings = max(FEWEST_HALVINGS, -(lattice.vectors - 1).bit_length())
         # Blocks can jam far from the energy window; single sites bring the replica there first.
         self._settled = 32 if self._sites <= 2**18 else 8 if self._sites <= 2**22 else 4
 
@@ -98,8 +98,8 @@ class BlockSweep:
         else:
             if not self.tuning[:, TUNED].all():
                 self._take_over(trace)
-            if not self._odds_are_set:
-                self._set_odds()
+            if not self._probabilities_are_set:
+                self._set_probabilities()
             self._sweep(self._work, self._chains, age, count, trace)
         age += count
         if age == self._settled:
@@ -109,7 +109,7 @@ class BlockSweep:
 
     def acceptance(self) -> Array:
         passes = self.tuning[:, SWEEPS] * 2 ** np.maximum(
-            self.tuning[:, FINENESS] - LANE_FINENESS, 0
+            self.tuning[:, HALVINGS] - LANE_HALVINGS, 0
         )
         lanes = self._lanes_watched.ravel()
         refused = self.counters[:, lanes > 0] / np.where(passes > 0, passes, np.nan)[:, None]
@@ -146,25 +146,25 @@ class BlockSweep:
         self._retune(u, np.frexp(np.maximum(curvature * variance / self._sites, 0.5))[1])
 
     def _tune(self) -> None:
-        acceptance, fineness = self.acceptance()[:, 0], self.tuning[:, FINENESS]
-        band = fineness.astype(int) - COARSEST
-        low, high = _FINER_BELOW[band], _COARSER_ABOVE[band]
-        finer = 1 * (acceptance < low) + (acceptance < low / 2)
-        coarser = 1 * (acceptance > high) + (acceptance > (2 + high) / 3)
+        acceptance, halvings = self.acceptance()[:, 0], self.tuning[:, HALVINGS]
+        band = halvings.astype(int) - FEWEST_HALVINGS
+        low, high = _HALVE_BELOW[band], _DOUBLE_ABOVE[band]
+        smaller = 1 * (acceptance < low) + (acceptance < low / 2)
+        larger = 1 * (acceptance > high) + (acceptance > (2 + high) / 3)
         u = self.tuning[:, ENERGY_SUM] / self.tuning[:, SWEEPS] / self._sites
-        self._retune(u, fineness + finer - coarser)
+        self._retune(u, halvings + smaller - larger)
 
-    def _retune(self, u: Array, fineness: Array) -> None:
+    def _retune(self, u: Array, halvings: Array) -> None:
         move, beta = self._work.move, derivatives(self._eta, self._chains.weights.kappa, u, 1)
         hot = move.step * np.abs(beta) * np.abs(self._work.couplings).sum() < _HOT
-        coarsest = np.where(hot & (move.planes == 1), LANE_FINENESS + 1, self._coarsest)
-        self.tuning[:, FINENESS] = np.clip(fineness, coarsest, FINEST)
+        fewest = np.where(hot & (move.planes == 1), LANE_HALVINGS + 1, self._fewest_halvings)
+        self.tuning[:, HALVINGS] = np.clip(halvings, fewest, MOST_HALVINGS)
         self.tuning[:, BETA], self.tuning[:, TUNED] = beta, 1
         self.tuning[:, [SWEEPS, ENERGY_SUM]] = self.counters[:] = 0
-        self._set_odds()
+        self._set_probabilities()
 
-    def _set_odds(self) -> None:
+    def _set_probabilities(self) -> None:
         move, dim = self._work.move, len(self._work.layout.shape)
         for row, beta in enumerate([*self.tuning[:, BETA], 0.0]):
-            set_odds(self._work.coins, row, move.costs(dim, beta * self._work.couplings))
-        self._odds_are_set = True
+            set_probabilities(self._work.masks, row, move.actions(dim, beta * self._work.couplings))
+        self._probabilities_are_set = True

@@ -1,4 +1,4 @@
-"""What a model gives to the block sweep: a canonical move on the sites of one vector."""
+"""What the block sweep is given: a canonical move on the sites of one vector."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
@@ -13,12 +13,12 @@ from sqens_hpc.kernels.simd.vectors import LANES, Vector, store
 
 
 class Visit(NamedTuple):
-    """One vector's turn."""
+    """What a move needs to update one vector."""
 
     spot: Spot
     turn: int  # counts the passes over the lattice
     sites: Vector  # that take part
-    coins: Words  # from `table` on, a vector for each class
+    masks: Words  # from `table` on, a vector for each class
     table: int
     toggles: Words  # from `slot` on, the bits that the move flips in each plane
     slot: int
@@ -43,8 +43,8 @@ class Move(Protocol):
     def step(self) -> int:
         """By which the terms change."""
 
-    def costs(self, dim: int, couplings: Array) -> Array:
-        """Minus the log of each class's Metropolis-Hastings ratio; `couplings` include beta."""
+    def actions(self, dim: int, couplings: Array) -> Array:
+        """The change in action of each class, with Hastings' term; `couplings` include beta."""
 
     def attempt(self, visit: Visit, generator: Generator) -> Outcome:
         """Change the spins by `toggle`, in a way that is reversible for the canonical weight."""

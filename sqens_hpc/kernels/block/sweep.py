@@ -1,7 +1,7 @@
 """The sweep: a canonical move on a few vectors, then each block of them kept or undone.
 
-The move is reversible for exp(-beta E). Keeping a block with the odds that the rest of the weight
-gives makes the chain exact for any beta and any eta.
+The move is reversible for exp(-beta E). Accepting a block by the Metropolis rule for the rest of
+the weight makes the chain exact for any beta and any eta.
 """
 
 import functools
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.block.layout import Layout, Spot, occupied, place
-from sqens_hpc.kernels.block.masks import TABLE, Coins, deal, toss
+from sqens_hpc.kernels.block.masks import TABLE, AcceptanceMasks, draw_head, fill_masks
 from sqens_hpc.kernels.block.move import Move, Outcome, Visit, attempt, measure_order
 from sqens_hpc.kernels.compiling.jit import cached, inlined, spliced
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, ORDER_EVERY, TERMS, Chains, Trace
@@ -21,10 +21,10 @@ from sqens_hpc.kernels.simd.arithmetic import to_real
 from sqens_hpc.kernels.simd.generator import (
     Generator,
     Words,
-    allowance,
     draw,
     load_generator,
     store_generator,
+    threshold,
 )
 from sqens_hpc.kernels.simd.vectors import (
     LANES,
@@ -41,21 +41,21 @@ from sqens_hpc.kernels.simd.vectors import (
     store,
     total,
 )
-from sqens_hpc.kernels.weight import Weight, cost, weight_of
+from sqens_hpc.kernels.weight import Weight, action_change, weight_of
 
-# The columns of `tuning`. The fineness f sets the size of a block, 512 / 2^f sites: below 0 it is
-# several vectors, up to LANE_FINENESS it is whole lanes of one, and beyond that sites are left out
+# The columns of `tuning`. After h halvings a block has 512 / 2^h sites. For h < 0 it is several
+# vectors, up to LANE_HALVINGS it is whole lanes of one vector, and beyond that sites are left out
 # at random. SWEEPS and ENERGY_SUM are sums since the last tuning.
-BETA, FINENESS, SWEEPS, ENERGY_SUM, TUNED = range(5)
+BETA, HALVINGS, SWEEPS, ENERGY_SUM, TUNED = range(5)
 TUNING_COLUMNS = 5
-COARSEST, LANE_FINENESS, FINEST = -4, 3, 9
+FEWEST_HALVINGS, LANE_HALVINGS, MOST_HALVINGS = -4, 3, 9
 
-# A block whose every proposal overshoots the energy window would be refused for ever, and certain
-# flips can run in cycles. An extra pass, randomly thinned as far as single sites, does neither.
-# Every other such pass is plain Metropolis, with beta = 0 on about one site a lane: no other beta
-# suits both ends of a gap between levels that is wider than the window.
-RESCUE_EVERY = 128
-_RESCUE_THINNINGS = 6
+# A block whose every proposal overshoots the energy window is refused for ever, and sublattice
+# updates are not ergodic when flips have probability 1. Every 128 sweeps we therefore add a pass
+# over a random subset of the sites. Every other such pass uses beta = 0 and about one site a lane,
+# since no other beta suits both ends of a gap between levels that is wider than the window.
+ERGODICITY_EVERY = 128
+_ERGODICITY_THINNINGS = 6
 
 WATCHED_VECTORS = 256  # a larger lattice's vectors share their counters
 
@@ -64,17 +64,17 @@ class Workspace(NamedTuple):
     move: Move
     layout: Layout
     couplings: Array  # (2,)
-    coins: Coins  # with a last row for beta = 0
-    last_lanes: int  # that a colour's last vector needs: short ones share a toss
+    masks: AcceptanceMasks  # with a last row for beta = 0
+    last_lanes: int  # that a colour's last vector needs: short ones share their masks
     tuning: Array  # (rows, TUNING_COLUMNS)
     refused: NDArray[np.int64]  # (rows, lanes that are watched)
-    scratch: Words  # for a block's toggles, and for measuring the order
+    scratch: Words  # for the bits that a block flips, and for measuring the order
     changes: Array  # (LANES,)
-    allowances: Array  # (LANES,) of the next blocks
+    thresholds: Array  # (LANES,) of the next blocks
 
 
-class Span(NamedTuple):
-    """The vectors of one colour that are weighed together."""
+class Block(NamedTuple):
+    """The vectors of one colour that are moved and then accepted together."""
 
     colour: int
     first: int
@@ -94,14 +94,14 @@ def _weigh(
         changes += partner_2(changes)
     if lanes > 4:
         change = first_lane(changes + partner_4(changes))
-        if cost(weight, energy, change) < peek(work.allowances, used):
+        if action_change(weight, energy, change) < peek(work.thresholds, used):
             return 0, energy + change
         return 255, energy
     store(work.changes, 0, changes)
     refused, lane = 0, 0
     while lane < LANES:
         change = work.changes[np.uint64(lane)]
-        accepted = cost(weight, energy, change) < peek(work.allowances, used)
+        accepted = action_change(weight, energy, change) < peek(work.thresholds, used)
         energy = energy + change if accepted else energy
         refused |= (0 if accepted else (1 << lanes) - 1) << lane
         lane, used = lane + lanes, used + 1
@@ -109,27 +109,27 @@ def _weigh(
 
 
 @inlined
-def _undo(work: Workspace, words: Words, span: Span, lanes: Vector) -> None:
+def _undo(work: Workspace, words: Words, block: Block, lanes: Vector) -> None:
     layout, slot = work.layout, 0
-    for vector in range(span.first, span.end):
+    for vector in range(block.first, block.end):
         for plane in range(layout.planes):
             keep_rolled()
-            at = place(layout, span.colour * layout.planes + plane, vector)
+            at = place(layout, block.colour * layout.planes + plane, vector)
             store(words, at, load(words, at) ^ load(work.scratch, slot) & lanes)
             slot += LANES
 
 
 @inlined
-def _count_refusals(work: Workspace, row: int, span: Span, lanes: Vector) -> None:
-    for vector in range(span.first, span.end):
+def _count_refusals(work: Workspace, row: int, block: Block, lanes: Vector) -> None:
+    for vector in range(block.first, block.end):
         keep_rolled()
-        at = (span.colour * work.layout.vectors + vector) % WATCHED_VECTORS * LANES
+        at = (block.colour * work.layout.vectors + vector) % WATCHED_VECTORS * LANES
         store(work.refused[row], at, load(work.refused[row], at) - lanes)
 
 
 @inlined
 def _table_of(work: Workspace, colour: int, vector: int) -> int:
-    """Where a vector's coins start. They need a new toss if that is a multiple of LANES."""
+    """Where a vector's masks start. They are drawn anew if that is a multiple of LANES."""
     return TABLE + colour * work.last_lanes % LANES if vector == work.layout.vectors - 1 else 0
 
 
@@ -142,19 +142,19 @@ def _table_after(work: Workspace, colour: int, vector: int) -> int:
 
 @spliced
 def _move_vectors(
-    work: Workspace, row: int, words: Words, span: Span, generator: Generator
+    work: Workspace, row: int, words: Words, block: Block, generator: Generator
 ) -> Outcome:
-    """The canonical move on the vectors of a span, whose first has its coins already.
+    """The canonical move on the vectors of a block, whose first has its masks already.
 
-    The next vector's coins are dealt before a move and tossed after it. So each step has one before
-    it on which it does not depend, and the CPU overlaps the two.
+    The next vector's head bits are drawn before a move, and its masks are filled after it. So no
+    step depends on the one before it, and the CPU overlaps the two.
     """
-    layout, coins, (colour, first, end, turn, thinnings) = work.layout, work.coins, span
-    steps1, steps2, waiting = splat(0), splat(0), splat(0)
+    layout, masks, (colour, first, end, turn, thinnings) = work.layout, work.masks, block
+    steps1, steps2, undecided = splat(0), splat(0), splat(0)
     for vector in range(first, end):
         table, next_table = _table_of(work, colour, vector), _table_after(work, colour, vector)
         if next_table % LANES == 0:
-            waiting, generator = deal(coins, generator)
+            undecided, generator = draw_head(masks, generator)
         sites = occupied(layout, vector)
         for _ in range(thinnings):
             keep_rolled()
@@ -162,11 +162,11 @@ def _move_vectors(
             sites &= bits
         spot = Spot(layout, words, colour, vector, place(layout, colour * layout.planes, vector))
         slot = (vector - first) * layout.planes * LANES
-        visit = Visit(spot, turn, sites, coins.tables[row], table, work.scratch, slot)
+        visit = Visit(spot, turn, sites, masks.tables[row], table, work.scratch, slot)
         more1, more2, generator = attempt(work.move, visit, generator)
         steps1, steps2 = steps1 + more1, steps2 + more2
         if next_table % LANES == 0:
-            generator = toss(coins, row, next_table, waiting, generator)
+            generator = fill_masks(masks, row, next_table, undecided, generator)
     return steps1, steps2, generator
 
 
@@ -176,39 +176,39 @@ def _make_passes(
     chains: Chains,
     row: int,
     turns: range,
-    fineness: int,
+    halvings: int,
     plain: bool,
     energies: Array,
 ) -> None:
     """Passes over the lattice. If `energies` is empty they are neither measured nor watched."""
     layout, words, couplings = work.layout, chains.walkers[row, HEADER:], work.couplings
     header = chains.walkers[row, :HEADER].view(np.float64)
-    odds, beta = (len(chains.walkers), 0.0) if plain else (row, work.tuning[row, BETA])
+    mask_row, beta = (len(chains.walkers), 0.0) if plain else (row, work.tuning[row, BETA])
     weight = weight_of(chains.weights, row, beta)
     energy1, energy2 = work.move.step * couplings[0], work.move.step * couplings[1]
-    vectors, thinnings = 1 << max(-fineness, 0), max(fineness - LANE_FINENESS, 0)
-    cuts, generator = max(fineness, 0) - thinnings, load_generator(chains.generators[row])
+    vectors, thinnings = 1 << max(-halvings, 0), max(halvings - LANE_HALVINGS, 0)
+    cuts, generator = max(halvings, 0) - thinnings, load_generator(chains.generators[row])
     for turn in turns:
         energy, sum1, sum2, used = header[ENERGY], splat(0), splat(0), 0
-        waiting, generator = deal(work.coins, generator)
-        generator = toss(work.coins, odds, _table_of(work, 0, 0), waiting, generator)
+        undecided, generator = draw_head(work.masks, generator)
+        generator = fill_masks(work.masks, mask_row, _table_of(work, 0, 0), undecided, generator)
         colour = first = 0
         while colour < 1 << len(layout.shape):
             if used == 0:
                 bits, generator = draw(generator)
-                store(work.allowances, 0, allowance(bits))
-            span = Span(colour, first, min(first + vectors, layout.vectors), turn, thinnings)
-            steps1, steps2, generator = _move_vectors(work, odds, words, span, generator)
+                store(work.thresholds, 0, threshold(bits))
+            block = Block(colour, first, min(first + vectors, layout.vectors), turn, thinnings)
+            steps1, steps2, generator = _move_vectors(work, mask_row, words, block, generator)
             changes = to_real(steps1) * energy1 + to_real(steps2) * energy2
             refused, energy = _weigh(work, weight, energy, changes, LANES >> cuts, used)
             if refused:  # a branch, so that the CPU runs on while the blocks are being weighed
                 lanes = lane_mask(refused)
-                _undo(work, words, span, lanes)
+                _undo(work, words, block, lanes)
                 steps1, steps2 = steps1 & ~lanes, steps2 & ~lanes
                 if len(energies):
-                    _count_refusals(work, row, span, lanes)
+                    _count_refusals(work, row, block, lanes)
             sum1, sum2, used = sum1 + steps1, sum2 + steps2, (used + (1 << cuts)) % LANES
-            colour, first = (colour, span.end) if span.end < layout.vectors else (colour + 1, 0)
+            colour, first = (colour, block.end) if block.end < layout.vectors else (colour + 1, 0)
         header[TERMS] += work.move.step * total(sum1)
         header[TERMS + 1] += work.move.step * total(sum2)
         header[ENERGY] = couplings[0] * header[TERMS] + couplings[1] * header[TERMS + 1]
@@ -222,19 +222,24 @@ def compiled_sweep(move: str, dim: int) -> Callable[[Workspace, Chains, int, int
     def sweep(work: Workspace, chains: Chains, age: int, count: int, trace: Trace) -> None:
         for row in range(len(chains.walkers)):
             tuning, t = work.tuning[row], 0
-            fineness = int(tuning[FINENESS])
-            thinnings = max(0, fineness - LANE_FINENESS)  # sites that are left out do not count
+            halvings = int(tuning[HALVINGS])
+            thinnings = max(0, halvings - LANE_HALVINGS)  # sites that are left out do not count
             while t < count:  # up to each sweep after which the order is measured
                 end = min(count, t + -(age + t) % ORDER_EVERY + 1)
-                rescues, phase = divmod(age + t, RESCUE_EVERY)
-                for rescue in range(phase == 1, -1, -1):
-                    blocks, plain, last = fineness, rescue * rescues % 2 == 1, end
+                passes, phase = divmod(age + t, ERGODICITY_EVERY)
+                for ergodicity_pass in range(phase == 1, -1, -1):
+                    block_halvings, plain, last = halvings, ergodicity_pass * passes % 2 == 1, end
                     turns = range(age + t << thinnings, age + end << thinnings)
-                    if rescue:
-                        turn, last = rescues // 2, t
-                        blocks = LANE_FINENESS + thinnings + 1 + turn % _RESCUE_THINNINGS
-                        turns, blocks = range(turn, turn + 1), FINEST if plain else blocks
-                    _make_passes(work, chains, row, turns, blocks, plain, trace.energy[row, t:last])
+                    if ergodicity_pass:
+                        turn, last = passes // 2, t
+                        block_halvings = (
+                            LANE_HALVINGS + thinnings + 1 + turn % _ERGODICITY_THINNINGS
+                        )
+                        turns = range(turn, turn + 1)
+                        block_halvings = MOST_HALVINGS if plain else block_halvings
+                    _make_passes(
+                        work, chains, row, turns, block_halvings, plain, trace.energy[row, t:last]
+                    )
                 if (age + end - 1) % ORDER_EVERY == 0:
                     words, order = chains.walkers[row, HEADER:], trace.order[row, end - 1]
                     measure_order(work.move, work.layout, words, work.scratch, order)

@@ -22,10 +22,10 @@ def source_digest(modules: Iterable[str]) -> str:
     All kernels count, since a move reaches the block sweep as an argument and not by an import.
     """
     found: set[Path] = set()
-    waiting = {*_KERNELS.rglob("*.py"), *_files(modules)}
-    while waiting:
-        found |= waiting
-        waiting = {file for path in waiting for file in _imported(path)} - found
+    undecided = {*_KERNELS.rglob("*.py"), *_files(modules)}
+    while undecided:
+        found |= undecided
+        undecided = {file for path in undecided for file in _imported(path)} - found
     return hashlib.sha256("\0".join(map(_text, sorted(found))).encode()).hexdigest()
 
 

@@ -1,10 +1,10 @@
-"""Metropolis-Hastings moves of Potts spins, which lie in bit planes.
+"""Metropolis-Hastings moves of spins whose bonds ask only whether two states are the same.
 
 With two or three states a site tries one of the others. With more, a state drawn at random would
 seldom be a neighbour's, and domains would grow slowly. So a pass picks one direction, and the
 neighbour that way leads: a site in another state tries to join it, and a site in the same state
 tries to leave for a random one. Joining is proposed 2^planes times as often as the way back, which
-the odds allow for.
+the acceptance probability allows for.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ _LOG_2 = 0.6931471805599453
 _FEW_STATES = 3
 
 
-class PottsMoves(NamedTuple):
+class LabelMoves(NamedTuple):
     """See `Move`. A class is the bonds gained plus 2 dim; those that join follow the others."""
 
     q: int
@@ -48,10 +48,10 @@ class PottsMoves(NamedTuple):
     step: int = 1
     signed: bool = False
 
-    def costs(self, dim: int, couplings: Array) -> Array:
-        cost = couplings[0] * np.arange(-2 * dim, 2 * dim + 1)
+    def actions(self, dim: int, couplings: Array) -> Array:
+        action = couplings[0] * np.arange(-2 * dim, 2 * dim + 1)
         bias = self.planes * _LOG_2
-        return cost if self.q <= _FEW_STATES else np.concatenate([cost - bias, cost + bias])
+        return action if self.q <= _FEW_STATES else np.concatenate([action - bias, action + bias])
 
     def attempt(self, visit: Visit, generator: Generator) -> Outcome:
         sites, joining, most = visit.sites, splat(0), 4 * len(visit.spot.layout.shape)
@@ -64,8 +64,8 @@ class PottsMoves(NamedTuple):
             count = _add_bonds(count, visit, 2)
         moved = sites & pick(
             joining,
-            look_up(visit.coins, visit.table, count, most),
-            look_up(visit.coins, visit.table + (most + 1) * LANES, count, most),
+            look_up(visit.masks, visit.table, count, most),
+            look_up(visit.masks, visit.table + (most + 1) * LANES, count, most),
         )
         for plane in range(self.planes):
             keep_rolled()
@@ -90,10 +90,6 @@ class PottsMoves(NamedTuple):
             keep_rolled()
             most = max(most, total(load(scratch, sums + state * LANES)))
         order[0] = (self.q * most / (layout.sites << len(layout.shape)) - 1) / (self.q - 1)
-
-
-def potts_moves(q: int) -> PottsMoves:
-    return PottsMoves(q, (q - 1).bit_length())
 
 
 @inlined

@@ -51,8 +51,8 @@ def uniform(bits: Vector) -> Vector:
 
 
 @inlined
-def allowance(bits: Vector) -> Vector:
-    """An exponential variate. A move whose cost lies below it has odds min(1, exp(-cost))."""
+def threshold(bits: Vector) -> Vector:
+    """The threshold -log r. Metropolis accepts a move whose change in action lies below it."""
     return 0.0 - log(1.0 - uniform(bits))
 
 

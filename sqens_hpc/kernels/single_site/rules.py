@@ -4,7 +4,7 @@ import hashlib
 import sys
 import types
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numba
@@ -12,15 +12,15 @@ import numpy as np
 from numba import types as numba_types
 
 from sqens_hpc.kernels.compiling.jit import allocating, inlined
-from sqens_hpc.kernels.compiling.sources import source_digest
 from sqens_hpc.kernels.simd.vectors import instruction
+from sqens_hpc.models.model import SpinModel
 
 Offsets = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True)
 class Rules:
-    """`models.contract.Model` describes each function."""
+    """The public `Model` describes each function."""
 
     propose: Callable[..., Any]
     change: Callable[..., Any]
@@ -29,9 +29,13 @@ class Rules:
     neighbours: Offsets
     draws: int
     terms: int
+    parameters: tuple[float, ...] = field(compare=False)  # they need no new compilation
     # If so, `propose` also takes `near`, and also gives the log of the ratio by which its proposal
     # is likelier than the way back (Hastings).
     biased: bool = False
+    # Only rules that come with their source are kept on disk. A user's functions may depend on
+    # anything, so no key could tell when theirs goes stale.
+    source: str | None = None
 
     @property
     def lines(self) -> list[tuple[int, ...]]:
@@ -44,12 +48,11 @@ class Rules:
         """The distinct offsets along the last axis, likewise."""
         return list(dict.fromkeys([0, *(offset[-1] for offset in self.neighbours)]))
 
-    @property
-    def built_in(self) -> bool:
-        """Only then is the compiled code kept on disk. A user's functions may depend on anything,
-        so no key could tell when theirs goes stale."""
-        functions = (self.propose, self.change, self.order)
-        return all(f.__module__.startswith("sqens_hpc.") for f in functions)
+
+class HandWrittenModel(SpinModel):
+    """A model that brings its own rules."""
+
+    rules: Rules
 
 
 def as_module(rules: Rules) -> Any:
@@ -58,7 +61,7 @@ def as_module(rules: Rules) -> Any:
     A kernel that closed over the functions themselves would miss Numba's cache at every start.
     """
     module = types.ModuleType(_name(rules))
-    part = inlined if rules.built_in else _inlined_allocating
+    part = inlined if rules.source else _inlined_allocating
     vars(module).update(
         propose=part(rules.propose if rules.biased else _unbiased(part(rules.propose))),
         change=part(rules.change),
@@ -72,7 +75,7 @@ def as_module(rules: Rules) -> Any:
         randoms=(0,) * max(1, rules.draws),
         terms=(0,) * rules.terms,
     )
-    return sys.modules.setdefault(module.__name__, module) if rules.built_in else module
+    return sys.modules.setdefault(module.__name__, module) if rules.source else module
 
 
 def _unbiased(propose: Callable[..., Any]) -> Callable[..., Any]:
@@ -88,11 +91,9 @@ def _inlined_allocating(function: Callable[..., Any]) -> Any:
 
 
 def _name(rules: Rules) -> str:
-    if not rules.built_in:
+    if not rules.source:
         return "sqens_own_rules"
-    functions = (rules.propose, rules.change, rules.order)
-    sources = [f.__qualname__ for f in functions], source_digest(f.__module__ for f in functions)
-    identity = repr((sources, rules.dtype, rules.neighbours, rules.draws, rules.terms))
+    identity = repr((rules.source, rules.dtype, rules.neighbours, rules.draws, rules.terms))
     return "sqens_rules_" + hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 

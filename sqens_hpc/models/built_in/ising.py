@@ -1,67 +1,40 @@
-"""The Ising model: H = -J sum(nearest) s s', with s = -1 or +1."""
+"""The Ising model."""
 
 import math
+from typing import Literal
 
-import numpy as np
+from sqens_hpc.models.declaration import (
+    UP_OR_DOWN,
+    Coupling,
+    Declaration,
+    Dimension,
+    Size,
+    check_energy_scale,
+)
+from sqens_hpc.models.declared import Amplitude, DeclaredModel, Term
+from sqens_hpc.models.model import Ground
 
-from sqens_hpc.arrays import Array, Spins
-from sqens_hpc.kernels.multispin.two_states import IsingFlips
-from sqens_hpc.models.lattice import checkerboard, nearest_neighbours
-from sqens_hpc.user_models.contract import Ground, KernelChoice, Model
 
+class Ising(Declaration):
+    """H = -J sum(nearest) s s', with s = -1 or +1"""
 
-class Ising(Model):
-    spin_type = "bit"
-    draws = 0
-    order_names = ("magnetisation", "staggered")
-    term_steps = (4,)
-    log_states = math.log(2)
+    name: Literal["ising"]
+    L: Size
+    dim: Dimension = 2
+    J: Coupling = 1.0
 
-    def __init__(self, L: int, dim: int = 2, J: float = 1.0) -> None:
-        self.size, self.neighbours, self.couplings = L, nearest_neighbours(dim), (-J,)
-
-    def random(self, rng: np.random.Generator) -> Spins:
-        return np.where(rng.integers(0, 2, self.shape, bool), np.int8(1), np.int8(-1))
-
-    def ordered(self) -> Spins:
-        return np.ones(self.shape, np.int8) if self.couplings[0] < 0 else checkerboard(self.shape)
-
-    def terms(self, spins: Spins) -> tuple[float, ...]:
-        return (float(sum((spins * np.roll(spins, 1, axis)).sum() for axis in range(self.dim))),)
-
-    @staticmethod
-    def propose(spin: int, randoms: tuple[float, ...], parameters: Array) -> int:
-        return -spin
-
-    @staticmethod
-    def change(old: int, new: int, near: tuple[int, ...], parameters: Array) -> tuple[float, ...]:
-        field = 0
-        for spin in near:
-            field += spin
-        return ((new - old) * field,)
-
-    @staticmethod
-    def order(spins: Spins, parameters: Array) -> tuple[float, ...]:
-        size = len(spins)
-        lines = spins.reshape(-1, size)
-        uniform = staggered = 0
-        for y in range(len(lines)):
-            alternating = 0
-            for x in range(size):
-                uniform += lines[y, x]
-                alternating += lines[y, x] * (1 - 2 * (x & 1))
-            staggered += alternating * (1 - 2 * ((y // size + y % size) & 1))
-        return uniform / spins.size, staggered / spins.size
-
-    def ground(self) -> Ground:
-        (coupling,), bonds = self.couplings, self.dim * self.sites
-        if coupling > 0 and self.size % 2:  # one bond of each line of sites is frustrated
-            return Ground(-coupling * (bonds - 2 * bonds // self.size), None)
-        return Ground(-abs(coupling) * bonds, math.log(2))
-
-    def energy_range(self) -> tuple[float, float]:
-        reach = self.dim * abs(self.couplings[0])
-        return -reach, reach
-
-    def tuned_kernel(self) -> KernelChoice | None:
-        return self.block_kernel(IsingFlips(), 2**22)
+    def declare(self) -> DeclaredModel:
+        check_energy_scale(J=self.J)
+        uniform, staggered, bonds = (0,) * self.dim, (1 / 2,) * self.dim, self.dim * self.sites
+        ground = Ground(-abs(self.J) * bonds, math.log(2))
+        if self.J < 0 and self.L % 2:  # one bond of each line of sites is frustrated
+            ground = Ground(self.J * (bonds - 2 * bonds // self.L), None)
+        return DeclaredModel(
+            lattice=self.lattice,
+            states=UP_OR_DOWN,
+            hamiltonian=(Term("bonds", -self.J, self.lattice.shell(1), step=4),),
+            order=(Amplitude("magnetisation", (uniform,)), Amplitude("staggered", (staggered,))),
+            ordered_state=(1, uniform if self.J > 0 else staggered),
+            ground_state=ground,
+            bounds=(-self.dim * abs(self.J), self.dim * abs(self.J)),
+        )

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from sqens_hpc.limits import KAPPAS, suits_blocks
-from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
+from sqens_hpc.kernels.scope import configuration_bytes
+from sqens_hpc.limits import KAPPAS
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import BINS, TIME_BINS
 
@@ -21,13 +22,12 @@ def memory_needed(settings: Settings, ranks: int, rungs: int = _SURVEYED_RUNGS) 
 
     `rungs` counts where a survey chooses the ladder.
     """
-    sites, bits, planes = _lattice(settings.model)
+    model = build_model(settings.model)
+    sites, bits = model.sites, 1 if model.spin_type == "bit" else 8 * np.dtype(model.dtype).itemsize
     copies = settings.run.copies + (settings.run.warmup is None)
     replicas = (settings.ensemble.rungs or rungs) * copies
     saved = sites * bits // 8
-    live = (
-        sites * planes // 8 if planes and settings.run.kernel != "reference" else max(saved, sites)
-    )
+    live = configuration_bytes(model, settings.run.kernel == "reference")
     scratch = _SCRATCH if bits == 1 else _SCRATCH + _FIELDS + bits // 2
     mine = -(-replicas // ranks)
     rank = _PROGRAM + scratch * sites + (mine + 2) * live + mine * (saved + 2 * _STREAMS)
@@ -44,15 +44,4 @@ def ample_rungs(settings: Settings) -> int:
 
 
 def count_sites(settings: Settings) -> int:
-    return _lattice(settings.model)[0]
-
-
-def _lattice(settings: ModelSettings) -> tuple[int, int, int | None]:
-    """Sites, and a spin's bits in the file and in the block sweep. A user's model is asked."""
-    if not isinstance(settings, OwnModelSettings):
-        planes = settings.block_planes if suits_blocks(settings.L, settings.sites) else None
-        return settings.sites, settings.spin_bits, planes
-    from sqens_hpc.models.catalogue import build_model
-
-    model = build_model(settings)
-    return model.sites, 1 if model.spin_type == "bit" else 8 * np.dtype(model.dtype).itemsize, None
+    return build_model(settings.model).sites

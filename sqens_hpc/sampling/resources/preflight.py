@@ -6,41 +6,40 @@ import numpy as np
 
 from sqens_hpc.ensembles.convexity import check_eta, needs_check
 from sqens_hpc.errors import InputError
+from sqens_hpc.models.model import SpinModel
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.model_tables import OwnModelSettings
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Result
 
 if TYPE_CHECKING:
     from sqens_hpc.user_models.checker import Checked
-    from sqens_hpc.user_models.contract import Model
 
 
 def preflight(settings: Settings, saved: Result | None = None) -> "Checked | None":
     """What the checker found, if the model is a user's. `saved` is the run that is to go on.
 
-    Where there is nothing to check, the compiler is not loaded.
+    A built-in model is checked without loading the compiler.
     """
     table, eta, checked = settings.model, settings.ensemble.eta, None
-    if not isinstance(table, OwnModelSettings) and not (eta and needs_check(eta)):
-        return None
-    from sqens_hpc.models.catalogue import build_model
-    from sqens_hpc.user_models.checker import check_model
-
     model = build_model(table)
     if isinstance(table, OwnModelSettings):
+        from sqens_hpc.user_models.checker import check_model
+
         checked = check_model(model, str(table.path))
         if saved:
             _check_unchanged(model, str(table.path), saved)
-    if eta:  # a survey checks the kappas that it picks, but a bad `l` is bad for any of them
+    if eta and needs_check(eta):
+        # A survey checks the kappas that it picks, but a bad `l` is bad for any of them.
         kappas = settings.ensemble.kappa or ([1.0] if eta.kind == "power" else [])
         check_eta(eta, kappas, model.energy_range())
     return checked
 
 
-def _check_unchanged(model: "Model", path: str, saved: Result) -> None:
+def _check_unchanged(model: SpinModel, path: str, saved: Result) -> None:
     """The text is the same, but not all that it imports or reads need be."""
     facts, replicas = saved.state.model, saved.state.replicas
-    same = (model.spin_type, model.dim, model.order_names, len(model.couplings)) == (
+    same = (model.spin_type, model.lattice.dim, model.order_names, len(model.couplings)) == (
         facts.spin_type,
         facts.dim,
         facts.order_names,

@@ -1,4 +1,4 @@
-"""Whether ladders that started ordered and at random have met, and if not, how they differ."""
+"""Whether the hot and cold starts are thermalised, and if not, how they differ."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Array
 from sqens_hpc.storage.records import Hysteresis, State
 
-_GROUPS = 16  # of blocks, whose scatter gives the error
+_GROUPS = 16  # of time bins, whose scatter gives the error
 _FALSE_ALARM = 0.05  # which costs only a longer warm-up
 
 
 def compare_starts(state: State, ordered: NDArray[np.bool_]) -> tuple[Hysteresis, ...]:
-    """What differs at some kappa, over a stage or over a half of it. Nothing, once they have met.
+    """What differs at some kappa, over a stage or over a half of it. Nothing, once thermalised.
 
     `ordered` tells how each copy started. The order is tested beside u, since two phases can share
     an energy.
@@ -21,7 +21,7 @@ def compare_starts(state: State, ordered: NDArray[np.bool_]) -> tuple[Hysteresis
     streams, kappa, progress = state.streams, state.ladder.kappa, state.progress
 
     def gap(series: Array) -> Array:
-        """Ordered less random, by kappa and block."""
+        """Cold less hot, by kappa and time bin."""
         series = series.reshape(len(ordered), len(kappa), *series.shape[1:])
         gaps = series[ordered].mean(axis=0) - series[~ordered].mean(axis=0)
         return np.where(np.abs(gaps) > 1e-12 * np.abs(series).max(axis=0), gaps, 0)  # both frozen
@@ -53,7 +53,7 @@ def compare_starts(state: State, ordered: NDArray[np.bool_]) -> tuple[Hysteresis
 
 
 def _significant(gap: Array, limit: float) -> NDArray[np.bool_]:
-    """For each kappa, whether the gap is more than noise, over all blocks or over either half."""
+    """For each kappa, whether the gap is more than noise, over the stage or either half."""
     apart = np.zeros(len(gap), bool)
     for span in (gap, *np.split(gap, 2, axis=1)):
         means = span.reshape(len(span), _GROUPS, -1).mean(axis=2)

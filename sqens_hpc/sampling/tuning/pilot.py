@@ -13,7 +13,7 @@ _DEPTH = 4.0  # the ladder ends where the canonical distribution has fallen by e
 
 
 @dataclass(frozen=True)
-class Sketch:
+class PilotCurve:
     """Functions of u, on an even grid."""
 
     sites: int

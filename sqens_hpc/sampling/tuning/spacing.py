@@ -8,7 +8,7 @@ from sqens_hpc import limits
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
-from sqens_hpc.sampling.tuning.pilot import Sketch
+from sqens_hpc.sampling.tuning.pilot import PilotCurve
 
 STEP = 1.2  # between neighbours, in standard deviations: four swaps in ten succeed
 _LONGEST_STEP = 1.8  # two in ten
@@ -17,7 +17,7 @@ _NODES = 257
 
 
 def space_ladder(
-    sketch: Sketch,
+    pilot: PilotCurve,
     eta: Eta,
     window: tuple[float, float],
     count: int | None,
@@ -29,20 +29,20 @@ def space_ladder(
     they lower the error most: in proportion to leverage times noise.
     """
     u = np.linspace(*window, _NODES)
-    kappa = np.sort(kappa_at(eta, u, np.interp(u, sketch.u, sketch.beta)))
+    kappa = np.sort(kappa_at(eta, u, np.interp(u, pilot.u, pilot.beta)))
     kappa = np.unique(np.concatenate([kappa, np.linspace(kappa[0], kappa[-1], _NODES)]))
     middle, step = (kappa[1:] + kappa[:-1])[:, None] / 2, np.diff(kappa)
-    p = sketch.distribution(-eta(middle, sketch.u))
+    p = pilot.distribution(-eta(middle, pilot.u))
 
     def mean(x: Array) -> Array:
         return np.asarray((p * x).sum(axis=1))
 
     # The swap rate depends on the thermodynamic length: the spread of N d(eta) between the two.
-    force = sketch.sites * eta.kappa_derivative(middle, sketch.u)
+    force = pilot.sites * eta.kappa_derivative(middle, pilot.u)
     length = step * np.sqrt(mean((force - mean(force)[:, None]) ** 2))
     replicas = length / STEP
     if leverage is not None:
-        worth = length * mean(leverage * sketch.noise)
+        worth = length * mean(leverage * pilot.noise)
         spare = _SPARE * length.sum() / _LONGEST_STEP
         replicas = length / _LONGEST_STEP + spare * worth / max(worth.sum(), 1e-300)
     place = np.concatenate([[0], np.cumsum(replicas + 1e-9 * step / step.sum())])

@@ -9,11 +9,11 @@ import numpy as np
 from sqens_hpc import limits
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.sampling.tuning.hysteresis import compare_starts
 from sqens_hpc.sampling.tuning.survey import Survey
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Progress, Result, State
-from sqens_hpc.user_models.contract import Model
 
 Judge = Callable[[Result], float]
 """By what factor a run must grow to reach its precision: 1 or less when it has, and
@@ -25,9 +25,7 @@ _CHECKS_PER_DOUBLING = 4
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The next stage."""
-
+class NextStage:
     progress: Progress
     ladder: Ladder
     survey: Array | None
@@ -35,40 +33,44 @@ class Plan:
 
 
 class Stages:
-    def __init__(self, settings: Settings, model: Model, round_sweeps: int) -> None:
+    def __init__(self, settings: Settings, model: SpinModel, round_sweeps: int) -> None:
         self._settings, self._run, self._model = settings, settings.run, model
-        self._shortest = _power_of_two(max(1024, 16 * model.size))
+        self._shortest = _power_of_two(max(1024, 16 * max(model.lattice.extents)))
         self._survey_sweeps = _power_of_two(max(2 * self._shortest, 2 * min(round_sweeps, 1024)))
-        states = math.exp(min(model.log_states or 0, math.log(limits.POTTS_STATES)))
-        self._longest_warmup = limits.longest_warmup(model.size) * max(1, states / _FEW_STATES)
+        states = math.exp(min(model.log_states or 0, math.log(limits.SPIN_STATES)))
+        self._longest_warmup = limits.longest_warmup(max(model.lattice.extents)) * max(
+            1, states / _FEW_STATES
+        )
 
-    def first(self) -> Plan:
+    def first(self) -> NextStage:
         ensemble = self._settings.ensemble
         if ensemble.kappa and ensemble.eta:
             ladder = Ladder(ensemble.eta, np.array(ensemble.kappa), self._run.copies)
             return self._warmup(ladder, None, 0)
         return self._survey(Survey(self._settings, self._model).first_ladder(), None, 0)
 
-    def after(self, state: State) -> Plan:
+    def after(self, state: State) -> NextStage:
         """What follows a survey or a warm-up stage that has reached its goal."""
         progress, step = state.progress, state.progress.step + 1
         if progress.stage == "survey":
             points, ladder, final = Survey(self._settings, self._model).after(state)
             return (self._warmup if final else self._survey)(ladder, points, step)
-        age, met, hysteresis = progress.age + progress.sweep, None, progress.hysteresis
+        age, thermalised, hysteresis = progress.age + progress.sweep, None, progress.hysteresis
         if self._run.warmup is None:
             if progress.age > 0:  # the first stage holds the starts themselves
                 hysteresis = compare_starts(state, np.array(self._starts()))
-            met = progress.age > 0 and not hysteresis
-            if not met and age < self._longest_warmup:
+            thermalised = progress.age > 0 and not hysteresis
+            if not thermalised and age < self._longest_warmup:
                 longer = Progress("warmup", 0, age, 0, False, step, age, tune_until=2 * age)
-                return Plan(replace(longer, hysteresis=hysteresis), state.ladder, state.survey)
+                return NextStage(replace(longer, hysteresis=hysteresis), state.ladder, state.survey)
         check = max(_FIRST_CHECK, _power_of_two(age))
-        progress = Progress("measure", 0, check, age, False, step, age, age, check, False, met)
+        progress = Progress(
+            "measure", 0, check, age, False, step, age, age, check, False, thermalised
+        )
         progress = replace(progress, hysteresis=hysteresis)
-        return Plan(progress, replace(state.ladder, copies=self._run.copies), state.survey)
+        return NextStage(progress, replace(state.ladder, copies=self._run.copies), state.survey)
 
-    def pause(self, progress: Progress) -> int:
+    def next_tuning(self, progress: Progress) -> int:
         """The sweep of this stage at which something is to be decided."""
         if progress.stage != "measure":
             return progress.goal
@@ -97,18 +99,18 @@ class Stages:
         goal = _next_check(sweep * min(growth, 1e15), sweep) if foreseen else check
         return self.resumed(replace(progress, goal=goal, next_check=check, foreseen=foreseen))
 
-    def _survey(self, ladder: Ladder, points: Array | None, step: int) -> Plan:
+    def _survey(self, ladder: Ladder, points: Array | None, step: int) -> NextStage:
         sweeps = self._survey_sweeps << step
         progress = Progress("survey", 0, sweeps, 0, False, step, tune_until=sweeps // 2)
-        return Plan(progress, ladder, points, (True,))
+        return NextStage(progress, ladder, points, (True,))
 
-    def _warmup(self, ladder: Ladder, points: Array | None, step: int) -> Plan:
+    def _warmup(self, ladder: Ladder, points: Array | None, step: int) -> NextStage:
         sweeps = self._shortest if self._run.warmup is None else self._run.warmup
         progress, ordered = Progress("warmup", 0, sweeps, 0, False, step, 0, sweeps), self._starts()
-        return Plan(progress, replace(ladder, copies=len(ordered)), points, ordered)
+        return NextStage(progress, replace(ladder, copies=len(ordered)), points, ordered)
 
     def _starts(self) -> tuple[bool, ...]:
-        """Whether each copy starts ordered. An automatic warm-up may add one as a witness."""
+        """Whether each copy starts ordered. An automatic warm-up may add a control copy."""
         run = self._run
         if run.warmup is None and run.start is None:
             return tuple(copy % 2 == 0 for copy in range(max(run.copies, 2)))
@@ -121,7 +123,7 @@ def _power_of_two(at_least: int) -> int:
 
 
 def _next_check(wanted: float, sweep: int) -> int:
-    """The first round number from `wanted` on and after `sweep`. All its blocks are whole."""
+    """The first round number from `wanted` on and after `sweep`. All its time bins are whole."""
     wanted = max(math.ceil(wanted), sweep + 1)
     step = max(1, _power_of_two(wanted) // (2 * _CHECKS_PER_DOUBLING))
     return -(-wanted // step) * step

@@ -1,4 +1,4 @@
-"""The survey: short runs that close in on the transition, or on the peak of the specific heat.
+"""The survey: pilot runs that close in on the transition, or on the peak of the specific heat.
 
 1. A stiff Gaussian ensemble pins replicas at even steps over the whole range of energy.
 2. The same, over the part of it that matters.
@@ -14,13 +14,14 @@ from sqens_hpc.ensembles.convexity import check_eta
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
-from sqens_hpc.sampling.tuning.pilot import Sketch
+from sqens_hpc.kernels.annealing import cold_start
+from sqens_hpc.models.model import SpinModel
+from sqens_hpc.sampling.tuning.pilot import PilotCurve
 from sqens_hpc.sampling.tuning.spacing import STEP, space_ladder
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import State, Streams
-from sqens_hpc.user_models.contract import Model
 
-_SCOUTS = 32
+_PILOT_REPLICAS = 32
 _FIRST_TRIAL, _LAST_TRIAL = 2, 6
 _STEPS_ACROSS = 8  # the softest ensemble has so many steps across the window
 _MARGIN = 3.0  # lambda over the steepest back-bending of beta(u)
@@ -36,30 +37,30 @@ class Step(NamedTuple):
 
 
 class Survey:
-    """Its unit of energy is the way from order to disorder, so the couplings' unit is no matter."""
+    """Its unit of energy is the distance from order to disorder, whatever that of the couplings."""
 
-    def __init__(self, settings: Settings, model: Model) -> None:
+    def __init__(self, settings: Settings, model: SpinModel) -> None:
         self._ensemble, self._copies = settings.ensemble, settings.run.copies
-        energies = model.measured_energies
-        self._sites, self._ordered, self._hot = model.sites, energies.cold, energies.hot
+        self._sites, self._hot = model.sites, model.hot_u
+        self._ordered = model.energy(cold_start(model)) / model.sites
         self._bounds = model.energy_range()
-        self._scale = _two_digits(max(abs(self._hot - self._ordered), *energies.strengths / 10))
+        self._scale = _two_digits(max(abs(self._hot - self._ordered), *model.strengths / 10))
         # As stiff as it can be while a single flip still fits into the window of energy.
         self._stiff = _two_digits(min(100, model.sites / 8) / self._scale**2)
         # An ensemble that is narrower than the cost of a move traps its replica on one level.
-        cost = 2 * np.multiply(energies.strengths, model.term_steps or 1).max()
+        cost = 2 * np.multiply(model.strengths, model.term_steps or 1).max()
         self._stiffest = max(self._stiff, _two_digits(model.sites / cost**2))
 
     def first_ladder(self) -> Ladder:
         low, high = self._ordered, self._ordered + 0.95 * self._scale
         cold = 8 / self._scale / self._stiff  # reaches a beta at which the ground state freezes
-        kappa = np.linspace(low - cold, high, _SCOUTS)
+        kappa = np.linspace(low - cold, high, _PILOT_REPLICAS)
         if self._ensemble.energy:
             first, last = self._ensemble.energy.ends
             if last <= self._bounds[0] or first >= self._bounds[1]:
                 raise self._no_states()
             first, last = np.clip([first, last], *self._bounds)
-            kappa = np.linspace(max(first, low) - cold, max(last, low) + cold, _SCOUTS)
+            kappa = np.linspace(max(first, low) - cold, max(last, low) + cold, _PILOT_REPLICAS)
         return Ladder(gaussian(self._stiff), kappa, 1)
 
     def after(self, state: State) -> Step:
@@ -68,13 +69,13 @@ class Survey:
         fresh = np.column_stack([u, ladder.eta.derivative(ladder.kappa, u), _smooth(error)])
         moving = self._sites * np.sqrt(variance) > state.model.energy_grain / 2
         points = _merge(state.survey, fresh[moving] if moving.any() else fresh)
-        sketch = Sketch.through(points, self._sites)
-        window, leverage = self._target(sketch)
+        pilot = PilotCurve.through(points, self._sites)
+        window, leverage = self._target(pilot)
         if step + 1 < _FIRST_TRIAL:
-            return Step(points, self._scouts(sketch, window), False)
+            return Step(points, self._pilot_ladder(pilot, window), False)
 
         # Replicas that stay in one phase look narrow, so the curve itself bounds the bend too.
-        bend = sketch.mean_back_bending()
+        bend = pilot.mean_back_bending()
         given, final = self._ensemble.eta, False
         if step >= _FIRST_TRIAL:
             tried, width = float(ladder.eta.derivative(0.0, 0.0, 2)), np.sqrt(variance.max())
@@ -88,8 +89,8 @@ class Survey:
         use_given = given is not None and (final or given.kind == "gaussian")
         eta = given if given and use_given else gaussian(_two_digits(stiffness))
         if not final:
-            return Step(points, Ladder(eta, space_ladder(sketch, eta, window, None), 1), False)
-        kappa = space_ladder(sketch, eta, window, self._ensemble.count, leverage)
+            return Step(points, Ladder(eta, space_ladder(pilot, eta, window, None), 1), False)
+        kappa = space_ladder(pilot, eta, window, self._ensemble.count, leverage)
         check_eta(eta, kappa, self._bounds)
         return Step(points, Ladder(eta, kappa, self._copies), True)
 
@@ -100,13 +101,13 @@ class Survey:
         stiffness = (steps * STEP / (window[1] - window[0])) ** 2 / self._sites
         return stiffness if count else max(stiffness, 1 / self._scale**2)
 
-    def _target(self, sketch: Sketch) -> tuple[tuple[float, float], Array | None]:
+    def _target(self, pilot: PilotCurve) -> tuple[tuple[float, float], Array | None]:
         """The range of u to cover, and where within it errors count most."""
         if not self._ensemble.energy:
-            p = sketch.at_peak()
-            return sketch.window(p), sketch.leverage(p)
+            p = pilot.at_peak()
+            return pilot.window(p), pilot.leverage(p)
         first, last = self._ensemble.energy.ends
-        low, high = max(first, sketch.u[0]), min(last, sketch.u[-1])
+        low, high = max(first, pilot.u[0]), min(last, pilot.u[-1])
         if low >= high:
             raise self._no_states()
         return (low, high), None
@@ -118,12 +119,12 @@ class Survey:
             f"{round(self._hot / self._scale, 1) * self._scale + 0:.3g} at infinite temperature"
         )
 
-    def _scouts(self, sketch: Sketch, window: tuple[float, float]) -> Ladder:
-        margin = max((window[1] - window[0]) / 4, self._scale / _SCOUTS)
-        u = np.linspace(max(window[0] - margin, sketch.u[0]), window[1] + margin, _SCOUTS)
-        ends = (u - np.interp(u, sketch.u, sketch.beta) / self._stiff)[[0, -1]]
+    def _pilot_ladder(self, pilot: PilotCurve, window: tuple[float, float]) -> Ladder:
+        margin = max((window[1] - window[0]) / 4, self._scale / _PILOT_REPLICAS)
+        u = np.linspace(max(window[0] - margin, pilot.u[0]), window[1] + margin, _PILOT_REPLICAS)
+        ends = (u - np.interp(u, pilot.u, pilot.beta) / self._stiff)[[0, -1]]
         first, last = np.round(ends / self._scale, 4) * self._scale
-        return Ladder(gaussian(self._stiff), np.linspace(first, last, _SCOUTS), 1)
+        return Ladder(gaussian(self._stiff), np.linspace(first, last, _PILOT_REPLICAS), 1)
 
 
 def _two_digits(x: float) -> float:

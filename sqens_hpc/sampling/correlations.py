@@ -2,37 +2,13 @@
 
 import numpy as np
 
-from sqens_hpc.arrays import Array, Counts, Spins
+from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.storage.records import ModelFacts
 
-_MOST_POINTS = 32  # of the correlation function, and of each leg of the path
 _SLAB = 2**15  # sites that are transformed at once
 
 
-def _spaced(fractions: Array, end: int) -> Counts:
-    """0 to `end`: every number if they are few, else those at the given fractions of the way."""
-    if end <= _MOST_POINTS:
-        return np.arange(end + 1)
-    return np.unique(np.concatenate([[0, 1, 2, 3], np.rint(fractions * end)]).astype(np.int64))
-
-
-def distances(size: int) -> Counts:
-    return _spaced(np.linspace(0, 1, _MOST_POINTS + 1) ** 2, size // 2)
-
-
-def wavevectors(size: int, dim: int) -> Counts:
-    """From the zone's centre, one axis after another to its corner, and straight back."""
-    half, t = size // 2, np.linspace(0, 1, _MOST_POINTS + 1)
-    steps = _spaced(t * t * (3 - 2 * t), half)[1:]  # dense at both ends, where the peaks are
-    path = [[0] * dim]
-    for axis in range(dim):
-        path += [[half] * axis + [k] + [0] * (dim - axis - 1) for k in steps]
-    if dim > 1:
-        path += [[half - k] * dim for k in steps]
-    return np.array(path, np.int64)
-
-
-class Patterns:
+class Correlations:
     """Measures both, averaged over the lattice's axes.
 
     The whole transform of a lattice would take 200 times the memory of its spins. So lines are

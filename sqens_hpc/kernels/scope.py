@@ -1,0 +1,36 @@
+"""Which kernel can sweep a model, and in how much memory. Nothing here loads the compiler."""
+
+import numpy as np
+
+from sqens_hpc.lattices.lattice import hypercubic
+from sqens_hpc.models.declared import Amplitude, DeclaredModel
+from sqens_hpc.models.model import SpinModel
+
+BLOCK_SITES = 256  # the fewest that the block sweep takes
+
+
+def multispin_planes(model: SpinModel) -> int | None:
+    """The bit planes in which a multispin move keeps a spin, if one of them fits the model."""
+    if not isinstance(model, DeclaredModel) or model.sites < BLOCK_SITES:
+        return None
+    lattice, terms = model.lattice, model.hamiltonian
+    shells = [lattice.shell(rank + 1) for rank in range(len(terms))]
+    if (
+        lattice not in (hypercubic(dim, lattice.extents[0]) for dim in (2, 3))
+        or shells != [term.groups for term in terms]
+        or not all(map(lattice.parities_colour, shells))
+    ):
+        return None
+    amplitudes = [isinstance(parameter, Amplitude) for parameter in model.order]
+    if model.spin_type == "bit":
+        products = all(term.formula == "product" for term in terms)
+        return 1 if products and all(amplitudes) and len(terms) <= 4 - lattice.dim else None
+    fits = model.spin_type == "uint8" and model.states_are_labels and amplitudes == [False]
+    return (len(model.states) - 1).bit_length() if fits and len(terms) == 1 else None
+
+
+def configuration_bytes(model: SpinModel, reference: bool) -> int:
+    """Of one replica's spins, in the kernel that would sweep them."""
+    if planes := None if reference else multispin_planes(model):
+        return model.sites * planes // 8
+    return model.sites * np.dtype(model.dtype).itemsize

@@ -1,0 +1,1 @@
+"""Where the sites lie. Nothing here knows of spins."""

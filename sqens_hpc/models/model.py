@@ -1,0 +1,98 @@
+"""What sampling needs of any model, and the energy scales that follow from it."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.lattices.lattice import Lattice
+
+_SAMPLED_SITES = 4096  # that give the mean energy at infinite temperature
+_FEWEST_STATES = 4  # that show which terms vary
+_STRONGEST = 4.0  # no coupling counts for more than so many times the model's span of energy
+
+
+class Ground(NamedTuple):
+    energy: float  # of the whole lattice
+    log_states: float | None  # of the degeneracy, where it is known
+
+
+class SpinModel(ABC):
+    """Spins on a lattice, whose energy is `couplings` times `terms`."""
+
+    lattice: Lattice
+    spin_type: str  # a NumPy type, or "bit" for -1 and +1
+    couplings: tuple[float, ...]
+    term_steps: tuple[int, ...] | None  # each term changes by multiples; None if the terms are real
+    log_states: float | None  # of one spin
+    order_names: tuple[str, ...]
+
+    @abstractmethod
+    def random(self, rng: np.random.Generator) -> Spins:
+        """A configuration at infinite temperature."""
+
+    @abstractmethod
+    def ordered(self) -> Spins:
+        """A ground state, or a state near one."""
+
+    @abstractmethod
+    def terms(self, spins: Spins) -> tuple[float, ...]:
+        """The sums over the whole lattice that the couplings multiply."""
+
+    @abstractmethod
+    def fields(self, spins: Spins) -> list[Spins]:
+        """The real components of a spin, whose products make up the correlation function."""
+
+    @abstractmethod
+    def ground(self) -> tuple[float, float | None] | None:
+        """See `Ground`."""
+
+    @abstractmethod
+    def energy_range(self) -> tuple[float, float]:
+        """The lowest and the highest energy per site."""
+
+    @property
+    def sites(self) -> int:
+        return self.lattice.sites
+
+    @property
+    def dtype(self) -> str:
+        return "int8" if self.spin_type == "bit" else self.spin_type
+
+    def cast(self, spins: Spins) -> Spins:
+        """A configuration in the type that the kernels use."""
+        return np.ascontiguousarray(spins, self.dtype)
+
+    def energy(self, spins: Spins) -> float:
+        return math.fsum(np.multiply(self.couplings, self.terms(self.cast(spins))))
+
+    @cached_property
+    def ordered_u(self) -> float:
+        """The energy per site of `ordered`."""
+        return self.energy(self.ordered()) / self.sites
+
+    @cached_property
+    def hot_u(self) -> float:
+        """The energy per site at infinite temperature."""
+        return float(np.mean(self._random_terms @ np.array(self.couplings, float))) / self.sites
+
+    @cached_property
+    def strengths(self) -> Array:
+        """The size of each coupling, and 0 for a term that is constant."""
+        couplings = np.array(self.couplings, float)
+        terms = np.append(self._random_terms, [self.terms(self.cast(self.ordered()))], axis=0)
+        rounding = 1e-6 if self.dtype in ("float32", "complex64") else 1e-12
+        strengths = np.abs(couplings) * (np.ptp(terms, axis=0) > rounding * np.abs(terms).max(0))
+        # Terms may also cancel each other, or be sums that the model has scaled down.
+        scatter = float(np.std(self._random_terms @ couplings)) / math.sqrt(self.sites)
+        span = max(abs(self.hot_u - self.ordered_u), scatter)
+        capped: Array = np.minimum(strengths, _STRONGEST * span)
+        return capped if capped.any() else np.abs(couplings)
+
+    @cached_property
+    def _random_terms(self) -> Array:
+        rng, count = np.random.default_rng(0), max(1 + _SAMPLED_SITES // self.sites, _FEWEST_STATES)
+        return np.array([self.terms(self.cast(self.random(rng))) for _ in range(count)], float)

@@ -1,0 +1,49 @@
+"""A user's `Model`, as the model that the rest of the package knows."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sqens_hpc.arrays import Spins
+from sqens_hpc.kernels.single_site.rules import HandWrittenModel, Rules
+from sqens_hpc.lattices.lattice import hypercubic
+
+if TYPE_CHECKING:
+    from sqens_hpc.user_models.contract import Model
+
+
+class PythonModel(HandWrittenModel):
+    """Its lattice is the periodic array, on which `neighbours` may make any other."""
+
+    def __init__(self, own: "Model") -> None:
+        self.own, self.lattice, self.spin_type = own, hypercubic(own.dim, own.size), own.spin_type
+        self.couplings, self.term_steps = own.couplings, own.term_steps
+        self.log_states, self.order_names = own.log_states, own.order_names
+        self.rules = Rules(
+            propose=own.propose,
+            change=own.change,
+            order=own.order,
+            dtype=self.dtype,
+            neighbours=own.neighbours,
+            draws=own.draws,
+            terms=len(own.couplings),
+            parameters=own.parameters,
+        )
+
+    def random(self, rng: np.random.Generator) -> Spins:
+        return self.own.random(rng)
+
+    def ordered(self) -> Spins:
+        return self.own.ordered()
+
+    def terms(self, spins: Spins) -> tuple[float, ...]:
+        return self.own.terms(spins)
+
+    def fields(self, spins: Spins) -> list[Spins]:
+        return self.own.fields(spins)
+
+    def ground(self) -> tuple[float, float | None] | None:
+        return self.own.ground()
+
+    def energy_range(self) -> tuple[float, float]:
+        return self.own.energy_range()

@@ -69,7 +69,7 @@ def longest_round(settings: Settings) -> int:
 def snapshot(simulation: Simulation) -> tuple[np.ndarray, float]:
     """The first replica's spins and energy."""
     state = simulation.state()
-    shape = (state.model.size,) * state.model.dim
+    shape = state.model.lattice.shape
     spins = decode_spins(state.replicas.configurations[0], state.model.spin_type, shape)
     return spins.astype(np.int8), float(state.replicas.energies[0])
 

@@ -94,16 +94,16 @@ def main() -> None:
     matrix = sparse_matrix(options.sites, states)
     assert np.allclose(matrix @ x, product, rtol=0, atol=1e-12)
     # The others are charged for their matrix alone, and we for our vectors and tables.
-    rivals = {"sqens": (step, memory), "SciPy CSR": (lambda: matrix @ x, held(matrix))}
+    peers = {"sqens": (step, memory), "SciPy CSR": (lambda: matrix @ x, held(matrix))}
     if not options.no_quspin:
         operator = quspin_hamiltonian(options.sites)
         turned, out = x[::-1].copy(), np.empty_like(x)
         assert np.allclose(operator.dot(turned)[::-1], product, rtol=0, atol=1e-12)
-        rivals["QuSpin"] = lambda: operator.dot(turned, check=False, out=out), held(operator.static)
+        peers["QuSpin"] = lambda: operator.dot(turned, check=False, out=out), held(operator.static)
 
-    times = {name: [] for name in rivals}
+    times = {name: [] for name in peers}
     for _ in range(options.rounds):
-        for name, (work, _) in rivals.items():
+        for name, (work, _) in peers.items():
             for _ in range(min(5, options.sites - 1)):
                 start = time.perf_counter()
                 work()
@@ -112,7 +112,7 @@ def main() -> None:
     print(f"N = {options.sites}, {len(states):,} states\n")
     print("| | best ms | median ms | MB | best / ours | median / ours | MB / ours |")
     print("| --- " * 7 + "|")
-    rows = {name: (min(t), median(t), rivals[name][1]) for name, t in times.items()}
+    rows = {name: (min(t), median(t), peers[name][1]) for name, t in times.items()}
     for name, row in rows.items():
         cells = [*np.multiply(row, (1e3, 1e3, 1e-6)), *np.divide(row, rows["sqens"])]
         print(f"| {name} | {' | '.join(f'{cell:.3g}' for cell in cells)} |")

@@ -56,8 +56,8 @@ def efficiency(folder: Path) -> None:
         quiet = {"stderr": subprocess.DEVNULL}
         statuses = [subprocess.Popen([*run, "-n", str(ranks)], **quiet) for run in runs]
         assert not any([process.wait() for process in statuses])  # noqa: C419
-        legs = [load(folder / f"{job}.h5").history[-1] for job in range(jobs)]
-        return min(leg.sweeps / leg.seconds for leg in legs)
+        restarts = [load(folder / f"{job}.h5").history[-1] for job in range(jobs)]
+        return min(restart.sweeps / restart.seconds for restart in restarts)
 
     print("Efficiency of two ranks (median of 5), beside that of two separate runs")
     for size, replicas in ((64, 2), (64, 24), (256, 2))[: 1 if QUICK else None]:

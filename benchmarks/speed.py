@@ -48,8 +48,8 @@ def apart(environment: dict[str, str], work: Callable[..., T], *arguments: objec
 
 
 def _speed_of(case: Case, plan: Plan) -> tuple[object, ...]:
-    rungs = (-0.01, 0.01) if case.sites > 10**5 else (-0.015, -0.005, 0.005, 0.015)
-    simulation = case.start(plan.count(2e9), [case.kappa + rung for rung in rungs])
+    offsets = (-0.01, 0.01) if case.sites > 10**5 else (-0.015, -0.005, 0.005, 0.015)
+    simulation = case.start(plan.count(2e9), [case.kappa + offset for offset in offsets])
     cost = costs(case, simulation, plan.count(3 if case.sites > 10**5 else 12, 2), plan.peers)
     starts = plan.count(min(4e5 / case.sites, 150))
     worth = worth_by_spins(case, case.start(plan.count(2e9)), starts)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from sqens_hpc.lattices.lattice import hypercubic
-from sqens_hpc.models.declared import Amplitude, DeclaredModel
+from sqens_hpc.models.declared import Amplitude, DeclaredModel, Majority
 from sqens_hpc.models.model import SpinModel
 
 BLOCK_SITES = 256  # the fewest that the block sweep takes
+_SHELLS = {2: 2, 3: 1}  # of neighbours that its layout can read, by the dimension
 
 
 def multispin_planes(model: SpinModel) -> int | None:
@@ -16,17 +17,19 @@ def multispin_planes(model: SpinModel) -> int | None:
     lattice, terms = model.lattice, model.hamiltonian
     shells = [lattice.shell(rank + 1) for rank in range(len(terms))]
     if (
-        lattice not in (hypercubic(dim, lattice.extents[0]) for dim in (2, 3))
+        lattice not in (hypercubic(dim, lattice.extents[0]) for dim in _SHELLS)
         or shells != [term.groups for term in terms]
         or not all(map(lattice.parities_colour, shells))
     ):
         return None
-    amplitudes = [isinstance(parameter, Amplitude) for parameter in model.order]
     if model.spin_type == "bit":
+        amplitudes = all(isinstance(each, Amplitude) and each.power == 1 for each in model.order)
         products = all(term.formula == "product" for term in terms)
-        return 1 if products and all(amplitudes) and len(terms) <= 4 - lattice.dim else None
-    fits = model.spin_type == "uint8" and model.states_are_labels and amplitudes == [False]
-    return (len(model.states) - 1).bit_length() if fits and len(terms) == 1 else None
+        return 1 if products and amplitudes and len(terms) <= _SHELLS[lattice.dim] else None
+    fits = (
+        model.states_are_labels and len(terms) == 1 and list(map(type, model.order)) == [Majority]
+    )
+    return (len(model.states) - 1).bit_length() if fits else None
 
 
 def configuration_bytes(model: SpinModel, reference: bool) -> int:

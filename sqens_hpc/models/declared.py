@@ -59,8 +59,8 @@ class DeclaredModel(SpinModel):
 
     @property
     def states_are_labels(self) -> bool:
-        """Whether the energy asks only if two states are the same."""
-        return all(term.formula == "delta" for term in self.hamiltonian)
+        """Whether the states count from 0, and the energy asks only if two are the same."""
+        return self.states[0] == 0 and all(term.formula == "delta" for term in self.hamiltonian)
 
     def random(self, rng: np.random.Generator) -> Spins:
         shape = self.lattice.shape

@@ -51,11 +51,11 @@ def _check_discrete(states: Spins, propose: Propose, rng: np.random.Generator) -
     np.add.at(counts, (start[kept], distances.argmin(axis=1)[kept]), 1)
     if pair := _lopsided(counts):
         a, b = pair
-        odds = counts / np.bincount(start, minlength=len(states))[:, None]
+        chances = counts / np.bincount(start, minlength=len(states))[:, None]
         raise Flaw(
             "propose",
             f"`propose` goes from {states[a]:.6g} to {states[b]:.6g} with probability "
-            f"{odds[a, b]:.2g}, but back with {odds[b, a]:.2g}. {_RULE}",
+            f"{chances[a, b]:.2g}, but back with {chances[b, a]:.2g}. {_RULE}",
         )
     if len(states) > _BINS and (flaw := _imbalance(states[start][kept], new[kept])):
         raise Flaw("propose", f"`propose` {flaw}. {_RULE}")

@@ -227,19 +227,15 @@ def compiled_sweep(move: str, dim: int) -> Callable[[Workspace, Chains, int, int
             while t < count:  # up to each sweep after which the order is measured
                 end = min(count, t + -(age + t) % ORDER_EVERY + 1)
                 passes, phase = divmod(age + t, ERGODICITY_EVERY)
-                for ergodicity_pass in range(phase == 1, -1, -1):
-                    block_halvings, plain, last = halvings, ergodicity_pass * passes % 2 == 1, end
+                # An ergodicity pass goes through the same call, so that it is compiled only once.
+                for extra in range(phase == 1, -1, -1):
+                    size, plain, last = halvings, extra * passes % 2 == 1, end
                     turns = range(age + t << thinnings, age + end << thinnings)
-                    if ergodicity_pass:
+                    if extra:
                         turn, last = passes // 2, t
-                        block_halvings = (
-                            LANE_HALVINGS + thinnings + 1 + turn % _ERGODICITY_THINNINGS
-                        )
-                        turns = range(turn, turn + 1)
-                        block_halvings = MOST_HALVINGS if plain else block_halvings
-                    _make_passes(
-                        work, chains, row, turns, block_halvings, plain, trace.energy[row, t:last]
-                    )
+                        size = LANE_HALVINGS + thinnings + 1 + turn % _ERGODICITY_THINNINGS
+                        turns, size = range(turn, turn + 1), MOST_HALVINGS if plain else size
+                    _make_passes(work, chains, row, turns, size, plain, trace.energy[row, t:last])
                 if (age + end - 1) % ORDER_EVERY == 0:
                     words, order = chains.walkers[row, HEADER:], trace.order[row, end - 1]
                     measure_order(work.move, work.layout, words, work.scratch, order)

@@ -36,13 +36,13 @@ class MonteCarlo(Method[Result, State]):
         return (self._kappas(saved) or min(max(guess, fewest), most)) * self.settings.run.copies
 
     def ample_memory(self, ranks: int, saved: Result | None) -> tuple[int, int]:
-        kappas = self._kappas(saved) or memory.ample_rungs(self.settings)
+        kappas = self._kappas(saved) or memory.ample_kappas(self.settings)
         return memory.memory_needed(self.settings, ranks, kappas)
 
     def _kappas(self, saved: Result | None) -> int | None:
         """The number of kappas, once the run file or the survey has settled it."""
         if saved is None or saved.state.progress.stage == "survey":
-            return self.settings.ensemble.rungs
+            return self.settings.ensemble.kappa_count
         return len(saved.state.ladder.kappa)
 
     def check_ranks(self, ranks: int) -> None:

@@ -87,7 +87,7 @@ class Simulation:
 
     def _admit(self, ladder: Ladder) -> None:
         """A run is admitted for a usual ladder, and a survey may choose a far longer one."""
-        if self._settings.ensemble.rungs is None:
+        if self._settings.ensemble.kappa_count is None:
             world = self._world
             check_surveyed_memory(self._settings, len(ladder.kappa), world.size, world.node)
 

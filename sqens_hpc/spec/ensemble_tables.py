@@ -58,7 +58,7 @@ class EnsembleTable(RunTable):
         raise NotImplementedError
 
     @property
-    def rungs(self) -> int | None:
+    def kappa_count(self) -> int | None:
         """The number of kappas, if the run file settles it."""
         return len(self.kappa) if self.kappa else self.count
 

@@ -39,11 +39,15 @@ class Settings(RunTable):
     @property
     def replicas(self) -> int | None:
         """Kappas times copies, unless a survey is to choose the number of kappas."""
-        return None if self.ensemble.rungs is None else self.ensemble.rungs * self.run.copies
+        return (
+            None
+            if self.ensemble.kappa_count is None
+            else self.ensemble.kappa_count * self.run.copies
+        )
 
     @model_validator(mode="after")
     def _few_enough_replicas(self) -> Self:
-        kappas, copies = self.ensemble.rungs or 1, self.run.copies
+        kappas, copies = self.ensemble.kappa_count or 1, self.run.copies
         if kappas * copies > limits.REPLICAS:
             raise Fault(
                 f"{copies:,} copies of {kappas:,} kappas are past the limit of "

@@ -28,12 +28,12 @@ def check_memory(settings: Settings, ranks: int, node: Sequence[int]) -> None:
     )
 
 
-def check_surveyed_memory(settings: Settings, rungs: int, ranks: int, node: Sequence[int]) -> None:
+def check_surveyed_memory(settings: Settings, kappas: int, ranks: int, node: Sequence[int]) -> None:
     """The same, once a survey has chosen the number of kappas."""
     machine.check_room(
-        memory_needed(settings, ranks, rungs),
+        memory_needed(settings, ranks, kappas),
         node,
-        f"The survey chose {rungs} kappas. Ask for more memory or more nodes, and the same "
+        f"The survey chose {kappas} kappas. Ask for more memory or more nodes, and the same "
         "command goes on from the last save; or start anew with a lower model.L, ensemble.count "
         "or run.copies",
     )

@@ -12,20 +12,20 @@ from sqens_hpc.storage.records import BINS, TIME_BINS
 
 _PROGRAM = 300 * 2**20  # Python, Numba and the other libraries
 _STREAMS = 8 * TIME_BINS * (BINS + 200)  # of one replica
-_SURVEYED_RUNGS = 32  # as many as the first stages of a survey have
+_PILOT_KAPPAS = 32  # as many as the first stages of a survey have
 _SCRATCH = 28  # bytes a site: the Fourier transform of one configuration
 _FIELDS = 24  # bytes a site more, where a spin has two real components
 
 
-def memory_needed(settings: Settings, ranks: int, rungs: int = _SURVEYED_RUNGS) -> tuple[int, int]:
+def memory_needed(settings: Settings, ranks: int, kappas: int = _PILOT_KAPPAS) -> tuple[int, int]:
     """Bytes on rank 0, and on any other rank, at their peak during a save.
 
-    `rungs` counts where a survey chooses the ladder.
+    `kappas` is the length of the ladder, unless the run file settles that.
     """
     model = build_model(settings.model)
     sites, bits = model.sites, 1 if model.spin_type == "bit" else 8 * np.dtype(model.dtype).itemsize
     copies = settings.run.copies + (settings.run.warmup is None)
-    replicas = (settings.ensemble.rungs or rungs) * copies
+    replicas = (settings.ensemble.kappa_count or kappas) * copies
     saved = sites * bits // 8
     live = configuration_bytes(model, settings.run.kernel == "reference")
     scratch = _SCRATCH if bits == 1 else _SCRATCH + _FIELDS + bits // 2
@@ -34,13 +34,13 @@ def memory_needed(settings: Settings, ranks: int, rungs: int = _SURVEYED_RUNGS) 
     return rank + (2 * replicas * (saved + _STREAMS) if ranks > 1 else 0), rank
 
 
-def ample_rungs(settings: Settings) -> int:
+def ample_kappas(settings: Settings) -> int:
     """A number of kappas that a survey seldom exceeds.
 
     Neighbours lie a few standard deviations of u apart, so a ladder across a latent heat grows as
     the square root of the sites.
     """
-    return min(max(_SURVEYED_RUNGS, math.isqrt(count_sites(settings))), KAPPAS)
+    return min(max(_PILOT_KAPPAS, math.isqrt(count_sites(settings))), KAPPAS)
 
 
 def count_sites(settings: Settings) -> int:

@@ -76,7 +76,9 @@ def run(
     with signals.listening(), joined(comm) as world, ExitStack() as held:
         settings, path = world.broadcast((settings, None if output is None else Path(output)))
         method = method_for(settings)
-        _admit(method, world)
+        method.check_ranks(world.size)
+        # Rank 0 holds the most, so its machine stands for all.
+        on_rank_zero(world, lambda: method.check_memory(world.size, world.node))
         saved = None
         if path is not None:
             claim = lock.claim(path, deadline=deadline.time)
@@ -109,12 +111,6 @@ def run(
         schedule = Schedule(world, deadline, save_every if path else math.inf)
         cause = sample(simulation, schedule, recorder.save, show)
         return Outcome(recorder.whole_result(), cause)
-
-
-def _admit(method: Method[Any, Any], world: World) -> None:
-    method.check_ranks(world.size)
-    # Rank 0 holds the most, so its machine stands for all.
-    on_rank_zero(world, lambda: method.check_memory(world.size, world.node))
 
 
 def saved_run(path: Path, settings: AnySettings) -> AnyResult | None:

@@ -8,9 +8,14 @@ import typer
 from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
 
+ResultArgument = Annotated[Path, typer.Argument(help="A result file. Its run may still be going.")]
+TemperatureOption = Annotated[
+    list[str] | None, typer.Option(metavar="LIST", help="As --beta, for 1/beta.")
+]
+
 
 def analyze(
-    result: Annotated[Path, typer.Argument(help="A result file. Its run may still be going.")],
+    result: ResultArgument,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print strict JSON, with every table or the chosen one.")
     ] = False,
@@ -24,9 +29,7 @@ def analyze(
         list[str] | None,
         typer.Option(metavar="LIST", help="Canonical values at 1.02,1.03 or at FROM:TO:COUNT."),
     ] = None,
-    temperature: Annotated[
-        list[str] | None, typer.Option(metavar="LIST", help="As --beta, for 1/beta.")
-    ] = None,
+    temperature: TemperatureOption = None,
     convert: Annotated[
         str | None,
         typer.Option(metavar="KEYS", help="Values in another ensemble, such as lambda=5."),

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from sqens_hpc.cli.analyze import TemperatureOption
 from sqens_hpc.cli.terminal import say
 
 _DPI = 300
@@ -33,9 +34,7 @@ def plot(
     beta: Annotated[
         list[str] | None, typer.Option(metavar="LIST", help="The betas of canonical-histogram.")
     ] = None,
-    temperature: Annotated[
-        list[str] | None, typer.Option(metavar="LIST", help="As --beta, for 1/beta.")
-    ] = None,
+    temperature: TemperatureOption = None,
     order: Annotated[
         str | None, typer.Option(metavar="NAME", help="Show this order parameter alone.")
     ] = None,

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
+from sqens_hpc.cli.analyze import ResultArgument
 from sqens_hpc.cli.terminal import say
 
 
 def report(
-    result: Annotated[Path, typer.Argument(help="A result file. Its run may still be going.")],
+    result: ResultArgument,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="An .html file; by default beside the result."),

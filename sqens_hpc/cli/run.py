@@ -158,7 +158,7 @@ def _conclude(outcome: "Outcome", output: Path, seconds: float) -> None:
 
     if result := outcome.result:
         method = method_for(result.settings)
-        made = counted(method.measured(result), method.unit)
+        made = counted(result.sweeps, method.unit)
         if outcome.stopped_by:
             place = method.describe_progress(result.state.progress)
             say(f"Stopped by {outcome.stopped_by} and saved ({place}). The same command goes on.")

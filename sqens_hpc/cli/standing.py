@@ -7,7 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sqens_hpc.analysis import Finding
 from sqens_hpc.methods import method_for, present
 from sqens_hpc.report.notation import counted, format_duration
 from sqens_hpc.report.presentation import Presentation
@@ -46,13 +45,7 @@ class Standing:
 
     @cached_property
     def shown(self) -> Presentation[Any] | None:
-        """None until something is measured."""
-        shown = present(self.result) if self.result else None
-        return shown if shown and shown.measured else None
-
-    @property
-    def warnings(self) -> tuple[Finding, ...]:
-        return self.shown.analysis.warnings if self.shown else ()
+        return present(self.result) if self.result and self.result.sweeps else None
 
     def text(self) -> str:
         advice = {"stopped": "; the same command goes on", "finished": ""}
@@ -78,12 +71,13 @@ class Standing:
             lines += [f"  {'warm-up':12}{line}" for line in hysteresis_lines(progress)]
         if self.shown:
             lines.append(health_text(self.shown.health()))
-        lines += warning_lines(self.warnings).splitlines()
+            lines += warning_lines(self.shown.analysis.warnings).splitlines()
         return "\n".join(lines)
 
     def json(self) -> str:
         result = self.result
         progress = result.state.progress if result else None
+        warnings = self.shown.analysis.warnings if self.shown else ()
         return json.dumps(
             {
                 "path": str(self.path),
@@ -91,11 +85,11 @@ class Standing:
                 "stage": progress and progress.stage,
                 "sweep": progress and progress.sweep,
                 "goal": progress and progress.goal,
-                "sweeps": self.shown.measured if self.shown else 0,
+                "sweeps": result.sweeps if result else 0,
                 "seconds_left": self.seconds_left,
                 "seconds_since_save": self.age,
                 "host": self.holder and self.holder.host,
-                "warnings": [asdict(warning) for warning in self.warnings],
+                "warnings": [asdict(warning) for warning in warnings],
                 "pid": self.holder and self.holder.pid,
                 "hysteresis": [asdict(found) for found in progress.hysteresis] if progress else [],
             }

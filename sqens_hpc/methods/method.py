@@ -29,10 +29,12 @@ class Method(Protocol[R, S]):
 
     def check_ranks(self, ranks: int) -> None: ...
 
-    def check_memory(self, ranks: int, node: Sequence[int]) -> None: ...
+    def check_memory(self, ranks: int, node: Sequence[int]) -> None:
+        """`node` lists those of the ranks that are on this machine."""
 
     def check_model(self) -> None:
         """Make those checks of a start that need no ranks."""
+        return
 
     def is_done(self, saved: R) -> bool: ...
 
@@ -42,12 +44,10 @@ class Method(Protocol[R, S]):
 
     def whole(self, result: R, world: World) -> R | None:
         """The result with every rank's part in it, on rank 0."""
+        return result if world.rank == 0 else None
 
     def present(self, result: R, name: str) -> "Presentation[Any]":
         """The result's analysis, with its words, tables and figures."""
-
-    def measured(self, result: R) -> int:
-        """How many of `unit` the result holds."""
 
     def sweeps_left(self, progress: Progress) -> int | None:
         """None while a stage that is still to come has no estimate of its length."""

@@ -84,9 +84,6 @@ class MonteCarlo(Method[Result, State]):
 
         return LatticePresentation(Analysis(result, analyze(result).streams), name)
 
-    def measured(self, result: Result) -> int:
-        return result.sweeps
-
     def sweeps_left(self, progress: Progress) -> int | None:
         run, left = self.settings.run, max(progress.goal - progress.sweep, 0)
         if progress.stage == "measure":

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
+from sqens_hpc.errors import InputError
 from sqens_hpc.methods.method import Method, compile_in_turn, cost_line, load_compiler
+from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import World
-from sqens_hpc.quantum import admission, cost
+from sqens_hpc.quantum import cost
 from sqens_hpc.quantum.forecast import forecast_samples
 from sqens_hpc.report.notation import counted, format_duration
 from sqens_hpc.sampling.loop import Sampler
@@ -33,13 +35,16 @@ class PureStates(Method[QuantumResult, QuantumState]):
         return cost.memory_needed(self.settings, ranks)
 
     def check_ranks(self, ranks: int) -> None:
-        admission.check_ranks(self.settings, ranks)
+        if ranks > (samples := self.settings.run.samples):
+            raise InputError(
+                f"{ranks} ranks are more than run.samples = {samples}, and a sample stays on one "
+                f"rank. Use at most {samples}, or fill them: --set run.samples={ranks}"
+            )
 
     def check_memory(self, ranks: int, node: Sequence[int]) -> None:
-        admission.check_memory(self.settings, ranks, node)
-
-    def check_model(self) -> None:
-        """The settings have checked themselves against the spectrum."""
+        fewer = "put fewer ranks on a machine, as each holds whole states, " * (len(node) > 1)
+        advice = f"Lower model.L (each spin less halves the need), {fewer}or ask for more memory"
+        machine.check_room(self.ample_memory(ranks, None), node, advice)
 
     def is_done(self, saved: QuantumResult) -> bool:
         return saved.state.progress.finished and saved.samples >= self.settings.run.samples
@@ -56,17 +61,11 @@ class PureStates(Method[QuantumResult, QuantumState]):
     ) -> QuantumResult:
         return QuantumResult(self.settings, run_file, history, state)
 
-    def whole(self, result: QuantumResult, world: World) -> QuantumResult | None:
-        return result if world.rank == 0 else None
-
     def present(self, result: QuantumResult, name: str) -> "RingPresentation":
         from sqens_hpc.report.notebook import RingAnalysis
         from sqens_hpc.report.ring import RingPresentation
 
         return RingPresentation(RingAnalysis(result), name)
-
-    def measured(self, result: QuantumResult) -> int:
-        return result.samples
 
     def sweeps_left(self, progress: Progress) -> int:
         return max(progress.goal - progress.sweep, 0)
@@ -106,4 +105,4 @@ class PureStates(Method[QuantumResult, QuantumState]):
         sample, sector = map(format_duration, (found.sample_seconds, found.sector_seconds))
         yield f"  useful ranks  up to {self.settings.run.samples:,}, one for each sample"
         yield f"  one sample    about {sample}; a stop loses at most one sector, of {sector}"
-        yield cost_line(ranks, "about", found.seconds(ranks), found.memory(ranks))
+        yield cost_line(ranks, "about", found.seconds(ranks), self.ample_memory(ranks, None))

@@ -27,10 +27,6 @@ class QuantumForecast:
     def seconds(self, ranks: int) -> float:
         return math.ceil(self.settings.run.samples / ranks) * self.sample_seconds
 
-    def memory(self, ranks: int) -> tuple[int, int]:
-        """Bytes on rank 0, and on any other."""
-        return cost.memory_needed(self.settings, ranks)
-
 
 def forecast_samples(settings: QuantumSettings) -> QuantumForecast:
     from sqens_hpc.quantum.simulation import QuantumSimulation

@@ -28,10 +28,6 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
     main_columns: ClassVar = {"The caloric table": CALORIC}
 
     @property
-    def measured(self) -> int:
-        return self.analysis.sweeps
-
-    @property
     def eta(self) -> Eta:
         return self.analysis.ladder.eta
 
@@ -75,7 +71,7 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
         return health_facts(self.analysis)
 
     def methods(self) -> str:
-        return lattice_methods(self.analysis, self.system)
+        return " ".join(lattice_methods(self.analysis, self.system))
 
     def json_keys(self) -> dict[str, object]:
         analysis, peak = self.analysis, self.analysis.heat_peak

@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
@@ -19,12 +18,6 @@ from sqens_hpc.storage.quantum_records import AnyResult
 
 _LONGEST_LIST = 50
 _DPI = 250  # sharp on a dense screen, and a size that does not grow with the number of points
-
-
-@dataclass(frozen=True)
-class Picture:
-    panel: Panel
-    address: str
 
 
 def render_page(shown: Presentation[Any]) -> str:
@@ -55,12 +48,12 @@ def render_page(shown: Presentation[Any]) -> str:
     )
 
 
-def _pictures(shown: Presentation[Any]) -> Iterator[Picture]:
+def _pictures(shown: Presentation[Any]) -> Iterator[tuple[Panel, str]]:
     for name, panel in shown.figures.panels.items():
         if panel.in_report:
             with suppress(NothingToDraw):
                 png = figures.encode(figures.draw([shown], name), "png", _DPI)
-                yield Picture(panel, _address("image/png", png))
+                yield panel, _address("image/png", png)
 
 
 def _settings(result: AnyResult) -> Iterator[Fact]:

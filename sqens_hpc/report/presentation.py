@@ -34,11 +34,6 @@ class Presentation(ABC, Generic[A]):
 
     @property
     @abstractmethod
-    def measured(self) -> int:
-        """The number of sweeps, or of samples, that the analysis rests on."""
-
-    @property
-    @abstractmethod
     def eta(self) -> Eta: ...
 
     @property
@@ -68,6 +63,11 @@ class Presentation(ABC, Generic[A]):
     @abstractmethod
     def lattice(self, refusal: str) -> LatticeAnalysis:
         """The analysis, for what only a lattice offers. `refusal` follows "a Heisenberg ring"."""
+
+    @property
+    def measured(self) -> int:
+        """The number of sweeps, or of samples, that the analysis rests on."""
+        return self.analysis.result.sweeps
 
     @property
     def model_name(self) -> str:

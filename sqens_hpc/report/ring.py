@@ -28,10 +28,6 @@ class RingPresentation(Presentation[QuantumAnalysis]):
     }
 
     @property
-    def measured(self) -> int:
-        return self.analysis.samples
-
-    @property
     def eta(self) -> Eta:
         return self.analysis.eta
 

@@ -28,12 +28,12 @@ def _against_beta(axes: Axes, subject: Subject, field: str, label: str) -> None:
     for one in subject.layers:
         found = one.analysis.canonical()
         marks.band(axes, found.beta, getattr(found, field), one.colour, subject.legend(one))
-    if not marks.has_data(axes):
-        raise subject.lacking(
-            "the ladder covers no canonical distribution whole; run a wider range of kappa"
-        )
+    subject.need_data(
+        axes, "the ladder covers no canonical distribution whole; run a wider range of kappa"
+    )
     for one, transition in subject.transitions():
-        colour = style.GREY if subject.alone else one.colour
-        axes.axvline(float(transition.beta.value), color=colour, lw=0.5, ls=(0, (4, 3)), zorder=1)
+        marks.divide(
+            axes, float(transition.beta.value), style.GREY if subject.alone else one.colour
+        )
     axes.set(xlabel=marks.BETA, ylabel=label)
     marks.legend(axes)

@@ -30,8 +30,7 @@ def histograms(axes: Axes, subject: Subject) -> None:
             _histogram(
                 axes, found[row], shade if subject.alone else one.colour, subject.legend(one)
             )
-    if not marks.has_data(axes):
-        raise subject.lacking("there is no histogram of the energy; choose another figure")
+    subject.need_data(axes, "there is no histogram of the energy; choose another figure")
     # The spike of a replica near the ground state would flatten all the others.
     peaks = [float(np.max(histogram.density.value)) for histogram in every]
     axes.set_ylim(0, 1.05 * min(max(peaks), 3 * float(np.median(peaks))))

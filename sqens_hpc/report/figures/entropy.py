@@ -14,8 +14,7 @@ def entropy(axes: Axes, subject: Subject) -> None:
         marks.band(axes, curve.u, curve.sigma, one.colour, "reweighted" if subject.alone else None)
         label = subject.legend(one, "replicas")
         marks.points(axes, found.u_peak.value, found.sigma, one.colour, one.marker, label)
-    if not marks.has_data(axes):
-        raise subject.lacking("no entropy is known; run a ladder whose histograms overlap")
+    subject.need_data(axes, "no entropy is known; run a ladder whose histograms overlap")
     for one, transition in subject.transitions():
         curve = one.analysis.curve
         phases = np.array([transition.u_low.value, transition.u_high.value])
@@ -56,8 +55,7 @@ def psi(axes: Axes, subject: Subject) -> None:
         marks.band(axes, found.kappa, found.psi_integral, one.colour, label, linewidth=0.8)
         label = subject.legend(one, "histograms")
         marks.points(axes, found.kappa, found.psi, one.colour, one.marker, label)
-    if not marks.has_data(axes):
-        raise subject.lacking("psi is not known; run a ladder whose histograms overlap")
+    subject.need_data(axes, "psi is not known; run a ladder whose histograms overlap")
     axes.set(xlabel=r"$\kappa$", ylabel=subject.relative(r"$\psi$"))
     marks.legend(axes)
 
@@ -69,8 +67,7 @@ def density_of_states(axes: Axes, subject: Subject) -> None:
         scale = 1 if subject.alone else 1 / sites
         log_g = Estimate(dos.log_g.value * scale, dos.log_g.error * scale)
         marks.points(axes, dos.energy * scale, log_g, one.colour, one.marker, subject.legend(one))
-    if not marks.has_data(axes):
-        raise subject.lacking("no density of states is known; run more sweeps")
+    subject.need_data(axes, "no density of states is known; run more sweeps")
     axes.set_xlabel("energy $E$" if subject.alone else marks.ENERGY)
     axes.set_ylabel(subject.relative(r"$\ln g$" if subject.alone else r"$(\ln g)/N$"))
     marks.legend(axes)

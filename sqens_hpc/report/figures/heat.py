@@ -17,12 +17,9 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
         if subject.options.canonical:
             canonical = one.analysis.canonical()
             canonical_line(axes, subject, one, canonical.u.value, canonical.c)
-    if not marks.has_data(axes):
-        raise subject.lacking("no kappa gives a specific heat with an error; run more sweeps")
-    _poles(axes, subject)
-    marks.level(axes, 0)
-    axes.set(xlim=_energies(subject), ylim=_heat_limits(subject))
-    axes.set(xlabel=marks.ENERGY, ylabel="specific heat $c$")
+    subject.need_data(axes, "no kappa gives a specific heat with an error; run more sweeps")
+    _frame(axes, subject)
+    axes.set(ylim=_heat_limits(subject), ylabel="specific heat $c$")
     marks.legend(axes, "lower left" if subject.transitions() else "best")
 
 
@@ -34,13 +31,10 @@ def inverse_heat(axes: Axes, subject: Subject) -> None:
         marks.points(
             axes, found.u.value, found.inverse_c, one.colour, one.marker, subject.legend(one)
         )
-    if not marks.has_data(axes):
-        raise subject.lacking("no kappa gives a specific heat; run a ladder above the ground state")
-    _poles(axes, subject)
-    marks.level(axes, 0)
-    values = [one.analysis.caloric.inverse_c for one in subject.layers]
-    axes.set(xlim=_energies(subject), ylim=marks.extent([0, *map(marks.ends, values)], 0.08))
-    axes.set(xlabel=marks.ENERGY, ylabel="inverse specific heat $1/c$")
+    subject.need_data(axes, "no kappa gives a specific heat; run a ladder above the ground state")
+    _frame(axes, subject)
+    ends = [marks.ends(one.analysis.caloric.inverse_c) for one in subject.layers]
+    axes.set(ylim=marks.extent([0, *ends], 0.08), ylabel="inverse specific heat $1/c$")
     marks.legend(axes)
 
 
@@ -63,21 +57,20 @@ def _smooth_heat(axes: Axes, one: Layer) -> None:
             axes.plot(u, sign / middle, color=one.colour, linewidth=0.9)
 
 
-def _poles(axes: Axes, subject: Subject) -> None:
+def _frame(axes: Axes, subject: Subject) -> None:
+    """The poles of c, the zero line and the axis of energy."""
     for one, found in subject.transitions():
         poles = found.unstable
         for pole in poles:
-            colour = style.GREY if subject.alone else one.colour
-            axes.axvline(pole, color=colour, linewidth=0.5, linestyle=(0, (4, 3)), zorder=1)
+            marks.divide(axes, pole, style.GREY if subject.alone else one.colour)
         if subject.alone:
             axes.axvspan(*poles, color=style.GREY, alpha=0.08, linewidth=0, zorder=0)
             place = axes.get_xaxis_transform()
             axes.text(sum(poles) / 2, 0.95, "$c<0$", transform=place, ha="center", va="top")
-
-
-def _energies(subject: Subject) -> tuple[float, float] | None:
+    marks.level(axes, 0)
     energies = [one.analysis.caloric.u.value for one in subject.layers]
-    return marks.extent(energies, 0.05) if all(len(u) > 2 for u in energies) else None
+    span = marks.extent(energies, 0.05) if all(len(u) > 2 for u in energies) else None
+    axes.set(xlim=span, xlabel=marks.ENERGY)
 
 
 def _heat_limits(subject: Subject) -> tuple[float, float] | None:

@@ -84,6 +84,10 @@ def level(axes: Axes, y: float) -> None:
     axes.axhline(y, color=style.GREY, linewidth=0.5, zorder=1)
 
 
+def divide(axes: Axes, x: float, colour: str) -> None:
+    axes.axvline(x, color=colour, linewidth=0.5, linestyle=(0, (4, 3)), zorder=1)
+
+
 def note(axes: Axes, text: str, x: float = 0.03, y: float = 0.95) -> None:
     """Words in the corner nearest to (x, y), which are fractions of the panel."""
     axes.text(
@@ -144,7 +148,3 @@ def ends(y: Estimate) -> Array:
 def some(count: int, most: int) -> NDArray[np.intp]:
     """At most that many indices, evenly spread, with the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
-
-
-def has_data(axes: Axes) -> bool:
-    return any(np.size(line.get_xdata()) for line in axes.lines)

@@ -107,8 +107,7 @@ def _by_energy(axes: Axes, subject: Subject, field: str) -> None:
                 marks.band(axes, x[even], y[row, even], colour, label, **marks.BEADS)
             else:
                 marks.band(axes, x, y[row], colour, label, **marks.BEADS)
-    if not marks.has_data(axes):
-        raise subject.lacking("no spin pattern is measured yet; run more sweeps")
+    subject.need_data(axes, "no spin pattern is measured yet; run more sweeps")
     if several:
         marks.colour_bar(axes, scale, marks.ENERGY)
     marks.legend(axes)

@@ -7,6 +7,9 @@ from functools import cached_property
 from itertools import cycle
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
+
 from sqens_hpc.analysis import LatticeAnalysis, Scaling, Transition, scale
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import style
@@ -75,6 +78,10 @@ class Subject:
         names = ", ".join(one.shown.name for one in self.layers)
         return NothingToDraw(f"{names}: {what}")
 
+    def need_data(self, axes: Axes, otherwise: str) -> None:
+        if not any(np.size(line.get_xdata()) for line in axes.lines):
+            raise self.lacking(otherwise)
+
     def legend(self, one: Layer, role: str | None = None) -> str | None:
         """A legend names the roles of one result's marks, or else the labels of several results."""
         return role if self.alone else one.label
@@ -126,9 +133,9 @@ def is_built_in(shown: Presentation[Any]) -> bool:
 
 
 def _traits(shown: Presentation[Any]) -> list[str]:
-    name = shown.model_name.title() if is_built_in(shown) else shown.model_name
+    name = shown.model_name
     return [
-        f"{style.literal(name)} model",
+        f"{style.literal(name.title() if is_built_in(shown) else name)} model",
         *(_equation(*pair) for pair in shown.parameters("model").items()),
         f"{style.literal(shown.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
         *(_equation(*pair) for pair in shown.parameters("ensemble").items()),

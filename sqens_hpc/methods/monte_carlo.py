@@ -107,26 +107,31 @@ class MonteCarlo(Method[Result, State]):
             )
 
     def describe_checks(self) -> Iterator[str]:
-        from sqens_hpc.models.catalogue import build_model
+        from sqens_hpc.kernels.annealing import anneal, ordered_misleads
+        from sqens_hpc.sampling.building import build_model
         from sqens_hpc.sampling.resources.preflight import preflight
 
         settings = self.settings
         checked, model = preflight(settings), build_model(settings.model)
         low, high = model.energy_range()
-        yield f"model     {settings.model.name}, {model.sites:,} sites in {model.dim}D"
+        yield f"model     {settings.model.name}, {model.sites:,} sites in {model.lattice.dim}D"
         yield f"energy    {low:.4g} to {high:.4g} per site"
         if checked:
             yield f"changes   agree with the full energy in {checked.moves:,} moves"
             yield "proposals show no asymmetry"
-            if checked.term_steps and checked.term_steps != model.term_steps and model.size > 3:
+            if (
+                checked.term_steps
+                and checked.term_steps != model.term_steps
+                and settings.model.L > 3
+            ):
                 yield (
                     f"hint      the terms moved in steps of {checked.term_steps}; if they always "
                     f"do, set term_steps = {checked.term_steps} to have exact levels counted"
                 )
-        if (energies := model.measured_energies).ordered_misleads:
+        if ordered_misleads(model):
             yield (
-                f"warning   `ordered` has {energies.ordered:.4g} per site, far above the "
-                f"{energies.annealed.lowest:.4g} that annealing finds, so the annealed state is "
+                f"warning   `ordered` has {model.ordered_u:.4g} per site, far above the "
+                f"{anneal(model).lowest:.4g} that annealing finds, so the annealed state is "
                 "the ordered start; let `ordered` return a ground state if you know one"
             )
         if (eta := settings.ensemble.eta) and settings.ensemble.kappa:

@@ -13,7 +13,7 @@ from sqens_hpc import runner
 from sqens_hpc.analysis import analyze
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import Alone
-from sqens_hpc.report import summary
+from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.resume import check_resumable
@@ -87,7 +87,7 @@ def test_the_ordered_state_ends_the_spectrum_of_a_model_that_names_no_ground_sta
     settings = read(write_model(tmp_path), "model.L=4", "run.sweeps=2e4", ladder)
     analysis = analyze(runner.run(settings).result)
     assert analysis.canonical([3.0]).u.value == pytest.approx(-3, abs=1e-4)
-    assert summary.system(analysis).endswith("triangular.py, q = 10")
+    assert LatticePresentation(analysis).system.endswith("triangular.py, q = 10")
 
 
 def test_an_edit_or_a_new_value_does_not_resume(tmp_path):

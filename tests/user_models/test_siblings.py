@@ -10,7 +10,7 @@ import pytest
 from sqens_hpc import analyze, runner, scale
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import Alone
-from sqens_hpc.report import summary
+from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.report.page import render_page
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.resume import check_resumable
@@ -165,7 +165,7 @@ def test_siblings_are_shown_as_code_and_must_agree_between_sizes(tmp_path):
         )
 
     first = analysis(24, MATCHES)
-    assert summary.system(first).endswith("triangular.py, q = 10")
-    assert render_page(first, "a.h5").count("def matches") == 1
+    assert LatticePresentation(first).system.endswith("triangular.py, q = 10")
+    assert render_page(LatticePresentation(first, "a.h5")).count("def matches") == 1
     with pytest.raises(InputError, match=r"code is not that of .*in counting\.py, `count = 0`"):
         scale(first, analysis(32, MATCHES.replace("count = 0", "count = 1")))

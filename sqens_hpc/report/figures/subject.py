@@ -14,6 +14,7 @@ from sqens_hpc.analysis import LatticeAnalysis, Scaling, Transition, scale
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import style
 from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.spec.model_tables import OwnModelSettings
 
 _GREEK = ("lambda", "delta", "Delta")
 
@@ -128,8 +129,7 @@ def _short(name: str) -> str:
 
 
 def is_built_in(shown: Presentation[Any]) -> bool:
-    """Only a user's model keeps its source in the settings."""
-    return not hasattr(shown.analysis.result.settings.model, "source")
+    return not isinstance(shown.analysis.result.settings.model, OwnModelSettings)
 
 
 def _traits(shown: Presentation[Any]) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.effort import QUICK
 from sqens_hpc.analysis import analyze
-from sqens_hpc.analysis.statistics.blocks import even_blocks
+from sqens_hpc.analysis.statistics.jackknife import even_binning
 from sqens_hpc.parallel.world import Alone
 from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 from sqens_hpc.spec.runfile import build_settings
@@ -74,7 +74,7 @@ class Timed:
             return np.nan
         # The usual 32 blocks know a variance to only 25%. These runs are long enough for more.
         finer = analyze(analysis.result)
-        vars(finer)["_blocks"] = even_blocks(analysis.streams.samples[0], 1, TIME_BINS)
+        vars(finer)["_binning"] = even_binning(analysis.streams.samples[0], 1, TIME_BINS)
         found = finer.transition or analysis.transition
         return self.preparing + self.measuring * float(found.beta.error / error) ** 2
 

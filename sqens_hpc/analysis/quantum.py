@@ -1,7 +1,7 @@
 """The thermodynamics of a Heisenberg ring, from the sums of its random states.
 
 Each sum estimates a trace without bias. So the sums are averaged first, and ratios and logarithms
-are taken last; the mean of the logarithms would miss by half their variance.
+are taken last; the mean of the logarithms would be biased by half their variance.
 """
 
 import math
@@ -10,9 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sqens_hpc.analysis.results import Finding, Points
-from sqens_hpc.analysis.statistics.blocks import leave_out
-from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
+from sqens_hpc.analysis.results import Estimate, Finding, Points
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.analysis.thermodynamics.caloric import full_table
 from sqens_hpc.arrays import Array, Counts
@@ -20,7 +19,7 @@ from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.quantum_records import MOMENTS, QuantumResult
 
 FEWEST_STATES = 10
-_LOOSEST_NORM = 0.15  # relative error; above it the norm's skew makes error bars too small
+_MOST_NORM_ERROR = 0.15  # relative; above it the norm's skew makes error bars too small
 
 
 @dataclass(frozen=True)
@@ -60,12 +59,12 @@ class QuantumAnalysis:
 
     @cached_property
     @allowing_nan
-    def resampled(self) -> tuple[formulas.Ensemble, Array]:
+    def resampled(self) -> tuple[formulas.EnsembleMoments, Array]:
         """The moments and psi, for `jackknife` to give the error of any function of them."""
         state = self.result.state
         moments = formulas.central_moments(np.zeros(1), self._traces[..., :MOMENTS])
         psi = -(np.log(self._traces[..., 0]) + state.powers * math.log(state.scale)) / self.sites
-        return formulas.Ensemble(self.eta, self.kappa, self.sites, moments), psi
+        return formulas.EnsembleMoments(self.eta, self.kappa, self.sites, moments), psi
 
     @cached_property
     def points(self) -> QuantumPoints:
@@ -107,15 +106,15 @@ class QuantumAnalysis:
                 "or raise run.samples",
             )
         # A few samples may lie close together by chance. The scatter to expect follows from the
-        # odds of a ground state, which are the norm's inverse, as its weight is scaled to 1.
+        # probability of a ground state, which is 1 / norm because its weight is scaled to 1.
         expected = np.sqrt(2 / np.maximum(self._traces[0, :, 0], 1) / self.samples)
-        loose = np.nan_to_num(np.maximum(self.sites * self.points.psi.error, expected), nan=1.0)
-        if loose.max() <= _LOOSEST_NORM:
+        spread = np.nan_to_num(np.maximum(self.sites * self.points.psi.error, expected), nan=1.0)
+        if spread.max() <= _MOST_NORM_ERROR:
             return None
-        needed = math.ceil(1.5 * self.samples * (min(loose.max(), 1.0) / _LOOSEST_NORM) ** 2)
+        needed = math.ceil(1.5 * self.samples * (min(spread.max(), 1.0) / _MOST_NORM_ERROR) ** 2)
         return Finding(
             "short",
-            f"at kappa = {self.kappa[loose.argmax()]:.6g} a few samples carry most of the norm, "
+            f"at kappa = {self.kappa[spread.argmax()]:.6g} a few samples carry most of the norm, "
             f"so the error bars may be too small; raise run.samples to {needed:,} or more",
         )
 

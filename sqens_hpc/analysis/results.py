@@ -1,10 +1,37 @@
 """What analysis finds. Energies are per site unless named `energy`; R counts the kappas."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from sqens_hpc.analysis.statistics.estimate import Estimate
+import numpy as np
+from numpy.typing import ArrayLike
+
 from sqens_hpc.arrays import Array, Counts
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Two arrays of one shape, with no axis for a single number. NaN marks what is undefined."""
+
+    value: Array
+    error: Array
+
+    def __repr__(self) -> str:
+        if np.ndim(self.value) == 0:
+            return f"Estimate({float(self.value):.8g} +- {float(self.error):.2g})"
+        return f"Estimate(value={self.value!r}, error={self.error!r})"
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        return Estimate(np.asarray(self.value[index]), np.asarray(self.error[index]))
+
+    def where(self, defined: ArrayLike) -> "Estimate":
+        """The same, but undefined wherever the condition fails."""
+        value, error = (np.where(defined, part, np.nan) for part in (self.value, self.error))
+        return Estimate(value, error)
+
+    def widened(self, error: ArrayLike) -> "Estimate":
+        """The same, with a further independent error."""
+        return Estimate(self.value, np.asarray(np.hypot(self.error, error)))
 
 
 @dataclass(frozen=True)
@@ -49,14 +76,14 @@ class Health:
     tau: Estimate  # (R,)
     swap_rate: Estimate  # (R,)
     effective_samples: Array  # (R,) of u, in all copies
-    acceptance: Array  # (R,) of the kernel's blocks; NaN for a kernel that has none
+    acceptance: Array  # (R,) of the kernel's blocks of sites; NaN for a kernel that has none
     worst_acceptance: Array  # (R,) of any one such block
-    drift: Array  # (R,) u in the second half less u in the first, in standard errors
+    drift: Array  # (R,) u in the second half minus u in the first, in standard errors
     copy_scatter: Array  # (R,) of u between the copies, in standard errors; near 1 if they agree
-    tilt: Estimate  # (R,) by what share the ratio to the next histogram is too steep; near 0
+    tilt: Estimate  # (R,) relative error in the slope of the log ratio to the next histogram
     round_trips: int  # of all copies
-    blocks: int  # that the jackknife leaves out in turn
-    block_sweeps: int
+    blocks: int  # the number of jackknife bins
+    block_sweeps: int  # the sweeps in each
 
 
 @dataclass(frozen=True)
@@ -124,13 +151,13 @@ class Converted:
 class Legendre:
     """The generalised Legendre transform, both ways. Each is good to O(log N / N)."""
 
-    entropy: Estimate  # on the curve's grid: the least over kappa of eta - psi
-    psi: Estimate  # (R,) the least over u of eta - sigma
+    entropy: Estimate  # on the curve's grid: the minimum over kappa of eta - psi
+    psi: Estimate  # (R,) the minimum over u of eta - sigma
 
 
 @dataclass(frozen=True)
-class Range:
-    """How the states between two energies fare in contact with a heat bath."""
+class StabilityRange:
+    """The stability of the states between two energies, in contact with a heat bath."""
 
     kind: Literal["stable", "metastable", "unstable"]
     u_from: float
@@ -150,7 +177,7 @@ class Transition:
     u_high: Estimate
     latent_heat: Estimate
     barrier: Estimate  # the deepest that log g lies below its double tangent
-    two_sigma: Estimate  # barrier / L^(dim - 1)
+    two_sigma: Estimate  # the barrier over the area of one interface
     spinodal_low: Estimate  # the two poles of c, between which it is negative
     spinodal_high: Estimate
     mean_low: Estimate  # canonical u at beta, on either side of the barrier; NaN if not covered
@@ -159,8 +186,8 @@ class Transition:
     significance: float  # of the back-bending, in standard errors
     beta_equal_weight: Estimate  # both phases are equally likely; NaN if not covered
     rule: Literal["equal-area", "equal-weight"]
-    ranges: tuple[Range, ...]  # by rising u, over the whole curve
-    depth: Estimate  # on the curve's grid: N times (the double tangent less sigma)
+    ranges: tuple[StabilityRange, ...]  # by rising u, over the whole curve
+    depth: Estimate  # on the curve's grid: N times (the double tangent minus sigma)
     histogram: Histogram  # canonical, at beta, smoothed as the curve is
 
     @property
@@ -203,7 +230,7 @@ class Fit:
     systematic: float  # from the choice of sizes and form
     chi2: float  # of three sizes or more, even if their poor fit leaves the limit to two
     dof: int
-    quality: float  # the chance of a worse chi2; NaN if dof is 0
+    quality: float  # the p-value of chi2; NaN if dof is 0
     line_x: Array  # from 0 to the largest x that the fit uses
     line: Estimate
 

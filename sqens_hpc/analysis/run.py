@@ -1,14 +1,14 @@
 """All that analysis finds in one run. Each part is worked out when it is first read."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis.diagnostics import chain_checks, ladder_checks, run_checks
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
-from sqens_hpc.analysis.diagnostics.agreement import histogram_tilts
+from sqens_hpc.analysis.diagnostics.health import histogram_tilts, run_health
 from sqens_hpc.analysis.diagnostics.verdict import VETOES, judge
 from sqens_hpc.analysis.results import (
     Caloric,
@@ -25,21 +25,15 @@ from sqens_hpc.analysis.results import (
     Points,
     Transition,
 )
-from sqens_hpc.analysis.statistics.bins import Bins, ladder_bins, replica_histogram
-from sqens_hpc.analysis.statistics.blocks import Blocks, choose_blocks
-from sqens_hpc.analysis.statistics.estimate import jackknife
-from sqens_hpc.analysis.statistics.series import Memory, Series, block_series, memory
+from sqens_hpc.analysis.statistics.autocorrelation import TimeSeries, choose_binning, time_series
+from sqens_hpc.analysis.statistics.histograms import EnergyBins, ladder_bins, replica_histogram
+from sqens_hpc.analysis.statistics.jackknife import Binning, jackknife
 from sqens_hpc.analysis.thermodynamics import smoothing
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
-from sqens_hpc.analysis.thermodynamics.caloric import (
-    caloric_table,
-    full_table,
-    resampled_moments,
-    run_health,
-)
-from sqens_hpc.analysis.thermodynamics.coexistence import equal_weight
+from sqens_hpc.analysis.thermodynamics.caloric import caloric_table, full_table, resampled_moments
 from sqens_hpc.analysis.thermodynamics.conversion import Converter, matching_kappas
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
+from sqens_hpc.analysis.thermodynamics.intruders import intruders
 from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_from_entropy
 from sqens_hpc.analysis.thermodynamics.mechanical import mechanical_variables
 from sqens_hpc.analysis.thermodynamics.reweighting import (
@@ -48,7 +42,7 @@ from sqens_hpc.analysis.thermodynamics.reweighting import (
     resampled_psi,
     reweight,
 )
-from sqens_hpc.analysis.thermodynamics.transition import Intruder, equal_area, intruders
+from sqens_hpc.analysis.thermodynamics.transition import locate
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
@@ -59,9 +53,9 @@ def analyze(result: Result) -> "LatticeAnalysis":
     """The thermodynamics of what a run has measured so far."""
     streams = result.state.streams
     if result.sweeps == 0:  # the streams of the warm-up are no measurement
-        blocks = ["samples", "moments", "histogram", "order_samples", "order", "swaps"]
-        blocks += ["pattern_samples", "correlation", "structure"]
-        streams = replace(streams, **{name: getattr(streams, name)[:, :0] for name in blocks})
+        binned = ["samples", "moments", "histogram", "order_samples", "order", "swaps"]
+        binned += ["pattern_samples", "correlation", "structure"]
+        streams = replace(streams, **{name: getattr(streams, name)[:, :0] for name in binned})
     return LatticeAnalysis(result, streams)
 
 
@@ -96,25 +90,25 @@ class LatticeAnalysis:
     @cached_property
     def health(self) -> Health:
         return run_health(
-            self.ladder, self.streams, self._blocks, self._ensemble.moments, self._tilts
+            self.ladder, self.streams, self._binning, self._ensemble.moments, self._tilts
         )
 
     @cached_property
     def mechanical(self) -> Mechanical:
-        return mechanical_variables(self.model, self.streams, self._blocks)
+        return mechanical_variables(self.model, self.streams, self._binning)
 
     @cached_property
     def run_warnings(self) -> tuple[Finding, ...]:
         """Those of `warnings` that concern the sampling."""
         ladder, streams, series = self.ladder, self.streams, self._series
         findings = (
-            run_checks.short(ladder, streams, series, self._memory, self.health),
-            chain_checks.starts_apart(self.result.state)
+            run_checks.short(ladder, streams, series, self.health),
+            chain_checks.starts_disagree(self.result.state)
             or run_checks.unequilibrated(streams, series),
             run_checks.copies_disagree(series),
             chain_checks.wrong_weights(ladder, self._tilts),
             run_checks.jammed(ladder, streams, self.health),
-            run_checks.frozen(self.model, ladder, streams, self._blocks, self._advice),
+            run_checks.frozen(self.model, ladder, streams, self._binning, self._advice),
             run_checks.imprecise(self.result, self.caloric),
         )
         return tuple(filter(None, findings))
@@ -125,7 +119,7 @@ class LatticeAnalysis:
         state, short = self.result.state, any(w.code == "short" for w in self.run_warnings)
         findings = (
             chain_checks.mixing(state, self.streams, self.health, bends_back)
-            or chain_checks.one_way(state, self.streams, bends_back, short),
+            or chain_checks.slow_decay(state, self.streams, bends_back, short),
             ladder_checks.single(self._ensemble),
             ladder_checks.gap(self._ensemble, self._reweighting, self._advice),
             ladder_checks.peaks(
@@ -140,7 +134,7 @@ class LatticeAnalysis:
 
     @cached_property
     def histograms(self) -> tuple[Histogram, ...]:
-        """Of the energy, one for each kappa."""
+        """The histogram of the energy at each kappa."""
         empty = (Histogram(np.empty(0), jackknife(np.empty((1, 0)))),) * len(self.ladder.kappa)
         return tuple(replica_histogram(self.model, bins) for bins in self._bins) or empty
 
@@ -198,31 +192,29 @@ class LatticeAnalysis:
         return self._converter.squeezed(eta, np.array(kappas, float).ravel())
 
     @cached_property
-    def _series(self) -> Series:
-        return block_series(self.model, self.ladder, self.streams)
+    def _series(self) -> TimeSeries:
+        return time_series(self.model, self.ladder, self.streams)
 
     @cached_property
-    def _memory(self) -> Memory:
-        return memory(self._series)
+    def _binning(self) -> Binning:
+        return choose_binning(self.streams.samples[0], self._series)
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        return choose_blocks(self.streams.samples[0], self.ladder.copies, self._memory)
+    def _ensemble(self) -> EnsembleMoments:
+        moments = resampled_moments(self.ladder, self.streams, self._binning)
+        return EnsembleMoments(self.ladder.eta, self.ladder.kappa, self.sites, moments)
 
     @cached_property
-    def _ensemble(self) -> Ensemble:
-        moments = resampled_moments(self.ladder, self.streams, self._blocks)
-        return Ensemble(self.ladder.eta, self.ladder.kappa, self.sites, moments)
-
-    @cached_property
-    def _bins(self) -> list[Bins]:
+    def _bins(self) -> list[EnergyBins]:
         if self.sweeps == 0:
             return []
-        return ladder_bins(self.model, self.ladder, self.streams, self._blocks)
+        return ladder_bins(self.model, self.ladder, self.streams, self._binning)
 
     @cached_property
     def _tilts(self) -> Array:
-        return histogram_tilts(self.model, self.ladder, self._bins, self._blocks.count)
+        return histogram_tilts(
+            self.model, self.ladder, self._bins, len(self._ensemble.moments.mean)
+        )
 
     @cached_property
     def _reweighting(self) -> Reweighting:
@@ -246,8 +238,5 @@ class LatticeAnalysis:
 
     @cached_property
     def _judgement(self) -> tuple[Finding, Transition | None]:
-        def locate(intruder: Intruder) -> Transition | None:
-            rule = equal_area if intruder.low_seen and intruder.high_seen else equal_weight
-            return rule(self.model, intruder, self._arcs, self._converter)
-
-        return judge(self._ensemble, self._arcs, self.warnings, locate, self._advice)
+        transition_at = partial(locate, self.model, arcs=self._arcs, converter=self._converter)
+        return judge(self._ensemble, self._arcs, self.warnings, transition_at, self._advice)

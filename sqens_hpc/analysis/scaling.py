@@ -6,23 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.analysis.results import Finding, Fit, Scaling, Transition
+from sqens_hpc.analysis.results import Estimate, Finding, Fit, Scaling, Transition
 from sqens_hpc.analysis.run import LatticeAnalysis
-from sqens_hpc.analysis.statistics.estimate import Estimate
-from sqens_hpc.analysis.statistics.fits import (
-    GOOD_QUALITY,
-    doubt_whole_step,
-    extrapolate,
-    with_systematic,
-)
+from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY, extrapolate, with_systematic
+from sqens_hpc.analysis.thermodynamics.transition import interface_area
 from sqens_hpc.arrays import Counts
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec.model_tables import CODE_KEYS
 from sqens_hpc.spec.own_model import first_edit
 
-_CLEAR = 3.0  # standard errors
-_TRUE_BARRIER = 1.0  # continuous transitions show lower ones that grow for a while
-_FULL_BARRIER = 8.0  # under lower ones, Potts lattices converge more slowly than 1/L^dim
+_SIGNIFICANT = 3.0  # standard errors
+_TRUE_BARRIER = 1.0  # continuous transitions show lower barriers that grow for a while
+_FULL_BARRIER = 8.0  # under lower barriers, Potts lattices converge more slowly than 1/L^dim
 
 
 class _Size(NamedTuple):
@@ -59,13 +54,14 @@ def scale(analyses: Sequence[LatticeAnalysis], names: Sequence[str] | None = Non
     if any(run.transition.rule == "equal-weight" for run in runs):
         beta, rule = each(lambda t: t.beta_equal_weight), ", at equal weights"
 
-    # The mean energy of a phase has much smaller corrections than the place of its peak.
+    # The mean energy of a phase has much smaller corrections than the position of its peak.
     low, high = each(lambda t: t.mean_low), each(lambda t: t.mean_high)
     if np.all(np.isfinite(low.error + high.error)):
-        latent, rival, note = each(lambda t: t.mean_latent_heat), further, ", of the phases' means"
+        latent, subleading = each(lambda t: t.mean_latent_heat), further
+        note = ", of the phases' means"
     else:
         low, high = each(lambda t: t.u_low), each(lambda t: t.u_high)
-        latent, rival, note = each(lambda t: t.latent_heat), slower, ""
+        latent, subleading, note = each(lambda t: t.latent_heat), slower, ""
         warnings.append(
             Finding(
                 "tails",
@@ -74,24 +70,28 @@ def scale(analyses: Sequence[LatticeAnalysis], names: Sequence[str] | None = Non
             )
         )
 
-    # Two interfaces slide and ripple, and the peaks narrow: the barrier loses (dim/2 - 1) log L.
-    area = sizes ** (dim - 1)
+    # The interfaces' translations and capillary waves, together with the narrowing of the peaks,
+    # lower the barrier by (dim/2 - 1) log L.
+    areas = {run.model.size: interface_area(run.model) for run in analyses}
+    area = np.array([areas[run.size] for run in runs])
     tension = Estimate((barrier.value + (dim / 2 - 1) * np.log(sizes)) / area, barrier.error / area)
     logarithm = "" if dim == 2 else f", with {dim / 2 - 1:g} log L added to the barrier"
     power = max(dim - 1, 1)
     # The states between the phases, whose weight falls as exp(-barrier), pull both means inwards.
     # No power of 1/L describes that, and it can cancel the other corrections over a range of sizes.
     mixing = float(latent.value[-1] * np.exp(-barrier.value[-1]))
+    # The two interfaces interact, which no power of 1/L describes either. The whole distance from
+    # the largest size to the limit therefore counts as a systematic error.
+    two_sigma = extrapolate("two_sigma", sizes, tension, power, 2 * power, logarithm)
     fits = (
         extrapolate("beta", sizes, beta, dim, further, rule),
-        with_systematic(extrapolate("u_low", sizes, low, dim, rival, note), mixing / 2),
-        with_systematic(extrapolate("u_high", sizes, high, dim, rival, note), mixing / 2),
-        with_systematic(extrapolate("latent_heat", sizes, latent, dim, rival, note), mixing),
-        # The two interfaces also feel each other, in a way that no power of 1/L describes.
-        doubt_whole_step(extrapolate("two_sigma", sizes, tension, power, 2 * power, logarithm)),
+        with_systematic(extrapolate("u_low", sizes, low, dim, subleading, note), mixing / 2),
+        with_systematic(extrapolate("u_high", sizes, high, dim, subleading, note), mixing / 2),
+        with_systematic(extrapolate("latent_heat", sizes, latent, dim, subleading, note), mixing),
+        with_systematic(two_sigma, abs(float(two_sigma.limit.value - tension.value[-1]))),
     )
     verdict = _growth(sizes, dim, barrier, fits[-1])
-    return Scaling(sizes, barrier, *fits, verdict, (*warnings, *_doubts(fits)))
+    return Scaling(sizes, barrier, *fits, verdict, (*warnings, *_fit_warnings(fits)))
 
 
 def _usable(
@@ -148,7 +148,7 @@ def _usable(
     return runs, warnings
 
 
-def _doubts(fits: Sequence[Fit]) -> list[Finding]:
+def _fit_warnings(fits: Sequence[Fit]) -> list[Finding]:
     if fits[0].dof == 0:
         message = (
             "two sizes cannot test a fit, so the whole extrapolation counts as a systematic error"
@@ -170,7 +170,7 @@ def _growth(sizes: Counts, dim: int, barrier: Estimate, tension: Fit) -> Finding
         f"from {barrier.value[-2]:.3g} at L = {sizes[-2]} to {barrier.value[-1]:.3g} "
         f"at L = {sizes[-1]}"
     )
-    if rises[-1] + _CLEAR * noise[-1] < expected / 4:
+    if rises[-1] + _SIGNIFICANT * noise[-1] < expected / 4:
         message = f"the barrier goes {course}: it does not grow as {law}"
         return Finding("not-growing", f"{message}, as a first-order transition requires")
     if not _grew(barrier):
@@ -180,7 +180,7 @@ def _growth(sizes: Counts, dim: int, barrier: Estimate, tension: Fit) -> Finding
         remedy = "add larger sizes"
     elif len(sizes) < 3:
         cause, remedy = f"two sizes cannot show that it grows as {law}", "add a third size"
-    elif tension.limit.value < _CLEAR * tension.limit.error:
+    elif tension.limit.value < _SIGNIFICANT * tension.limit.error:
         cause, remedy = "the limit of two_sigma could be zero", "add larger sizes"
     else:
         message = f"the barrier grows as {law}, {course}, as a first-order transition requires"
@@ -191,6 +191,6 @@ def _growth(sizes: Counts, dim: int, barrier: Estimate, tension: Fit) -> Finding
 
 
 def _grew(barrier: Estimate) -> bool:
-    """Whether the largest size clearly tops one of the two before it."""
+    """Whether the largest size has a significantly higher barrier than one of the two before."""
     rises = barrier.value[-1] - barrier.value[-3:-1]
-    return bool(np.any(rises > _CLEAR * np.hypot(barrier.error[-1], barrier.error[-3:-1])))
+    return bool(np.any(rises > _SIGNIFICANT * np.hypot(barrier.error[-1], barrier.error[-3:-1])))

@@ -1,6 +1,6 @@
 """What keeps an automatic warm-up going, in words."""
 
-from sqens_hpc.analysis.diagnostics.run_checks import name_kappas
+from sqens_hpc.analysis.diagnostics.advice import name_kappas
 from sqens_hpc.storage.records import Hysteresis, Progress
 
 _CLOSING = 0.75  # of the gap, at most, is left after twice the sweeps

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicHermiteSpline
 
-from sqens_hpc.analysis.statistics.estimate import jackknife
+from sqens_hpc.analysis.statistics.jackknife import jackknife
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.report.notation import with_error
 from tests.quantum.rings import exact_pulls, measure, reference, reference_pulls, worst

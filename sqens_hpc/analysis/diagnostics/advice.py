@@ -1,11 +1,25 @@
-"""How to change a ladder, in the keys that its run file has."""
+"""The wording that warnings share, and advice on a ladder in the keys of its run file."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.spec.ensemble_tables import EnsembleTable
+
+
+def name_kappas(kappa: Array | Sequence[float]) -> str:
+    if len(kappa) <= 3:
+        return "kappa = " + ", ".join(f"{value:g}" for value in kappa)
+    return f"{len(kappa)} kappas from {kappa[0]:g} to {kappa[-1]:g}"
+
+
+def round_up(value: float) -> float:
+    """The next of 1, 2, 5, 10, 20 and so on."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= value)
 
 
 @dataclass(frozen=True)
@@ -19,7 +33,7 @@ class LadderAdvice:
         return self.ensemble.kappa is None
 
     def wider(self, low: bool, high: bool) -> str:
-        """To reach lower energies, higher ones, or both."""
+        """How to reach lower energies, higher ones, or both."""
         side = "lower and higher" if low and high else "lower" if low else "higher"
         if not self.automatic:
             return f"add kappas at {side} energies"

@@ -3,20 +3,20 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from sqens_hpc.analysis.diagnostics.run_checks import name_kappas, round_up
+from sqens_hpc.analysis.diagnostics.advice import name_kappas, round_up
 from sqens_hpc.analysis.results import Finding, Health
-from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import State, Streams
 
 FEWEST_TRIPS = 3
-_TRIPS_DUE = 50  # that the swap rates promise, before their absence counts by itself
-_FALSE_ALARMS = 1e-4  # low, since the alarm is a veto and a slow mode fattens the tails
+_EXPECTED_TRIPS = 50  # if the swap rates predict this many, too few are a warning in themselves
+_FALSE_ALARM_RATE = 1e-4  # low, since this warning is a veto and slow modes give heavy tails
 _TOLERATED_TILT = 0.01  # the bins' width alone can cause a tenth of this
 
 
-def starts_apart(state: State) -> Finding | None:
+def starts_disagree(state: State) -> Finding | None:
     progress = state.progress
     if progress.starts_met is not False:
         return None
@@ -36,19 +36,20 @@ def starts_apart(state: State) -> Finding | None:
 
 @allowing_nan
 def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> Finding | None:
-    """Too few round trips, where the swaps should have given many, or where nothing else shows
-    that two phases mix."""
+    """Too few round trips, if the swap rates predict many or nothing else shows mixing."""
     ladder = state.ladder
     rate = health.swap_rate.value[:-1]
     if health.round_trips >= FEWEST_TRIPS or len(rate) == 0:
         return None
-    # Alternating even and odd pairs carry walkers across at this rate, once the first has arrived.
+    # Alternating even and odd pairs give round trips at this rate, after the first crossing.
     rounds, resistance = 2 * streams.swaps[0, :, 0].sum(), 2 + 2 * np.sum((1 - rate) / rate)
-    due = ladder.copies * (rounds / resistance - len(ladder.kappa))
-    if not (due >= _TRIPS_DUE or (bends_back and not state.progress.starts_met)):
+    expected = ladder.copies * (rounds / resistance - len(ladder.kappa))
+    if not (expected >= _EXPECTED_TRIPS or (bends_back and not state.progress.starts_met)):
         return None
-    if due >= _TRIPS_DUE:
-        cause = f", although the swap rates would allow {due:.0f}: a slow process holds them up,"
+    if expected >= _EXPECTED_TRIPS:
+        cause = (
+            f", although the swap rates would allow {expected:.0f}: a slow process holds them up,"
+        )
         cause += " such as a droplet or strip transition, or two phases at one energy"
         remedy = f"{_longer(streams)}, or lower model.L"
     else:
@@ -59,9 +60,9 @@ def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> 
     return Finding("mixing", f"the configurations made {trips} along the ladder{cause}; {remedy}")
 
 
-def one_way(state: State, streams: Streams, bends_back: bool, short: bool) -> Finding | None:
-    """A back-bending in a short run from one kind of start. Round trips then prove nothing, since
-    a phase that decays one replica at a time makes them too, until it is gone."""
+def slow_decay(state: State, streams: Streams, bends_back: bool, short: bool) -> Finding | None:
+    """A back-bending in a short run from only a hot or only a cold start. Round trips then prove
+    nothing, since a metastable phase also makes them while it decays one replica at a time."""
     if not (bends_back and short) or state.progress.starts_met is not None:
         return None
     return Finding(
@@ -82,14 +83,14 @@ def _longer_or_both_starts(streams: Streams) -> str:
 
 @allowing_nan
 def wrong_weights(ladder: Ladder, tilts: Array) -> Finding | None:
-    """Whether one pair of neighbouring histograms breaks that rule, or all do together."""
+    """Whether neighbouring histograms contradict their weights, in one pair or on average."""
     pairs = np.flatnonzero(jackknife(tilts).error > 0)
     if len(pairs) == 0:
         return None
     each = tilts[:, pairs]
     overall = np.average(each, axis=1, weights=jackknife(each).error ** -2)
     tilt = jackknife(np.column_stack([each, overall]))
-    limit = -stdtrit(len(tilts) - 2, _FALSE_ALARMS / (2 * len(tilt.value)))
+    limit = -stdtrit(len(tilts) - 2, _FALSE_ALARM_RATE / (2 * len(tilt.value)))
     wrong = np.abs(tilt.value) > np.maximum(limit * tilt.error, _TOLERATED_TILT)
     if not wrong.any():
         return None

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
-from sqens_hpc.analysis.diagnostics.run_checks import name_kappas, round_up
+from sqens_hpc.analysis.diagnostics.advice import LadderAdvice, name_kappas, round_up
 from sqens_hpc.analysis.results import Finding
-from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, concavity
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, concavity
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting
 from sqens_hpc.analysis.thermodynamics.smoothing import dense_spans
 from sqens_hpc.arrays import Array
@@ -19,14 +18,14 @@ from sqens_hpc.storage.records import ModelFacts
 
 _LEAST_OVERLAP = 0.03  # Gaussians 4.3 standard deviations apart, which swap twice in 1000 tries
 _GOOD_SPACING = 1.5  # standard deviations of u
-_FALSE_ALARMS = 1e-3
-# Two far peaks make a run slow and its errors large, so a deep valley needs less proof.
-_DEEP, _CLEAR = 2.0, 3.0  # in log g, and in standard errors
-_LEAP = 3.0  # the step in u over the step that a flat caloric curve would give
+_FALSE_ALARM_RATE = 1e-3
+# Two far peaks make a run slow and its errors large, so a deep valley has a lower threshold.
+_DEEP, _SIGNIFICANT = 2.0, 3.0  # in log g, and in standard errors
+_JUMP = 3.0  # the step in u over the step that a flat caloric curve would give
 _SAFETY = 3.0  # lambda over the largest sigma''
 
 
-def single(ensemble: Ensemble) -> Finding | None:
+def single(ensemble: EnsembleMoments) -> Finding | None:
     if len(ensemble.kappa) > 1:
         return None
     return Finding(
@@ -37,8 +36,10 @@ def single(ensemble: Ensemble) -> Finding | None:
 
 
 @allowing_nan
-def gap(ensemble: Ensemble, reweighting: Reweighting, advice: LadderAdvice) -> Finding | None:
-    broken = [section.rungs.stop - 1 for section in reweighting.sections[:-1]]
+def gap(
+    ensemble: EnsembleMoments, reweighting: Reweighting, advice: LadderAdvice
+) -> Finding | None:
+    broken = [section.replicas.stop - 1 for section in reweighting.sections[:-1]]
     gaps = np.union1d(np.flatnonzero(reweighting.overlaps < _LEAST_OVERLAP), broken).astype(int)
     if len(gaps) == 0:
         return None
@@ -61,7 +62,7 @@ def gap(ensemble: Ensemble, reweighting: Reweighting, advice: LadderAdvice) -> F
 @allowing_nan
 def peaks(
     model: ModelFacts,
-    ensemble: Ensemble,
+    ensemble: EnsembleMoments,
     reweighting: Reweighting,
     arcs: Sequence[Arc],
     advice: LadderAdvice,
@@ -69,16 +70,16 @@ def peaks(
     """Whether sigma - eta has more than one peak at some kappa."""
     seen, convexity = np.zeros(len(ensemble.kappa), bool), 0.0
     for arc in arcs:
-        split = _split_on(arc, ensemble)
+        split = _bimodal_on(arc, ensemble)
         if split.any():
             seen, convexity = seen | split, max(convexity, -float(arc.concavity[0].min()))
-    unseen = _split_by_a_void(model, ensemble, reweighting)
+    unseen = _bimodal_across_gap(model, ensemble, reweighting)
     if not (seen | unseen).any():
         return None
     u = ensemble.moments.mean[0]
     if unseen.any() and ensemble.moments.second[0].any():
-        # Nothing was sampled where sigma is most convex. It is seldom more so than the phases
-        # beside it are concave.
+        # Nothing was sampled where sigma is most convex. The curvature there seldom exceeds
+        # that of the two phases in magnitude.
         curvature = np.abs(concavity(ensemble)[0])
         convexity = max(convexity, float(np.median(curvature[ensemble.moments.second[0] > 0])))
     stiffness = round_up(_SAFETY * max(convexity, ensemble.slope(u, 2).max()))
@@ -93,14 +94,14 @@ def peaks(
     )
 
 
-def _split_on(arc: Arc, ensemble: Ensemble) -> Array:
+def _bimodal_on(arc: Arc, ensemble: EnsembleMoments) -> Array:
     """For each kappa, whether sigma - eta has a significant valley on the arc."""
     eta = ensemble.eta(ensemble.kappa[:, None], arc.u)
     xi = np.nan_to_num(arc.sigma[0] - eta, nan=-np.inf)
     before = np.maximum.accumulate(xi, axis=1)
     after = np.maximum.accumulate(xi[:, ::-1], axis=1)[:, ::-1]
     depth = np.nan_to_num(np.minimum(before, after) - xi)
-    limit = -stdtrit(max(len(arc.sigma) - 2, 1), _FALSE_ALARMS / len(arc.u))
+    limit = -stdtrit(max(len(arc.sigma) - 2, 1), _FALSE_ALARM_RATE / len(arc.u))
     split = np.zeros(len(eta), bool)
     for k in np.flatnonzero(depth.max(axis=1) > 0):
         valley = int(np.argmax(depth[k]))
@@ -109,11 +110,15 @@ def _split_on(arc: Arc, ensemble: Ensemble) -> Array:
         dip = jackknife(arc.sigma[:, lower] - arc.sigma[:, valley])
         wide = arc.u[high] - arc.u[low] >= arc.narrowest
         deep = ensemble.sites * depth[k, valley] > _DEEP
-        split[k] = wide and depth[k, valley] > (min(limit, _CLEAR) if deep else limit) * dip.error
+        split[k] = (
+            wide and depth[k, valley] > (min(limit, _SIGNIFICANT) if deep else limit) * dip.error
+        )
     return split
 
 
-def _split_by_a_void(model: ModelFacts, ensemble: Ensemble, reweighting: Reweighting) -> Array:
+def _bimodal_across_gap(
+    model: ModelFacts, ensemble: EnsembleMoments, reweighting: Reweighting
+) -> Array:
     """For each kappa, whether its peaks lie so far apart that nothing between them was sampled."""
     kappa, u = ensemble.kappa, ensemble.moments.mean[0]
     split = np.zeros(len(kappa), bool)
@@ -124,13 +129,13 @@ def _split_by_a_void(model: ModelFacts, ensemble: Ensemble, reweighting: Reweigh
             # their distance; a single one has no weight so far from its mean.
             inside = (section.means - start) * (end - section.means)
             wide = section.widths > (end - start) / 4
-            split[section.rungs] |= wide & (inside > 0) & (section.widths**2 > inside)
-    # Across a gap, the energy may leap from one peak to the other.
+            split[section.replicas] |= wide & (inside > 0) & (section.widths**2 > inside)
+    # Across a gap, the energy may jump from one peak to the other.
     squeeze = np.abs(ensemble.slope(u, 2))
     flat = np.abs(ensemble.eta.kappa_derivative(kappa, u, 1) / squeeze)[:-1] * np.diff(kappa)
     for section in reweighting.sections[:-1]:
-        k = section.rungs.stop - 1
-        leap = abs(u[k + 1] - u[k])
-        if leap > _LEAP * flat[k] and leap * model.sites > 8 * model.energy_grain:
+        k = section.replicas.stop - 1
+        jump = abs(u[k + 1] - u[k])
+        if jump > _JUMP * flat[k] and jump * model.sites > 8 * model.energy_grain:
             split[k : k + 2] = True
     return split

@@ -1,60 +1,45 @@
 """Warnings about the sampling, from the moment streams alone.
 
-Each statistical test shares its chance of a false alarm among all the series that it looks at, so
+Each statistical test divides its false-alarm rate among the series that it tests (Bonferroni), so
 a long ladder raises no more false alarms than a short one.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
-from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
+from sqens_hpc.analysis.diagnostics.advice import LadderAdvice, name_kappas, round_up
 from sqens_hpc.analysis.results import Caloric, Finding, Health
-from sqens_hpc.analysis.statistics.blocks import Blocks, too_correlated
-from sqens_hpc.analysis.statistics.estimate import allowing_nan
-from sqens_hpc.analysis.statistics.series import Memory, Series, lag_correlation
+from sqens_hpc.analysis.statistics.autocorrelation import TimeSeries, lag_correlation
+from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan
 from sqens_hpc.analysis.thermodynamics.caloric import power_sums
 from sqens_hpc.analysis.thermodynamics.formulas import central_moments
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import ModelFacts, Result, Streams
 
-_FALSE_ALARMS = 0.002
-_FEWEST_SWEEPS = 1000  # in a shorter run, not every block samples the order parameters
+_FALSE_ALARM_RATE = 0.002
+_FEWEST_SWEEPS = 1000  # in a shorter run, not every time bin samples the order parameters
 _FEWEST_TO_JUDGE = 128  # sweeps, before a replica can be called stuck
 FEWEST_SAMPLES = 100  # independent ones
-_HEADS = (128, 32, 8, 2)  # the drift test takes the first 1/n of the run
+_INITIAL_PARTS = (128, 32, 8, 2)  # the drift test takes the first 1/n of the run
 _HARMFUL_SHIFT = 0.7  # standard errors
-_COPY_BLOCKS = 16
-JAMMED = 0.1  # the worst block's acceptance over the mean
+_BINS_PER_COPY = 16
+JAMMED = 0.1  # the acceptance rate of the worst block of sites, over the mean
 
 
-def name_kappas(kappa: Array | Sequence[float]) -> str:
-    if len(kappa) <= 3:
-        return "kappa = " + ", ".join(f"{value:g}" for value in kappa)
-    return f"{len(kappa)} kappas from {kappa[0]:g} to {kappa[-1]:g}"
-
-
-def round_up(value: float) -> float:
-    """The next of 1, 2, 5, 10, 20 and so on."""
-    power = 10.0 ** math.floor(math.log10(value))
-    return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= value)
-
-
-def short(
-    ladder: Ladder, streams: Streams, series: Series, memory: Memory, health: Health
-) -> Finding | None:
+def short(ladder: Ladder, streams: Streams, series: TimeSeries, health: Health) -> Finding | None:
     sweeps = int(streams.samples[0].sum())
     if sweeps == 0:
         return Finding("short", "no sweep has been measured yet; let the run pass its warm-up")
-    slow = np.flatnonzero(too_correlated(streams.samples[0], ladder.copies, memory))
+    slow = np.flatnonzero(series.too_correlated())
     samples = np.nan_to_num(health.effective_samples, nan=np.inf)
     if sweeps < _FEWEST_SWEEPS:
         cause = f"only {sweeps} sweeps were measured" if sweeps > 1 else "one sweep was measured"
     elif len(slow):
-        cause = f"{series.names[slow[np.argmax(memory.correlation[slow])]]} decorrelates too slowly"
+        slowest = slow[np.argmax(series.autocorrelation[slow])]
+        cause = f"{series.names[slowest]} decorrelates too slowly"
     elif samples.min() < FEWEST_SAMPLES:
         kappa = ladder.kappa[np.argmin(samples)]
         cause = f"kappa = {kappa:g} has only about {samples.min():.0f} independent samples"
@@ -68,33 +53,33 @@ def short(
 
 
 @allowing_nan
-def unequilibrated(streams: Streams, series: Series) -> Finding | None:
+def unequilibrated(streams: Streams, series: TimeSeries) -> Finding | None:
     """Whether the start of the run differs from its second half, by enough to matter."""
     if not series.names:
         return None
-    copies, blocks, count = series.means.shape
-    tail = series.means[:, blocks // 2 :]
+    copies, time_bins, count = series.means.shape
+    tail = series.means[:, time_bins // 2 :]
     deviations = tail - tail.mean(axis=1, keepdims=True)
     length = tail.shape[1]
     variance = np.sum(deviations**2, axis=(0, 1)) / (copies * (length - 1))
     correlation = np.clip(lag_correlation(deviations) + 2 / length, 0, 0.9)
     inflation = (1 + correlation) / (1 - correlation)
 
-    def variance_of_mean(blocks: int) -> Array:
-        scaled: Array = variance * np.minimum(inflation / blocks, 1) / copies
+    def variance_of_mean(bins: int) -> Array:
+        scaled: Array = variance * np.minimum(inflation / bins, 1) / copies
         return scaled
 
     worst = []
-    for head in (max(blocks // part, 1) for part in _HEADS):
+    for head in (max(time_bins // part, 1) for part in _INITIAL_PARTS):
         # A rare excursion, such as a passing domain wall, moves the mean alone. A transient moves
-        # the median too, of one of the heads.
+        # the median too, in at least one of the initial parts.
         parts = series.means[:, :head].mean(axis=0), tail.mean(axis=0)
         shifts = (centre(parts[0], 0) - centre(parts[1], 0) for centre in (np.mean, np.median))
         shift = np.minimum(*map(np.abs, shifts))
         noise = np.sqrt(variance_of_mean(head) + variance_of_mean(length))
         freedom = copies * length / (inflation if head == 1 else 2 * inflation)
-        limit = -stdtrit(freedom, _FALSE_ALARMS / (2 * count * len(_HEADS))) * noise
-        harmful = _HARMFUL_SHIFT * np.sqrt(variance_of_mean(blocks)) * blocks / head
+        limit = -stdtrit(freedom, _FALSE_ALARM_RATE / (2 * count * len(_INITIAL_PARTS))) * noise
+        harmful = _HARMFUL_SHIFT * np.sqrt(variance_of_mean(time_bins)) * time_bins / head
         excess = np.nan_to_num(shift / np.maximum(limit, harmful))
         if excess.max() > 1:
             worst.append((float(excess.max()), head, series.names[np.argmax(excess)]))
@@ -109,18 +94,18 @@ def unequilibrated(streams: Streams, series: Series) -> Finding | None:
 
 
 @allowing_nan
-def copies_disagree(series: Series) -> Finding | None:
-    """Whether the copies differ by more than the long blocks within each would have it."""
-    copies, blocks, count = series.means.shape
+def copies_disagree(series: TimeSeries) -> Finding | None:
+    """An F-test of the variance between the copies against that of long bins within each."""
+    copies, time_bins, count = series.means.shape
     if copies == 1 or count == 0:
         return None
-    length = blocks // _COPY_BLOCKS
-    late = series.means[:, blocks - length * _COPY_BLOCKS :]
-    means = late.reshape(copies, _COPY_BLOCKS, length, count).mean(axis=2)
-    within = np.var(means, axis=1, ddof=1).mean(axis=0) / _COPY_BLOCKS
+    length = time_bins // _BINS_PER_COPY
+    late = series.means[:, time_bins - length * _BINS_PER_COPY :]
+    means = late.reshape(copies, _BINS_PER_COPY, length, count).mean(axis=2)
+    within = np.var(means, axis=1, ddof=1).mean(axis=0) / _BINS_PER_COPY
     ratio = np.nan_to_num(np.var(means.mean(axis=1), axis=0, ddof=1) / within)
-    limit = fdtri(copies - 1, copies * (_COPY_BLOCKS - 1), 1 - _FALSE_ALARMS / count)
-    # Many copies would detect even the slight correlation between blocks that a sound run has.
+    limit = fdtri(copies - 1, copies * (_BINS_PER_COPY - 1), 1 - _FALSE_ALARM_RATE / count)
+    # Many copies would detect even the slight correlation between bins that a healthy run has.
     if ratio.max() <= 1.25 * limit:
         return None
     return Finding(
@@ -138,7 +123,7 @@ def targeted_errors(ladder: Ladder, caloric: Caloric) -> tuple[str, Array]:
 
 
 def imprecise(result: Result, caloric: Caloric) -> Finding | None:
-    """Whether the limit on its sweeps ended a run before the precision that it was to reach."""
+    """Whether a run hit its limit of sweeps before it reached its target precision."""
     run = result.settings.run
     if not (result.finished and run.stops_on_errors and result.sweeps >= run.most_sweeps):
         return None
@@ -169,13 +154,17 @@ def jammed(ladder: Ladder, streams: Streams, health: Health) -> Finding | None:
 
 
 def frozen(
-    model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks, advice: LadderAdvice
+    model: ModelFacts,
+    ladder: Ladder,
+    streams: Streams,
+    binning: Binning,
+    advice: LadderAdvice,
 ) -> Finding | None:
-    """Whether the energy of a replica stands still through most of the blocks."""
+    """Whether the energy of a replica is constant in most of the jackknife bins."""
     if streams.samples[0].sum() < _FEWEST_TO_JUDGE:
         return None
     centre, sums = power_sums(ladder, streams)
-    moments = central_moments(centre, blocks.merge(sums))
+    moments = central_moments(centre, binning.merge(sums))
     stuck = np.mean(moments.second == 0, axis=0) > 0.5
     if not stuck.any():
         return None

@@ -7,23 +7,23 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
-from sqens_hpc.analysis.results import Finding, Transition
-from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
+from sqens_hpc.analysis.results import Estimate, Finding, Transition
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble
-from sqens_hpc.analysis.thermodynamics.transition import Intruder, intruders
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
+from sqens_hpc.analysis.thermodynamics.intruders import Intruder, intruders
 
 # Warnings after which the curve may be wrong by more than any error bar shows.
 VETOES = ("unequilibrated", "mixing", "copies", "jammed", "weights")
 
-_DOUBT = 2.0  # how much more significant a transition must be when the run is short
+_SHORT_RUN_FACTOR = 2.0  # how much more significant a transition must be when the run is short
 _CLEAR_FALL = 2.0  # standard errors
 _CLEAR_RISE = 6.0
 _MORE_SWEEPS = "raise run.sweeps"
 
 
 def judge(
-    ensemble: Ensemble,
+    ensemble: EnsembleMoments,
     arcs: Sequence[Arc],
     warnings: Sequence[Finding],
     locate: Callable[[Intruder], Transition | None],
@@ -31,9 +31,9 @@ def judge(
 ) -> tuple[Finding, Transition | None]:
     """The verdict, and the transition if there is one. `locate` finds it on a part of the curve."""
     codes = [warning.code for warning in warnings]
-    doubt = _DOUBT if "short" in codes else 1.0
+    strictness = _SHORT_RUN_FACTOR if "short" in codes else 1.0
     found = intruders(ensemble.sites, arcs)
-    real = [each for each in found if each.significance > doubt * each.threshold]
+    real = [each for each in found if each.significance > strictness * each.threshold]
     vetoes = [code for code in codes if code in VETOES]
     if real and vetoes:
         message = f'beta bends back, but the warning "{vetoes[0]}" makes the curve unreliable'
@@ -43,12 +43,12 @@ def judge(
         return Finding("found", message), transition
     if real:
         return _one_sided(real[0], len(arcs), advice), None
-    return _absent(ensemble, arcs, found, doubt, advice), None
+    return _absent(ensemble, arcs, found, strictness, advice), None
 
 
 def _one_sided(intruder: Intruder, arcs: int, advice: LadderAdvice) -> Finding:
     arc = intruder.arc
-    low, high = not (intruder.low_seen or arc.grounded), not intruder.high_seen
+    low, high = not (intruder.low_seen or arc.at_ground), not intruder.high_seen
     if arcs > 1:
         remedy = f"{advice.denser('across the gaps of the curve')}, or {advice.wider(True, True)}"
     else:  # at the ground state no ladder can be wider
@@ -61,13 +61,13 @@ def _one_sided(intruder: Intruder, arcs: int, advice: LadderAdvice) -> Finding:
 
 
 def _absent(
-    ensemble: Ensemble,
+    ensemble: EnsembleMoments,
     arcs: Sequence[Arc],
     found: Sequence[Intruder],
-    doubt: float,
+    strictness: float,
     advice: LadderAdvice,
 ) -> Finding:
-    if len(ensemble.moments.mean) < 3 or (doubt > 1 and not arcs):
+    if len(ensemble.moments.mean) < 3 or (strictness > 1 and not arcs):
         return Finding("too-noisy", f"the run is too short to tell; {_MORE_SWEEPS}")
     if len(ensemble.kappa) == 1:
         return Finding("not-covered", "one kappa cannot show a transition; give a range of kappa")
@@ -81,7 +81,7 @@ def _absent(
 
 
 @allowing_nan
-def _rises(ensemble: Ensemble) -> bool:
+def _rises(ensemble: EnsembleMoments) -> bool:
     """Whether the beta of some kappa is significantly above that of one at a lower energy."""
     mean = ensemble.moments.mean
     beta = ensemble.slope(mean)[:, np.argsort(mean[0], kind="stable")]
@@ -91,14 +91,14 @@ def _rises(ensemble: Ensemble) -> bool:
 
 
 class _Flattest(NamedTuple):
-    """Where on an arc beta falls most slowly, as it would near a transition."""
+    """The place on an arc where beta falls most slowly, as it would near a transition."""
 
     fall: float
     u: float
-    least: float  # of the fall over its error, there or anywhere else
+    least: float  # the lowest significance of the fall, there or anywhere else
     at_low_end: bool
     at_high_end: bool
-    grounded: bool
+    at_ground: bool
 
 
 def _no_back_bending(
@@ -116,7 +116,7 @@ def _no_back_bending(
             message += f" (the barrier is {best.significance:.1f} standard errors, and a "
             message += f"transition needs {best.threshold:.1f})"
         return Finding("too-noisy", f"{message}; {_MORE_SWEEPS}")
-    if flattest.at_low_end and flattest.grounded:
+    if flattest.at_low_end and flattest.at_ground:
         message = f"beta falls throughout, most slowly where the curve begins, {near}"
         return Finding("none-seen", f"{message}; too few energy levels lie below, so raise model.L")
     if flattest.at_low_end or flattest.at_high_end:
@@ -141,10 +141,10 @@ def _flattest(arc: Arc) -> _Flattest:
         least=min(np.nan_to_num(each.value / each.error).min() for each in (fall, closely)),
         at_low_end=k == 0,
         at_high_end=k == len(fall.value) - 1 and not hot,
-        grounded=arc.grounded,
+        at_ground=arc.at_ground,
     )
 
 
 def _fall(arc: Arc, span: int) -> Estimate:
-    """The mean of -d beta / du over each run of so many steps of the grid."""
+    """The mean of -d beta / du over each window of `span` steps of the grid."""
     return jackknife((arc.beta[:, :-span] - arc.beta[:, span:]) / (arc.u[span] - arc.u[0]))

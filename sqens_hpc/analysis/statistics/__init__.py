@@ -1,1 +1,1 @@
-"""Errors, histograms and fits. Nothing here knows any thermodynamics."""
+"""The jackknife, autocorrelation, histograms, MBAR and fits. No thermodynamics is done here."""

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from sqens_hpc.analysis.results import Fit
-from sqens_hpc.analysis.statistics.estimate import Estimate
+from sqens_hpc.analysis.results import Estimate, Fit
 from sqens_hpc.arrays import Array, Counts
 
 GOOD_QUALITY = 0.05
@@ -27,14 +26,14 @@ class _Solution(NamedTuple):
 
 
 def extrapolate(
-    name: str, sizes: Counts, measured: Estimate, power: int, rival: int, note: str = ""
+    name: str, sizes: Counts, measured: Estimate, power: int, subleading: int, note: str = ""
 ) -> Fit:
     """Fit a + b / L^power, leaving out small sizes until the fit is good.
 
-    The limit is doubted by as much as it moves when one more size is left out, or when a term in
-    1 / L^rival joins the fit. With two sizes, it is doubted by the whole extrapolation.
+    The systematic error is the shift of the limit when one more size is left out, or when a
+    correction in 1 / L^subleading joins the fit. With two sizes, it is the whole extrapolation.
     """
-    scaled = sizes[-1] / sizes  # keeps the columns of one magnitude
+    scaled = sizes[-1] / sizes  # keeps the fit well conditioned
 
     def fit(first: int, *powers: int) -> _Solution:
         return _least_squares(scaled[first:, None] ** np.array([0, *powers]), measured[first:])
@@ -43,11 +42,12 @@ def extrapolate(
     first = next((k for k in range(last) if fit(k, power).quality >= GOOD_QUALITY), last)
     best = fit(first, power)
     if best.dof and best.quality < GOOD_QUALITY:  # only the largest sizes come near the limit
-        limit, rivals = fit(first + 1, power), [best, fit(first, power, rival)]
+        limit, alternatives = fit(first + 1, power), [best, fit(first, power, subleading)]
         first, note = first + 1, f"{note}, through two sizes since the largest three fit poorly"
     else:
-        limit, rivals = best, [fit(first + 1, power), fit(first, power, rival)] if best.dof else []
-    others = [other.coefficients[0] for other in rivals] or [measured.value[-1]]
+        limit = best
+        alternatives = [fit(first + 1, power), fit(first, power, subleading)] if best.dof else []
+    others = [other.coefficients[0] for other in alternatives] or [measured.value[-1]]
     systematic = float(np.max(np.abs(np.subtract(others, limit.coefficients[0]))))
 
     along = np.linspace(0, scaled[first] ** power, _LINE_POINTS)
@@ -68,11 +68,6 @@ def extrapolate(
         line_x=along / float(sizes[-1]) ** power,
         line=line,
     )
-
-
-def doubt_whole_step(fit: Fit) -> Fit:
-    """The limit is doubted by at least its distance from the largest size."""
-    return with_systematic(fit, abs(float(fit.limit.value - fit.measured.value[-1])))
 
 
 def with_systematic(fit: Fit, least: float) -> Fit:

@@ -1,8 +1,8 @@
 """Solves the equations of multi-histogram reweighting (MBAR) on a band.
 
-With f = N psi for each of R ensembles and n samples from each, the states at a sampled energy
-number count / D, where D = sum of n exp(f - N eta). The f are those that make each ensemble's
-own weights sum to 1. Only neighbours overlap, so every matrix here is sparse.
+Let f = N psi for each of R ensembles, with n samples from each. The number of states at a sampled
+energy is then count / D, where D = sum of n exp(f - N eta), and the f must normalise each
+ensemble's weights to 1. Only neighbouring ensembles overlap, so every matrix here is sparse.
 """
 
 from collections.abc import Callable
@@ -22,16 +22,16 @@ _NEARLY_LINEAR = 0.05  # a step this small leaves the Hessian good enough for th
 
 
 class Unconverged(Exception):
-    """The histograms do not fix the f, from all blocks or from all but one."""
+    """The histograms do not determine the f, in the full data or in a jackknife sample."""
 
 
 @dataclass(frozen=True)
 class Band:
-    """The pairs (energy, ensemble) whose weight matters, ordered by energy. None lacks a pair."""
+    """The pairs (energy, ensemble) that carry weight, by energy. Each energy has at least one."""
 
     energies: Counts
     ensembles: Counts
-    cost: Array  # N eta
+    action: Array  # N eta
 
     @property
     def starts(self) -> Counts:
@@ -48,12 +48,12 @@ class Solution:
 
 
 def solve(band: Band, counts: Array, guess: Array) -> Solution:
-    """From resampled counts (J + 1, A) of all ensembles, which gave equally many samples."""
+    """`counts` (J + 1, A) is resampled, and sums ensembles that gave equally many samples."""
     f = _converge(band, counts[0], guess - guess[0])
     shares, log_sum = _shares(band, f)
     newton = _newton(shares, counts[0])
 
-    # Leaving out one block changes little, so all rows first share the shares and the Hessian.
+    # Leaving out one jackknife bin changes little, so all rows first reuse the Hessian of row 0.
     columns, change = np.ascontiguousarray(counts.T), np.zeros((len(f), len(counts)))
     for _ in range(_MOST_RESAMPLED_STEPS):
         weights = columns / (shares @ np.exp(change))
@@ -94,7 +94,7 @@ def _size(step: Array) -> Array:
 
 def _shares(band: Band, f: Array) -> tuple[sparse.csr_array, Array]:
     """Each ensemble's share (A, R) of the sum of exp(f - N eta), and the log of that sum."""
-    exponent, starts = f[band.ensembles] - band.cost, band.starts
+    exponent, starts = f[band.ensembles] - band.action, band.starts
     largest = np.maximum.reduceat(exponent, starts)
     terms = np.exp(exponent - largest[band.energies])
     sums = np.add.reduceat(terms, starts)
@@ -103,12 +103,12 @@ def _shares(band: Band, f: Array) -> tuple[sparse.csr_array, Array]:
 
 
 def _newton(shares: sparse.csr_array, counts: Array) -> Callable[[Array], Array]:
-    """Newton's step in f, from the samples (R, rows) that each ensemble now claims."""
+    """Newton's step in f, from the samples (R, rows) that the current f assign to each ensemble."""
     size = shares.shape[1]
     if size == 1:
         return np.zeros_like
     coupling = shares.T @ (sparse.diags_array(counts) @ shares)
-    ridge = 1e-12 * counts.sum() / size  # keeps ensembles that lost touch from making it singular
+    ridge = 1e-12 * counts.sum() / size  # keeps the Hessian regular where an overlap vanishes
     hessian = sparse.diags_array(coupling.sum(axis=0) + ridge) - coupling
     factors = splu(sparse.csc_array(hessian)[1:, 1:])
 

@@ -1,9 +1,9 @@
 """Weighted energies that stand for the samples in histogram bins.
 
-Of a bin that holds several levels, a run records the count, the mean and the variance. Where the
-bin is narrow beside every distribution that can be asked for, two energies with those moments give
-any sum over it. Where it is coarse, as for close levels at low temperature, the sum also depends on
-what was not recorded, and the resampled rows carry that as an error.
+For a bin that holds several levels, a run records the count, the mean and the variance. If the bin
+is narrow compared with every distribution of interest, two-point quadrature gives any sum over it.
+If it is coarse, as for close levels at low temperature, the sum also depends on higher moments.
+Those are not recorded, so the resampled rows carry their effect as an error.
 """
 
 from collections.abc import Sequence
@@ -12,16 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.analysis.statistics.bins import Bins
-from sqens_hpc.analysis.statistics.blocks import leave_out
+from sqens_hpc.analysis.statistics.histograms import EnergyBins
+from sqens_hpc.analysis.statistics.jackknife import leave_out
 from sqens_hpc.arrays import Array, Counts
 
-_NARROW = 8  # bins in one standard deviation, from which on two energies stand for each
+_NARROW = 8  # bins per standard deviation, from which on two-point quadrature is accurate
 
 
 @dataclass(frozen=True)
 class Nodes:
-    """A energies, in steps of the model's grid."""
+    """The A energies of the quadrature, in units of `model.energy_step`."""
 
     index: Array  # (A,)
     bin: Counts  # (A,) the pooled bin that each lies in
@@ -29,21 +29,23 @@ class Nodes:
     counts: Array  # (J + 1, A) resampled
 
 
-def coarse_bins(pooled: Bins, parts: Sequence[Bins], grounded: bool) -> NDArray[np.bool_]:
+def coarse_bins(
+    pooled: EnergyBins, parts: Sequence[EnergyBins], at_ground: bool
+) -> NDArray[np.bool_]:
     """Which of the pooled bins are too wide for a replica that sampled them.
 
     Cooling narrows a distribution without limit at the ground state, so the distance from there
     counts as a width too.
     """
-    scale = (pooled.first - pooled.first[0] if grounded else np.inf) + np.zeros(len(pooled.first))
+    scale = (pooled.first - pooled.first[0] if at_ground else np.inf) + np.zeros(len(pooled.first))
     for part in parts:
         held = pooled.holding(part)
         scale[held] = np.minimum(scale[held], part.standard_deviation)
     return (pooled.spread > 0) & (_NARROW * pooled.steps > scale)
 
 
-def nodes(pooled: Bins, parts: Sequence[Bins], coarse: NDArray[np.bool_]) -> Nodes:
-    """By rising energy. In a coarse bin each replica keeps its own bins, which may be narrower."""
+def nodes(pooled: EnergyBins, parts: Sequence[EnergyBins], coarse: NDArray[np.bool_]) -> Nodes:
+    """The nodes by rising energy. Inside a coarse bin, each replica keeps its own finer bins."""
     groups = [_two_point(pooled, np.flatnonzero(~coarse), np.arange(len(coarse)))]
     skew = _unit_noise(len(pooled.counts), int(coarse.sum()))
     for part in parts if coarse.any() else ():
@@ -60,7 +62,7 @@ def nodes(pooled: Bins, parts: Sequence[Bins], coarse: NDArray[np.bool_]) -> Nod
     return Nodes(**joined)
 
 
-def _two_point(bins: Bins, chosen: Counts, pooled_bin: Counts) -> Nodes:
+def _two_point(bins: EnergyBins, chosen: Counts, pooled_bin: Counts) -> Nodes:
     """One energy for a bin of one level, and mean -+ spread for any other."""
     spread = bins.spread
     split = chosen[spread[chosen] > 0]
@@ -73,8 +75,8 @@ def _two_point(bins: Bins, chosen: Counts, pooled_bin: Counts) -> Nodes:
     )
 
 
-def _four_point(bins: Bins, chosen: Counts, pooled_bin: Counts, skew: Array) -> Nodes:
-    """Half each of the two most skewed distributions that have a bin's mean and variance.
+def _four_point(bins: EnergyBins, chosen: Counts, pooled_bin: Counts, skew: Array) -> Nodes:
+    """An equal mixture of the two most skewed distributions with a bin's mean and variance.
 
     Each has two points, one of them on an edge of the bin. Between them they bound the sum of any
     exponential over the bin (Markov and Krein), and `skew` spreads the rows from one to the other.
@@ -85,9 +87,10 @@ def _four_point(bins: Bins, chosen: Counts, pooled_bin: Counts, skew: Array) -> 
     x = np.array([-below, 1 / below, -1 / above, above])  # in standard deviations
     share = 1 / (2 + 2 * x**2)
 
-    # The mean and the variance are recorded for the whole run only. Their noise in each block is
-    # taken from that of all the replica's bins together, which its moments give.
-    noise = _jackknife_changes(bins.sums - bins.counts @ bins.mean)[:, None]
+    # The mean and the variance are recorded for the whole run only. Their jackknife noise is
+    # taken from that of all the replica's energy bins together, which its moments give.
+    residual = leave_out(bins.sums - bins.counts @ bins.mean)[:, None]
+    noise = residual - residual[0]
     noise = noise * np.sqrt(bins.total[chosen] / (np.sum(bins.total * bins.spread**2) or 1))
     other_noise = np.append(noise[:1], np.roll(noise[1:], len(noise) // 2, axis=0), axis=0)
     quadratic = x**2 - np.sum(share * x**3, axis=0) * x - 1  # orthogonal to 1 and x
@@ -104,18 +107,11 @@ def _four_point(bins: Bins, chosen: Counts, pooled_bin: Counts, skew: Array) -> 
     )
 
 
-def _jackknife_changes(by_block: Array) -> Array:
-    """How each resampled row of a sum differs from row 0."""
-    resampled = leave_out(by_block)
-    changes: Array = resampled - resampled[0]
-    return changes
-
-
-def _unit_noise(blocks: int, count: int) -> Array:
+def _unit_noise(jackknife_bins: int, count: int) -> Array:
     """Resampled (J + 1, count): independent quantities, each 0 with a jackknife error of 1."""
-    if blocks < 2:
+    if jackknife_bins < 2:
         return np.zeros((1, count))
-    signs = np.tile(np.resize([1.0, -1.0], blocks), (count, 1))
+    signs = np.tile(np.resize([1.0, -1.0], jackknife_bins), (count, 1))
     shuffled = np.random.default_rng(0).permuted(signs, axis=1).T
-    noise: Array = np.append(np.zeros((1, count)), shuffled / np.sqrt(blocks - 1), axis=0)
+    noise: Array = np.append(np.zeros((1, count)), shuffled / np.sqrt(jackknife_bins - 1), axis=0)
     return noise

@@ -9,37 +9,37 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sqens_hpc.analysis.statistics.estimate import allowing_nan
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.analysis.thermodynamics.formulas import central_moments
 from sqens_hpc.analysis.thermodynamics.reweighting import Section, ranges
 from sqens_hpc.arrays import Array
 
 _REACH = 7.5  # of the window, in widths
-_WIDEST = 1.6  # variance over the window's own: past it the ensemble may have two peaks
+_WIDEST = 1.6  # in units of the window's variance; a wider ensemble may be bimodal
 
 
 @dataclass(frozen=True)
 class Arc:
-    """An unbroken part of the curve, resampled, on an even grid."""
+    """A connected part of the smooth caloric curve, resampled, on an even grid."""
 
     u: Array  # (n,)
     sigma: Array  # (J + 1, n)
     beta: Array
     concavity: Array  # -sigma''
     resolution: float
-    finest: float = 0.0  # the least width of a smoothing that hides the jaggedness of the levels
+    least_width: float = 0.0  # the narrowest smoothing that hides the level spacing
     on_scale: bool = True  # whether sigma shares the normalisation that is reported
-    grounded: bool = False  # whether only the ground state and the levels next to it lie below
+    at_ground: bool = False  # whether only the ground state and the levels next to it lie below
 
     @property
     def narrowest(self) -> float:
-        """Two peaks closer than this in u may be the grain of the lattice."""
-        return max(4 * self.finest, 2 * self.resolution)
+        """Two peaks closer than this in u may be an artefact of the level spacing."""
+        return max(4 * self.least_width, 2 * self.resolution)
 
 
 @allowing_nan
 def fit_arc(sites: int, section: Section, u: Array, widths: Array, resolution: float) -> Arc:
-    """At each u, with a window of that standard deviation. NaN where the series fails."""
+    """`widths` is the window's standard deviation at each u. NaN marks where the series fails."""
     rows = len(section.weights)
     if len(u) == 0:
         nothing = np.empty((rows, 0))
@@ -78,8 +78,8 @@ def fit_arc(sites: int, section: Section, u: Array, widths: Array, resolution: f
     value = excess / 8 - 5 * skew**2 / 24 - np.log(2 * np.pi * m.second) / 2
     slope, bend = -skew / (2 * np.sqrt(m.second)), (skew**2 - excess / 2 - 1) / m.second
     value, slope = value - m.mean * (slope - m.mean * bend / 2), slope - m.mean * bend
-    sound = (np.abs(m.mean[0]) < 0.01) & (m.second[0] < _WIDEST) & (np.abs(skew[0]) < 1)
-    scale = np.where(sound, 1 / sites, np.nan)
+    valid = (np.abs(m.mean[0]) < 0.01) & (m.second[0] < _WIDEST) & (np.abs(skew[0]) < 1)
+    scale = np.where(valid, 1 / sites, np.nan)
     return Arc(
         u=u,
         sigma=scale * (value + top + np.log(sums[..., 0] / widths)),

@@ -1,21 +1,19 @@
-"""The caloric table and the health of a run, from the moment streams alone."""
+"""The caloric table, from the moment streams alone."""
 
 import math
 
 import numpy as np
 
-from sqens_hpc.analysis.diagnostics.agreement import drift_and_scatter
-from sqens_hpc.analysis.results import Caloric, Health, Points
-from sqens_hpc.analysis.statistics.blocks import Blocks
-from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
+from sqens_hpc.analysis.results import Caloric, Estimate, Points
+from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics import formulas
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, Moments, central_moments
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import Streams
 
 _CLEAR_OF_POLE = 2.0  # standard errors by which sigma'' must differ from zero
-_CLEARLY_CONCAVE = 4.0  # the canonical formulas divide by its square
+_CLEARLY_CONCAVE = 4.0  # the same for the canonical formulas, which divide by its square
 
 
 def power_sums(ladder: Ladder, streams: Streams) -> tuple[Array, Array]:
@@ -30,9 +28,9 @@ def power_sums(ladder: Ladder, streams: Streams) -> tuple[Array, Array]:
     return centre, np.stack(sums, axis=-1)
 
 
-def resampled_moments(ladder: Ladder, streams: Streams, blocks: Blocks) -> Moments:
+def resampled_moments(ladder: Ladder, streams: Streams, binning: Binning) -> Moments:
     centre, sums = power_sums(ladder, streams)
-    return central_moments(centre, blocks.resample(sums))
+    return central_moments(centre, binning.resample(sums))
 
 
 @allowing_nan
@@ -44,8 +42,8 @@ def specific_heat(beta: Array, concavity: Array) -> tuple[Estimate, Estimate]:
     return Estimate(c.value, np.where(clear, c.error, np.nan)), jackknife(concavity / beta**2)
 
 
-def caloric_table(e: Ensemble) -> Caloric:
-    """From resampled moments, whatever sampled them."""
+def caloric_table(e: EnsembleMoments) -> Caloric:
+    """The table of a Monte Carlo run or of the quantum ring, from its resampled moments."""
     beta, concavity = formulas.beta(e), formulas.concavity(e)
     c, inverse_c = specific_heat(beta, concavity)
     return Caloric(
@@ -61,7 +59,7 @@ def caloric_table(e: Ensemble) -> Caloric:
     )
 
 
-def full_table(e: Ensemble, psi: Array, tau: Estimate, swap_rate: Estimate) -> Points:
+def full_table(e: EnsembleMoments, psi: Array, tau: Estimate, swap_rate: Estimate) -> Points:
     """The caloric table, and what resampled values of psi add to it."""
     integral, bias = formulas.psi_integral(e)
     known = np.flatnonzero(np.isfinite(psi[0]))
@@ -78,33 +76,6 @@ def full_table(e: Ensemble, psi: Array, tau: Estimate, swap_rate: Estimate) -> P
     )
 
 
-@allowing_nan
-def run_health(
-    ladder: Ladder, streams: Streams, blocks: Blocks, moments: Moments, tilts: Array
-) -> Health:
-    sweeps = int(streams.samples[0].sum())
-    variance = np.where(moments.second[0] > 0, moments.second[0], np.nan)
-    error = jackknife(moments.mean).error
-    effective = variance / np.where(error > 0, error, np.nan) ** 2
-    tau = sweeps * ladder.copies / (2 * effective)
-    swaps = blocks.resample(streams.swaps)
-    acceptance = streams.acceptance.reshape(ladder.copies, -1, 2)
-    drift, copy_scatter = drift_and_scatter(ladder, streams)
-    return Health(
-        tau=Estimate(tau, tau * math.sqrt(2 / max(blocks.count - 1, 1))),
-        swap_rate=jackknife(swaps[..., 1] / swaps[..., 0]),
-        effective_samples=effective,
-        acceptance=acceptance[..., 0].mean(axis=0),
-        worst_acceptance=acceptance[..., 1].min(axis=0),
-        drift=drift,
-        copy_scatter=copy_scatter,
-        tilt=jackknife(tilts),
-        round_trips=int(streams.round_trips.sum()),
-        blocks=blocks.count,
-        block_sweeps=sweeps // max(len(blocks.starts), 1),
-    )
-
-
-def _where_concave(resampled: Array, e: Ensemble) -> Estimate:
+def _where_concave(resampled: Array, e: EnsembleMoments) -> Estimate:
     concavity = jackknife(formulas.concavity(e))
     return jackknife(resampled).where(concavity.value > _CLEARLY_CONCAVE * concavity.error)

@@ -10,9 +10,9 @@ from scipy.special import logsumexp
 
 from sqens_hpc.analysis.results import Canonical, Converted, HeatPeak, Histogram
 from sqens_hpc.analysis.statistics import mbar
-from sqens_hpc.analysis.statistics.bins import density
-from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, Moments, central_moments
+from sqens_hpc.analysis.statistics.histograms import density
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.eta import Eta
@@ -21,8 +21,8 @@ from sqens_hpc.storage.records import ModelFacts
 CANONICAL = Eta("canonical", "kappa * u")
 
 _NEGLIGIBLE = 36.0  # in the log of a weight
-_FRINGE = 32  # the outermost samples, which stand for the energies that were never seen
-_GRAINS = 5  # a back-bending over fewer is the jaggedness of the levels
+_TAIL_SAMPLES = 32  # the outermost samples, which stand in for the unsampled energies
+_LEVEL_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
 _STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of any sampled weight
 _FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
 _ROUNDING = 1e-12  # relative, of sums over the energies
@@ -33,7 +33,7 @@ _HISTOGRAM_BINS = 256
 
 @allowing_nan
 def matching_kappas(eta: Eta, u: Array, beta: Array) -> Array:
-    """The rising kappas at which eta'(u) is beta, where there are such."""
+    """The kappas that solve eta'(u) = beta, in rising order. Points with no root are omitted."""
     kappa = u - np.where(beta < 0, -1.0, 1.0)
     for _ in range(_NEWTON_STEPS):
         miss = eta.derivative(kappa, u) - beta
@@ -59,7 +59,7 @@ class _Distribution:
 
 
 class _Rounding(NamedTuple):
-    """The errors that remain where a distribution sits on one level, and so has no noise."""
+    """The errors that remain when a distribution sits on one level and has no statistical noise."""
 
     u: Array
     n_var: Array
@@ -69,7 +69,7 @@ class _Rounding(NamedTuple):
 @dataclass(frozen=True)
 class Converter:
     model: ModelFacts
-    sampled: Ensemble
+    sampled: EnsembleMoments
     reweighting: Reweighting
 
     @allowing_nan
@@ -161,20 +161,20 @@ class Converter:
         return found.u, found.weights * tilt, found.log_scale + self.model.sites * beta[0] * origin
 
     @allowing_nan
-    def phase_means(self, beta: Array, divide: float) -> tuple[Array, Array]:
+    def phase_means(self, beta: Array, boundary: float) -> tuple[Array, Array]:
         """The canonical mean of u below and above an energy, at a resampled beta."""
-        u, weights, _ = self.canonical_weights(beta, divide)
-        sides = (weights * side for side in (u < divide, u >= divide))
+        u, weights, _ = self.canonical_weights(beta, boundary)
+        sides = (weights * side for side in (u < boundary, u >= boundary))
         low, high = (np.sum(w * u, axis=1) / w.sum(axis=1) for w in sides)
         return low, high
 
     @allowing_nan
-    def equal_weights(self, guess: float, divide: float) -> Array:
-        """The resampled beta at which u is as often below `divide` as above, if covered."""
-        section = next((s for s in self.reweighting.sections if s.u[0] < divide <= s.u[-1]), None)
+    def equal_weights(self, guess: float, boundary: float) -> Array:
+        """The resampled beta at which u is as often below `boundary` as above, if covered."""
+        section = next((s for s in self.reweighting.sections if s.u[0] < boundary <= s.u[-1]), None)
         if section is None:
             return np.full(len(self.sampled.moments.mean), np.nan)
-        energy, log_g = self.model.sites * (section.u - divide), section.log_g
+        energy, log_g = self.model.sites * (section.u - boundary), section.log_g
 
         def excess(beta: float) -> float:
             log_p = log_g - beta * energy
@@ -184,15 +184,15 @@ class Converter:
         reach = (abs(excess(guess)) + 1) / (energy[energy >= 0][0] - energy[energy < 0][-1])
         root = brentq(excess, guess - reach, guess + reach, xtol=1e-12 / np.ptp(energy))
         beta = np.full(len(section.weights), root)
-        # Leaving out a block moves the root so little that the excess is linear in beta.
-        u, weights, _ = self.canonical_weights(beta, divide)
-        low, high = self.phase_means(beta, divide)
-        ratio = weights[:, u >= divide].sum(axis=1) / weights[:, u < divide].sum(axis=1)
+        # Leaving out a jackknife bin moves the root so little that the excess is linear in beta.
+        u, weights, _ = self.canonical_weights(beta, boundary)
+        low, high = self.phase_means(beta, boundary)
+        ratio = weights[:, u >= boundary].sum(axis=1) / weights[:, u < boundary].sum(axis=1)
         resampled: Array = beta + np.log(ratio) / (self.model.sites * (high - low))
         return resampled
 
     def _rounding(self, moments: Moments, beta: Array, psi: Array) -> _Rounding:
-        """Energies that lie on no grid are recorded to the nearest step of one."""
+        """Continuous energies are recorded to the nearest multiple of `model.energy_step`."""
         model = self.model
         step = 0 if model.discrete else model.energy_step / model.sites
         u = step / 2 + _ROUNDING * np.abs(moments.mean[0])
@@ -219,7 +219,7 @@ class Converter:
     def _distribution(
         self, eta: Eta, kappa: float, rows: int | None = None
     ) -> _Distribution | None:
-        """None unless just one section covers the ensemble: two would be two phases."""
+        """None unless exactly one section covers the ensemble. Two would be two unlinked phases."""
         covering = []
         for section in self.reweighting.sections:
             exponent = section.log_scale - self.model.sites * eta(kappa, section.u)
@@ -237,14 +237,12 @@ class Converter:
         return None
 
     def _is_resolved(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
-        """Whether the weight lies in bins that can tell how it is shared among their levels."""
+        """Whether nearly all the weight lies in bins that are narrow enough for this ensemble."""
         section = found.section
-        sampled = self.sampled.eta.derivative(self.sampled.kappa[section.rungs], section.means)
         slope = eta.derivative(kappa, found.u)
-        beyond = np.abs(slope - np.clip(slope, sampled.min(), sampled.max()))
-        return (
-            found.share(beyond * section.unresolved[found.energies] > _STEEPEST) < _FEW_UNRESOLVED
-        )
+        beyond = np.abs(slope - np.clip(slope, section.betas.min(), section.betas.max()))
+        steep = beyond * section.unresolved[found.energies] > _STEEPEST
+        return found.share(steep) < _FEW_UNRESOLVED
 
     def _is_covered(self, found: _Distribution, eta: Eta, kappa: float) -> bool:
         """Whether the energies beyond the data would change less than the statistical error."""
@@ -252,19 +250,19 @@ class Converter:
         if section.trapped:
             return False
         tolerated = min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05)
-        for outwards in (1,) if section.grounded else (1, -1):
+        for outwards in (1,) if section.at_ground else (1, -1):
             inwards = slice(None, None, -outwards)
-            depth = np.searchsorted(np.cumsum(section.counts[inwards]), _FRINGE)
-            fringe = section.u[inwards][min(int(depth), len(section.u) - 1)]
-            if found.share(outwards * (found.u - fringe) >= 0) > tolerated:
+            depth = np.searchsorted(np.cumsum(section.counts[inwards]), _TAIL_SAMPLES)
+            tail = section.u[inwards][min(int(depth), len(section.u) - 1)]
+            if found.share(outwards * (found.u - tail) >= 0) > tolerated:
                 return False
             # A distribution that rises again at the last replica has another peak beyond it.
             last = int(np.argmax(outwards * section.means))
             u = section.means[last]
-            slopes = self.sampled.eta.derivative(self.sampled.kappa[section.rungs], section.means)
-            slopes = outwards * (slopes - eta.derivative(kappa, u))
-            # Where the ladder ends inside a back-bending, allow for twice as much again.
-            far = self.model.sites * np.abs(section.means - u) >= _GRAINS * self.model.energy_grain
+            slopes = outwards * (section.betas - eta.derivative(kappa, u))
+            # Where the ladder ends inside a back-bending, allow for twice as much bending again.
+            distance = self.model.sites * np.abs(section.means - u)
+            far = distance >= _LEVEL_SPACINGS * self.model.energy_grain
             bend = slopes[last] - np.min(slopes, where=far, initial=slopes[last])
             rises = slopes[last] + 2 * bend > 0
             if rises and found.share(outwards * (found.u - u) >= 0) < 0.25:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqens_hpc.analysis.statistics.estimate import allowing_nan
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 
@@ -38,7 +38,7 @@ def central_moments(centre: Array, power_sums: Array) -> Moments:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class EnsembleMoments:
     """A squeezed ensemble of N sites at each kappa, and the moments of u in it."""
 
     eta: Eta
@@ -51,13 +51,13 @@ class Ensemble:
 
 
 @allowing_nan
-def beta(e: Ensemble) -> Array:
+def beta(e: EnsembleMoments) -> Array:
     """Inverse temperature at the mean energy, to O(1/N)."""
     return e.slope(e.moments.mean)
 
 
 @allowing_nan
-def concavity(e: Ensemble) -> Array:
+def concavity(e: EnsembleMoments) -> Array:
     """-sigma'', to O(1/N). The specific heat is beta^2 over it."""
     return -_xi_second(e) - e.slope(e.moments.mean, 2)
 
@@ -69,13 +69,13 @@ def peak_energy(m: Moments) -> Array:
 
 
 @allowing_nan
-def peak_beta(e: Ensemble) -> Array:
+def peak_beta(e: EnsembleMoments) -> Array:
     """Microcanonical inverse temperature at the peak energy, to O(1/N^2)."""
     return e.slope(peak_energy(e.moments))
 
 
 @allowing_nan
-def entropy(e: Ensemble, psi: Array) -> Array:
+def entropy(e: EnsembleMoments, psi: Array) -> Array:
     """Sigma at the peak energy, to O(1/N^2)."""
     width = np.log(2 * np.pi * e.moments.second) / (2 * e.sites)
     sigma: Array = e.eta(e.kappa, peak_energy(e.moments)) - psi - width
@@ -83,19 +83,19 @@ def entropy(e: Ensemble, psi: Array) -> Array:
 
 
 @allowing_nan
-def raw_entropy(e: Ensemble, psi: Array) -> Array:
+def raw_entropy(e: EnsembleMoments, psi: Array) -> Array:
     """Sigma at the mean energy, to O(log N / N)."""
     return e.eta(e.kappa, e.moments.mean) - psi
 
 
 @allowing_nan
-def raw_canonical_psi(e: Ensemble, psi: Array) -> Array:
+def raw_canonical_psi(e: EnsembleMoments, psi: Array) -> Array:
     """Beta times the canonical free energy, at the mean energy's beta, to O(1/N)."""
     return beta(e) * e.moments.mean - raw_entropy(e, psi)
 
 
 @allowing_nan
-def canonical_energy(e: Ensemble) -> Array:
+def canonical_energy(e: EnsembleMoments) -> Array:
     """Canonical u at the peak's beta, to O(1/N^2). It needs sigma'' < 0."""
     m, v = e.moments, peak_energy(e.moments)
     sigma_second = _xi_second(e) + e.slope(v, 2)
@@ -104,7 +104,7 @@ def canonical_energy(e: Ensemble) -> Array:
 
 
 @allowing_nan
-def canonical_psi(e: Ensemble, psi: Array) -> Array:
+def canonical_psi(e: EnsembleMoments, psi: Array) -> Array:
     """Beta times the canonical free energy, at the peak's beta, to O(1/N^2)."""
     v = peak_energy(e.moments)
     widths = np.log1p(e.slope(v, 2) / _xi_second(e)) / (2 * e.sites)
@@ -113,8 +113,8 @@ def canonical_psi(e: Ensemble, psi: Array) -> Array:
 
 
 @allowing_nan
-def psi_integral(e: Ensemble) -> tuple[Array, Array]:
-    """Psi less its value at the first kappa, and an estimate of the quadrature's own error.
+def psi_integral(e: EnsembleMoments) -> tuple[Array, Array]:
+    """Psi minus its value at the first kappa, and an estimate of the quadrature's own error.
 
     The mean of d eta / d kappa gives the slope of psi and its variance the curvature, so the
     trapezoid rule can be corrected to fourth order in the spacing.
@@ -123,23 +123,23 @@ def psi_integral(e: Ensemble) -> tuple[Array, Array]:
     zero = np.zeros((*e.moments.mean.shape[:-1], 1))
     if len(h) == 0:
         return zero, zero
-    m, nudge = e.moments, 1e-3 * h.min()
+    m, dk = e.moments, 1e-3 * h.min()
     first, second = (e.eta.kappa_derivative(e.kappa, m.mean, order) for order in (1, 2))
     variance = first**2 * m.second + first * second * m.third
     variance += second**2 * (m.fourth - m.second**2) / 4
     slope = _mean_force(e, e.kappa)
-    bend = (_mean_force(e, e.kappa + nudge) - _mean_force(e, e.kappa - nudge)) / (2 * nudge)
+    bend = (_mean_force(e, e.kappa + dk) - _mean_force(e, e.kappa - dk)) / (2 * dk)
     bend -= e.sites * variance
     steps = h * (slope[..., 1:] + slope[..., :-1]) / 2 - h**2 * np.diff(bend) / 12
-    # The trapezoid rule on the curvature must give the change in slope. Its miss is one order
-    # below the error above, and so bounds it; one step's may vanish by chance, but not three.
-    miss = h * (np.diff(slope) - h * (bend[..., 1:] + bend[..., :-1]) / 2) / 12
-    padded = np.concatenate([zero, miss**2, zero], axis=-1)
+    # The trapezoid rule on the curvature must give the change in slope. Its residual is of lower
+    # order than the error above, and so bounds it. One may vanish by chance, so three are summed.
+    residual = h * (np.diff(slope) - h * (bend[..., 1:] + bend[..., :-1]) / 2) / 12
+    padded = np.concatenate([zero, residual**2, zero], axis=-1)
     bias = np.sqrt(np.cumsum(padded[..., :-2] + padded[..., 1:-1] + padded[..., 2:], axis=-1))
     return np.append(zero, np.cumsum(steps, axis=-1), axis=-1), np.append(zero, bias, axis=-1)
 
 
-def _mean_force(e: Ensemble, kappa: Array) -> Array:
+def _mean_force(e: EnsembleMoments, kappa: Array) -> Array:
     """The mean of d eta / d kappa, by its series about the mean energy."""
     m = e.moments
     terms = {0: np.ones(1), 2: m.second / 2, 3: m.third / 6, 4: m.fourth / 24}
@@ -148,5 +148,5 @@ def _mean_force(e: Ensemble, kappa: Array) -> Array:
     return total
 
 
-def _xi_second(e: Ensemble) -> Array:
+def _xi_second(e: EnsembleMoments) -> Array:
     return -1 / (e.sites * e.moments.second)

@@ -5,25 +5,25 @@ Unlike the ordinary one, it keeps the parts of the entropy that are not concave.
 
 import numpy as np
 
-from sqens_hpc.analysis.statistics.estimate import allowing_nan
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 
 
 @allowing_nan
 def entropy_from_psi(eta: Eta, kappa: Array, psi: Array, u: Array) -> Array:
-    """The least over kappa of eta - psi, at each u. `psi` is resampled, and so is the answer."""
+    """The minimum over kappa of eta - psi, at each u. `psi` is resampled, and so is the answer."""
     return _least(kappa, eta(kappa, u[:, None]), psi)
 
 
 @allowing_nan
 def psi_from_entropy(eta: Eta, u: Array, entropy: Array, kappa: Array) -> Array:
-    """The least over u of eta - entropy, at each kappa. Both are resampled."""
+    """The minimum over u of eta - entropy, at each kappa. Both are resampled."""
     return _least(u, eta(kappa[:, None], u), entropy)
 
 
 def _least(x: Array, eta: Array, known: Array) -> Array:
-    """The lowest point along x of each row of eta less `known`; NaN at an end of the data."""
+    """The minimum along x of each row of eta - known, or NaN if it lies at an end of the data."""
     if len(x) < 3:
         return np.full((len(known), len(eta)), np.nan)
     lowest = np.argmin(np.nan_to_num(eta - known[0], nan=np.inf), axis=1)

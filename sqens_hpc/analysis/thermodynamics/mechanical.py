@@ -3,22 +3,22 @@
 import numpy as np
 
 from sqens_hpc.analysis.results import Mechanical, Order
-from sqens_hpc.analysis.statistics.blocks import Blocks
-from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife
 from sqens_hpc.arrays import Array
 from sqens_hpc.storage.records import ModelFacts, Streams
 
 
 @allowing_nan
-def mechanical_variables(model: ModelFacts, streams: Streams, blocks: Blocks) -> Mechanical:
-    order = blocks.resample(streams.order) / blocks.resample(streams.order_samples)[..., None, None]
-    patterns = blocks.resample(streams.pattern_samples)[..., None]
+def mechanical_variables(model: ModelFacts, streams: Streams, binning: Binning) -> Mechanical:
+    order = (
+        binning.resample(streams.order) / binning.resample(streams.order_samples)[..., None, None]
+    )
+    patterns = binning.resample(streams.pattern_samples)[..., None]
+    orders = (_order(name, model.sites, order[:, :, k]) for k, name in enumerate(model.order_names))
     return Mechanical(
-        orders=tuple(
-            _order(name, model.sites, order[:, :, k]) for k, name in enumerate(model.order_names)
-        ),
-        correlation=jackknife(blocks.resample(streams.correlation) / patterns),
-        structure=jackknife(blocks.resample(streams.structure) / patterns),
+        orders=tuple(orders),
+        correlation=jackknife(binning.resample(streams.correlation) / patterns),
+        structure=jackknife(binning.resample(streams.structure) / patterns),
     )
 
 

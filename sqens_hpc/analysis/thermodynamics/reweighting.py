@@ -1,4 +1,4 @@
-"""The density of states, by reweighting each unbroken section of the ladder."""
+"""The density of states, by reweighting each connected section of the ladder."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -7,33 +7,31 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ive, logsumexp
 
-from sqens_hpc.analysis.results import DensityOfStates
+from sqens_hpc.analysis.results import DensityOfStates, Estimate
 from sqens_hpc.analysis.statistics import mbar, quadrature
-from sqens_hpc.analysis.statistics.bins import Bins, energy_at, overlap, pool
-from sqens_hpc.analysis.statistics.estimate import Estimate, allowing_nan, jackknife
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble
+from sqens_hpc.analysis.statistics.histograms import EnergyBins, energy_at, overlap, pool
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.records import ModelFacts
 
-_SHARED_SAMPLES = 32  # that link two neighbours
-_AMPLE_OVERLAP = 0.2  # links them however short the run
-_PILED = 0.1  # of a replica's samples on the lowest level, which then is the end of the spectrum
+_SHARED_SAMPLES = 32  # that two neighbouring histograms need in common to be connected
+_AMPLE_OVERLAP = 0.2  # connects them however short the run is
+_GROUND_SHARE = 0.1  # of a replica's samples on the lowest level mark it as the ground state
 _TRAPPED = 0.99  # of a replica's samples on one level
 _SPAN = 5.0  # standard deviations each way of the beta = 0 distribution
 
 
 @dataclass(frozen=True)
 class Section:
-    """A run of kappas whose histograms overlap, and the states that they saw, at A energies.
+    """Consecutive kappas whose histograms overlap, and their states at A quadrature nodes."""
 
-    The energies are those that `quadrature` puts in place of the bins.
-    """
-
-    rungs: slice  # of the ladder
+    replicas: slice  # of the ladder
     means: Array  # of u, at each of its kappas
     widths: Array  # the standard deviations of u
-    bins: Bins
+    betas: Array  # eta' at the means
+    bins: EnergyBins
     coarse: NDArray[np.bool_]  # for each bin, whether its unrecorded detail can matter
     bin: Counts  # (A,) where each energy comes from
     unresolved: Array  # (A,) the width in energy of the bin that it stands for; 0 for one level
@@ -42,7 +40,7 @@ class Section:
     log_scale: Array  # (A,)
     weights: Array  # (J + 1, A) the states at each energy, over exp(log_scale)
     psi: Array  # (J + 1, kappas)
-    grounded: bool  # whether it reaches the ground state
+    at_ground: bool  # whether it reaches the ground state
     trapped: bool  # whether a replica was held on one level, so that others may have been missed
     absolute: bool = False
 
@@ -72,8 +70,8 @@ class Reweighting:
         return max(self.sections, key=lambda section: (len(section.means), section.absolute))
 
 
-def reweight(model: ModelFacts, ensemble: Ensemble, bins: list[Bins]) -> Reweighting:
-    """From each kappa's histogram. An empty list is a run that has not begun to measure."""
+def reweight(model: ModelFacts, ensemble: EnsembleMoments, bins: list[EnergyBins]) -> Reweighting:
+    """`bins` holds each kappa's histogram, and is empty if the run has not begun to measure."""
     if not bins:
         return Reweighting(np.full(len(ensemble.kappa) - 1, np.nan), ())
     overlaps = np.array([overlap(*pair) for pair in pairwise(bins)])
@@ -94,7 +92,7 @@ def reweight(model: ModelFacts, ensemble: Ensemble, bins: list[Bins]) -> Reweigh
 def resampled_psi(reweighting: Reweighting, shape: tuple[int, ...]) -> Array:
     psi = np.full(shape, np.nan)
     for section in filter(reweighting.on_scale, reweighting.sections):
-        psi[:, section.rungs] = section.psi
+        psi[:, section.replicas] = section.psi
     return psi
 
 
@@ -106,26 +104,30 @@ def density_of_states(model: ModelFacts, reweighting: Reweighting) -> DensityOfS
     return DensityOfStates(energy, Estimate(log_g, error), start, end)
 
 
-def _section(model: ModelFacts, ensemble: Ensemble, each: list[Bins], rungs: slice) -> Section:
-    bins, kappa = pool(each[rungs]), ensemble.kappa[rungs]
-    grounded = _reaches_ground(model, ensemble, each[rungs], rungs.start)
-    coarse = quadrature.coarse_bins(bins, each[rungs], grounded)
-    nodes = quadrature.nodes(bins, each[rungs], coarse)
+def _section(
+    model: ModelFacts, ensemble: EnsembleMoments, each: list[EnergyBins], replicas: slice
+) -> Section:
+    bins, kappa = pool(each[replicas]), ensemble.kappa[replicas]
+    at_ground = _reaches_ground(model, ensemble, each[replicas], replicas.start)
+    coarse = quadrature.coarse_bins(bins, each[replicas], at_ground)
+    nodes = quadrature.nodes(bins, each[replicas], coarse)
     u = energy_at(model, nodes.index) / model.sites
 
-    energies, ensembles = _band(bins, each[rungs], nodes.index)
+    energies, ensembles = _band(bins, each[replicas], nodes.index)
     band = mbar.Band(energies, ensembles, model.sites * ensemble.eta(kappa[ensembles], u[energies]))
-    means, widths = ensemble.moments.mean[0, rungs], np.sqrt(ensemble.moments.second[0, rungs])
+    means = ensemble.moments.mean[0, replicas]
+    widths = np.sqrt(ensemble.moments.second[0, replicas])
     # Neighbours are about equally likely to have given an energy midway between theirs.
-    lean = (widths[:-1] + 1e-300) / (widths[:-1] + widths[1:] + 2e-300)
-    midway = means[:-1] + lean * np.diff(means)
+    fraction = (widths[:-1] + 1e-300) / (widths[:-1] + widths[1:] + 2e-300)
+    midway = means[:-1] + fraction * np.diff(means)
     steps = ensemble.eta(kappa[1:], midway) - ensemble.eta(kappa[:-1], midway)
     solution = mbar.solve(band, nodes.counts, model.sites * np.append(0, np.cumsum(steps)))
 
     return Section(
-        rungs=rungs,
+        replicas=replicas,
         means=means,
         widths=widths,
+        betas=ensemble.eta.derivative(kappa, means),
         bins=bins,
         coarse=coarse,
         bin=nodes.bin,
@@ -135,18 +137,20 @@ def _section(model: ModelFacts, ensemble: Ensemble, each: list[Bins], rungs: sli
         log_scale=solution.log_scale,
         weights=solution.weights,
         psi=solution.f / model.sites,
-        grounded=grounded,
+        at_ground=at_ground,
         trapped=any(
             _is_trapped(model, ensemble.eta, value, part, bins)
-            for value, part in zip(kappa, each[rungs], strict=True)
+            for value, part in zip(kappa, each[replicas], strict=True)
         ),
     )
 
 
-def _is_trapped(model: ModelFacts, eta: Eta, kappa: float, own: Bins, pooled: Bins) -> bool:
+def _is_trapped(
+    model: ModelFacts, eta: Eta, kappa: float, own: EnergyBins, pooled: EnergyBins
+) -> bool:
     """Whether an ensemble that is narrower than a move keeps its replica on one level.
 
-    A replica that its weight presses against an end of the spectrum is merely cold.
+    A replica whose weight drives it to an end of the spectrum is only cold, not trapped.
     """
     k = int(np.argmax(own.total))
     u = energy_at(model, own.mean[k]) / model.sites
@@ -156,11 +160,13 @@ def _is_trapped(model: ModelFacts, eta: Eta, kappa: float, own: Bins, pooled: Bi
     return bool(narrow and own.total[k] > _TRAPPED * own.total.sum() and not at_end)
 
 
-def _reaches_ground(model: ModelFacts, ensemble: Ensemble, each: list[Bins], start: int) -> bool:
+def _reaches_ground(
+    model: ModelFacts, ensemble: EnsembleMoments, each: list[EnergyBins], start: int
+) -> bool:
     """Whether the histograms from the kappa `start` on reach the lower end of the spectrum.
 
-    A model that names no ground state has its ordered one, if the run met nothing lower. If it did,
-    the end is a level on which a replica piles up although its weight favours lower energies.
+    If the model gives no ground energy, its ordered state counts, unless the run went lower. Then
+    the end is a level on which a replica accumulates although its weight favours lower energies.
     """
     k = int(np.argmin([part.mean[0] for part in each]))
     lowest = min(int(part.first[0]) for part in each)
@@ -169,16 +175,21 @@ def _reaches_ground(model: ModelFacts, ensemble: Ensemble, each: list[Bins], sta
     if lowest >= 0:
         return lowest == 0
     bottom = each[k].mean[0]
-    beyond = (energy_at(model, bottom) - 2 * model.dim * model.energy_grain) / model.sites
+    beyond = (energy_at(model, bottom) - spin_flip_energy(model)) / model.sites
     return any(
         part.mean[0] == bottom
-        and part.total[0] > _PILED * part.total.sum()
+        and part.total[0] > _GROUND_SHARE * part.total.sum()
         and ensemble.eta.derivative(kappa, beyond) > 0
         for part, kappa in zip(each, ensemble.kappa[start:], strict=False)
     )
 
 
-def _band(bins: Bins, each: list[Bins], index: Array) -> tuple[Counts, Counts]:
+def spin_flip_energy(model: ModelFacts) -> float:
+    """The scale of the energy change when one spin of an ordered state flips."""
+    return 2 * model.dim * model.energy_grain
+
+
+def _band(bins: EnergyBins, each: list[EnergyBins], index: Array) -> tuple[Counts, Counts]:
     """Pairs each ensemble with the energies that it sampled, and as far again beyond them."""
     ends = np.array([part.first[[0, -1]] for part in each])
     held = np.searchsorted(bins.first, ends, side="right") - 1
@@ -190,14 +201,14 @@ def _band(bins: Bins, each: list[Bins], index: Array) -> tuple[Counts, Counts]:
 
 
 def ranges(starts: Counts, ends: Counts) -> tuple[Counts, Counts]:
-    """All the numbers from each start up to its end, each beside the number of its range."""
+    """The concatenated ranges from `starts` to `ends`, as (index of the range, value)."""
     lengths = ends - starts
     which = np.repeat(np.arange(len(starts)), lengths)
     return which, np.arange(len(which)) + (ends - np.cumsum(lengths))[which]
 
 
 def _normalised(model: ModelFacts, section: Section) -> Section:
-    """The section with absolute counts of states, if anything fixes them."""
+    """The section with absolute counts of states, if their total or the ground state is known."""
     excess = _excess_over_all_states(model, section)
     if excess is None:
         excess = _excess_over_ground_states(model, section)
@@ -220,8 +231,8 @@ def _excess_over_all_states(model: ModelFacts, section: Section) -> Array | None
     mean = np.sum(p * u)
     reach = _SPAN * np.sqrt(np.sum(p * (u - mean) ** 2))
     # Counts that still rise at an end of the data pile up there, and so look narrow.
-    piled = p[-1] > 0.01 or (p[0] > 0.01 and not section.grounded)
-    if piled or mean + reach > u[-1] or (mean - reach < u[0] and not section.grounded):
+    piled = p[-1] > 0.01 or (p[0] > 0.01 and not section.at_ground)
+    if piled or mean + reach > u[-1] or (mean - reach < u[0] and not section.at_ground):
         return None
     totals = np.sum(section.weights * np.exp(section.log_scale - log_total), axis=1)
     excess: Array = log_total + np.log(totals) - model.log_states
@@ -241,10 +252,10 @@ def _excess_over_ground_states(model: ModelFacts, section: Section) -> Array | N
     return excess
 
 
-def _often_seen(bins: Bins) -> Array:
-    """Whether each bin was visited in enough blocks for its count to have an honest error."""
-    blocks = len(bins.counts)
-    often: Array = np.count_nonzero(bins.counts, axis=0) >= min(blocks, max(blocks / 2, 8))
+def _often_seen(bins: EnergyBins) -> Array:
+    """Whether each energy bin was visited in enough jackknife bins for a reliable error."""
+    count = len(bins.counts)
+    often: Array = np.count_nonzero(bins.counts, axis=0) >= min(count, max(count / 2, 8))
     return often
 
 
@@ -279,11 +290,11 @@ def _levels(model: ModelFacts, section: Section) -> Array:
     return table[:, np.flatnonzero(_often_seen(bins))]
 
 
-def _unevenness(bins: Bins) -> Array:
+def _unevenness(bins: EnergyBins) -> Array:
     """The second Legendre coefficient of the samples within each bin, about their mean.
 
-    The third is not recorded, and is taken to be as large. One bin's may vanish by chance, so its
-    neighbours' count too.
+    The third coefficient is not recorded, and is taken to be as large. The coefficient of one bin
+    may vanish by chance, so it is averaged with those of the neighbouring bins.
     """
     second = np.where(bins.steps > 2, 12 * bins.variance / (bins.steps**2 - 1) - 1, 0) ** 2 * 5 / 4
     padded = np.pad(second, 1, mode="edge")

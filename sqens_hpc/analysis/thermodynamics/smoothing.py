@@ -6,26 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from sqens_hpc.analysis.results import Curve
-from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics.arcs import Arc, fit_arc
 from sqens_hpc.analysis.thermodynamics.caloric import specific_heat
-from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
+from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section, spin_flip_energy
 from sqens_hpc.arrays import Array
 from sqens_hpc.storage.records import ModelFacts
 
-_GRAINS = 1.25  # the least width, in the scale on which the counts of states are jagged
+_LEVEL_SPACINGS = 1.25  # the least width, in level spacings
 _RINGING = 0.003  # the ripple in log g that the lattice may leave
 _STEP = math.sqrt(2)  # between the widths that are tried
 _CLEARANCE = 5.0  # widths from a point to the end of the data
 _NEAR_GROUND = 3.0  # the same for the ground state, beyond which no state is missed
-_ABOVE_GROUND = 12.0  # but beta diverges there, so the width shrinks sooner
+_ABOVE_GROUND = 12.0  # widths from the ground state, where beta diverges and the width shrinks
 _POINTS_PER_WIDTH = 3
 _MOST_WIDTHS = 1000  # along one arc
 _DENSE = 32  # samples within half of a replica's standard deviation
 
 
 def smooth(model: ModelFacts, reweighting: Reweighting) -> list[Arc]:
-    """By rising u."""
+    """The connected parts of the curve, by rising u."""
     arcs = [
         replace(arc, on_scale=reweighting.on_scale(section))
         for section in reweighting.sections
@@ -42,13 +42,6 @@ def joined(parts: list[Array], rows: int) -> Array:
     return np.concatenate(columns[1:], axis=1) if parts else np.empty((rows, 0))
 
 
-def curve_grid(arcs: list[Arc]) -> Array:
-    u: Array = joined([arc.u[None] for arc in arcs], 1)[0]
-    gaps = np.flatnonzero(np.isnan(u))
-    u[gaps] = (u[gaps - 1] + u[gaps + 1]) / 2
-    return u
-
-
 def curve_sigma(arcs: list[Arc], rows: int) -> Array:
     return joined([arc.sigma * (1 if arc.on_scale else np.nan) for arc in arcs], rows)
 
@@ -56,8 +49,11 @@ def curve_sigma(arcs: list[Arc], rows: int) -> Array:
 def smooth_curve(arcs: list[Arc], rows: int) -> Curve:
     beta = joined([arc.beta for arc in arcs], rows)
     c, inverse_c = specific_heat(beta, joined([arc.concavity for arc in arcs], rows))
+    u = joined([arc.u[None] for arc in arcs], 1)[0]
+    gaps = np.flatnonzero(np.isnan(u))
+    u[gaps] = (u[gaps - 1] + u[gaps + 1]) / 2
     return Curve(
-        u=curve_grid(arcs),
+        u=u,
         beta=jackknife(beta),
         sigma=jackknife(curve_sigma(arcs, rows)),
         c=c,
@@ -67,9 +63,9 @@ def smooth_curve(arcs: list[Arc], rows: int) -> Curve:
 
 
 def dense_spans(model: ModelFacts, section: Section) -> list[tuple[float, float]]:
-    """The ranges of u in which samples lie close, without the stragglers in the tails."""
+    """The ranges of u that are densely sampled, without the outliers in the tails."""
     u, running = section.u, np.cumsum(section.counts)
-    close = max(np.median(section.widths) / 2, 6 * _grain(model, section))
+    close = max(np.median(section.widths) / 2, 6 * _least_width(model, section))
     below, above = (
         u[np.minimum(np.searchsorted(running, running[:-1] + shift), len(u) - 1)]
         for shift in (-_DENSE / 2, _DENSE / 2)
@@ -86,19 +82,19 @@ def _runs(holds: Array) -> list[tuple[int, int]]:
     return [(start, end) for start, end in changes.reshape(-1, 2).tolist()]
 
 
-def _grain(model: ModelFacts, section: Section) -> float:
+def _least_width(model: ModelFacts, section: Section) -> float:
     widest_bin = float(section.bins.steps.max()) * model.energy_step
-    return _GRAINS * max(model.energy_grain, widest_bin) / model.sites
+    return _LEVEL_SPACINGS * max(model.energy_grain, widest_bin) / model.sites
 
 
 @allowing_nan
-def _finest(model: ModelFacts, section: Section, low: float, high: float) -> float:
+def _ringing_free_width(model: ModelFacts, section: Section, low: float, high: float) -> float:
     """The least width at which the curve does not ring at either end of the data.
 
-    Near a ground state, the counts of states repeat with the cost of turning one spin.
+    Near a ground state, the density of states oscillates with the energy of one spin flip.
     """
-    width, period = _grain(model, section), 2 * model.dim * model.energy_grain
-    if section.grounded:
+    width, period = _least_width(model, section), spin_flip_energy(model)
+    if section.at_ground:
         period = np.max(np.diff(section.bins.mean[:3]) * model.energy_step, initial=period)
     while width < period / model.sites:
         inset = width * np.linspace(6, 10, 13)
@@ -108,38 +104,37 @@ def _finest(model: ModelFacts, section: Section, low: float, high: float) -> flo
             for each in (width, _STEP * width)
         )
         change = jackknife(model.sites * width * (fine - coarse))
-        # Where the levels are most jagged, the series of the finer window fails altogether.
-        if not np.any(
-            np.isnan(change.value) | (np.abs(change.value) > _RINGING + 4 * change.error)
-        ):
+        rings = np.abs(change.value) > _RINGING + 4 * change.error
+        # Where the levels are most irregular, the series of the finer window fails and gives NaN.
+        if np.all(np.isfinite(change.value)) and not np.any(rings):
             break
         width *= _STEP
     return width
 
 
 def _resolved(model: ModelFacts, section: Section, low: float, high: float) -> Arc:
-    """The curve between two ends of the data, at the width that the data call for."""
-    finest = max(_finest(model, section, low, high), (high - low) / _MOST_WIDTHS)
-    grounded = section.grounded and section.bin[np.searchsorted(section.u, low)] == 0
-    start = low + (_NEAR_GROUND if grounded else _CLEARANCE) * finest
+    """The curve between two ends of the data, at the widest smoothing with negligible bias."""
+    least_width = max(_ringing_free_width(model, section, low, high), (high - low) / _MOST_WIDTHS)
+    at_ground = section.at_ground and section.bin[np.searchsorted(section.u, low)] == 0
+    start = low + (_NEAR_GROUND if at_ground else _CLEARANCE) * least_width
     start = max(start, np.min(section.means - section.widths))
-    end = min(high - _CLEARANCE * finest, np.max(section.means + section.widths))
+    end = min(high - _CLEARANCE * least_width, np.max(section.means + section.widths))
 
     def at(width: float, u: Array, stretch: int = 1) -> Arc:
-        widths = np.minimum(width, (u - low) / _ABOVE_GROUND) if grounded else width
+        widths = np.minimum(width, (u - low) / _ABOVE_GROUND) if at_ground else width
         room = np.minimum(u - low, high - u) / _CLEARANCE
-        widths = np.maximum(np.minimum(stretch * widths, room), finest)
+        widths = np.maximum(np.minimum(stretch * widths, room), least_width)
         return fit_arc(model.sites, section, u, widths, width)
 
-    width = max(min((high - low) / 24, 2 * float(np.median(section.widths))), finest)
+    width = max(min((high - low) / 24, 2 * float(np.median(section.widths))), least_width)
     while True:
         count = math.ceil(_POINTS_PER_WIDTH * (end - start) / width) + 1 if end > start else 0
         u = np.linspace(start, end, count)
         arc = at(width, u)
-        tested = u >= low + grounded * _ABOVE_GROUND * finest  # below, the width cannot shrink
-        if width == finest or _agree(arc.beta[:, tested], at(width, u[tested], 2).beta):
-            return replace(arc, finest=finest, grounded=bool(grounded))
-        width = max(width / _STEP, finest)
+        tested = u >= low + at_ground * _ABOVE_GROUND * least_width  # below, it cannot shrink
+        if width == least_width or _agree(arc.beta[:, tested], at(width, u[tested], 2).beta):
+            return replace(arc, least_width=least_width, at_ground=bool(at_ground))
+        width = max(width / _STEP, least_width)
 
 
 @allowing_nan
@@ -158,7 +153,7 @@ def _unbroken(arc: Arc) -> list[Arc]:
             sigma=arc.sigma[:, a:b],
             beta=arc.beta[:, a:b],
             concavity=arc.concavity[:, a:b],
-            grounded=arc.grounded and k == 0,
+            at_ground=arc.at_ground and k == 0,
         )
         for k, (a, b) in enumerate(run for run in _runs(defined) if np.ptp(run) > _POINTS_PER_WIDTH)
     ]

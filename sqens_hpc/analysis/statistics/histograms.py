@@ -1,4 +1,4 @@
-"""Energy histograms on nested bins: pooled, compared, and shown as densities."""
+"""Energy histograms on nested bins: read from the streams, pooled, compared and normalised."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,26 +7,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis.results import Histogram
-from sqens_hpc.analysis.statistics.blocks import Blocks, leave_out
-from sqens_hpc.analysis.statistics.estimate import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife, leave_out
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import ModelFacts, Streams
 
-_REPLICA_BINS = 128  # that a histogram shows
+_REPLICA_BINS = 128  # the most that a replica's histogram shows
 _ONE_LEVEL = 1e-7  # a spread below this, in steps of the grid, is rounding
 
 
 @dataclass(frozen=True)
-class Bins:
-    """The M bins that hold a sample, rising. Positions count in steps of the model's grid."""
+class EnergyBins:
+    """The M occupied bins of a histogram, by rising energy. The unit is `model.energy_step`."""
 
     first: Counts  # (M,) the lowest index in each
     steps: Counts  # (M,)
     offset: Array  # (M,) the mean index of the samples, less `first`
     variance: Array  # (M,) of that index
-    counts: Array  # (J, M) by block
-    sums: Array  # (J,) of the index of all samples, by block
+    counts: Array  # (J, M) by jackknife bin
+    sums: Array  # (J,) of the index of all samples, by jackknife bin
 
     @property
     def total(self) -> Array:
@@ -45,12 +44,12 @@ class Bins:
 
     @property
     def standard_deviation(self) -> float:
-        """Of all samples."""
+        """The standard deviation of all samples."""
         distance = self.mean - np.average(self.mean, weights=self.total)
         return float(np.sqrt(np.average(distance**2 + self.variance, weights=self.total)))
 
-    def holding(self, part: "Bins") -> Counts:
-        """For each bin of a part of this pool, the bin that it lies in."""
+    def holding(self, part: "EnergyBins") -> Counts:
+        """For each bin of a histogram that was pooled into this one, the bin that contains it."""
         return np.searchsorted(self.first, part.first, side="right") - 1
 
 
@@ -58,38 +57,40 @@ def energy_at(model: ModelFacts, index: ArrayLike) -> Array:
     return model.energy_origin + np.asarray(index, np.float64) * model.energy_step
 
 
-def ladder_bins(model: ModelFacts, ladder: Ladder, streams: Streams, blocks: Blocks) -> list[Bins]:
+def ladder_bins(
+    model: ModelFacts, ladder: Ladder, streams: Streams, binning: Binning
+) -> list[EnergyBins]:
     """Each kappa's histogram, with its copies pooled."""
 
-    def of_replica(copy: int, row: int) -> Bins:
-        counts = blocks.of_copy(copy, streams.histogram[row])
+    def of_replica(copy: int, row: int) -> EnergyBins:
+        counts = binning.of_copy(copy, streams.histogram[row])
         held = np.flatnonzero(counts.any(axis=0))
         counts, steps = counts[:, held], streams.bin_steps[row]
         total = counts.sum(axis=0)
         first, second = streams.bin_moments[row, held].T / total
-        # Every addition to the sums may round, so less variance than that is none.
+        # Every addition to the sums may round, so a variance below that rounding counts as zero.
         one_level = second - first**2 <= 4 * np.finfo(float).eps * total * second
         offset = first / model.energy_step
         shift = streams.shift[row] * model.sites - model.energy_origin
         energies = model.sites * streams.moments[row, :, 0] + shift * streams.samples[row]
-        return Bins(
+        return EnergyBins(
             first=(streams.first_bin[row] + held) * steps,
             steps=np.full(len(held), steps),
             offset=np.where(one_level, np.rint(offset), offset),
             variance=np.where(one_level, 0, second - first**2) / model.energy_step**2,
             counts=counts,
-            sums=blocks.of_copy(copy, energies / model.energy_step),
+            sums=binning.of_copy(copy, energies / model.energy_step),
         )
 
-    rungs = len(ladder.kappa)
+    kappas = len(ladder.kappa)
     return [
-        pool([of_replica(copy, copy * rungs + k) for copy in range(ladder.copies)])
-        for k in range(rungs)
+        pool([of_replica(copy, copy * kappas + k) for copy in range(ladder.copies)])
+        for k in range(kappas)
     ]
 
 
-def pool(parts: Sequence[Bins]) -> Bins:
-    """The samples of all parts. Where bins nest, the widest takes in the others."""
+def pool(parts: Sequence[EnergyBins]) -> EnergyBins:
+    """The sum of several histograms. Where bins nest, the widest absorbs the others."""
     if len(parts) == 1:
         return parts[0]
     first, steps, offset, variance, total = (
@@ -109,7 +110,7 @@ def pool(parts: Sequence[Bins]) -> Bins:
         into = np.searchsorted(first[widest], part.first, side="right") - 1
         into, starts = np.unique(into, return_index=True)
         counts[:, into] += np.add.reduceat(part.counts, starts, axis=1)
-    return Bins(
+    return EnergyBins(
         first=first[widest],
         steps=steps[widest],
         offset=mean,
@@ -119,12 +120,12 @@ def pool(parts: Sequence[Bins]) -> Bins:
     )
 
 
-def overlap(one: Bins, other: Bins) -> float:
-    """The share that two distributions have in common: one less their Kolmogorov distance."""
+def overlap(one: EnergyBins, other: EnergyBins) -> float:
+    """The overlap of two distributions: 1 minus their Kolmogorov distance."""
     # Samples in one bin cannot be told apart, whatever their means.
     common = pool([one, other])
 
-    def below(bins: Bins) -> Array:
+    def below(bins: EnergyBins) -> Array:
         running = np.cumsum(np.bincount(common.holding(bins), bins.total, len(common.first)))
         share: Array = running / running[-1]
         return share
@@ -132,15 +133,13 @@ def overlap(one: Bins, other: Bins) -> float:
     return 1 - float(np.max(np.abs(below(one) - below(other))))
 
 
-def replica_histogram(model: ModelFacts, bins: Bins) -> Histogram:
+def replica_histogram(model: ModelFacts, bins: EnergyBins) -> Histogram:
     return density(model, bins.first, bins.steps, leave_out(bins.counts), _REPLICA_BINS)
 
 
 @allowing_nan
 def density(model: ModelFacts, first: Counts, steps: Counts, mass: Array, most: int) -> Histogram:
-    """Resampled masses of bins, as a density of u on at most so many bins of one width."""
-    if len(first) == 0:
-        return Histogram(np.empty(0), jackknife(np.empty((1, 0))))
+    """The resampled mass in each energy bin, as a density of u on at most `most` equal bins."""
     width = int(steps.max())
     while first.max() // width - first.min() // width >= most:
         width *= 2

@@ -1,4 +1,4 @@
-"""The jackknife, its blocks, and whether the errors are honest."""
+"""The jackknife, its bins, and whether the standard errors are right."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.analysis.statistics.blocks import even_blocks, leave_out
-from sqens_hpc.analysis.statistics.estimate import jackknife
+from sqens_hpc.analysis.statistics.jackknife import even_binning, jackknife, leave_out
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.ensembles.ladder import Ladder
 from tests.analysis.studies import j1j2, scatter_over_error
@@ -28,9 +27,9 @@ def test_the_jackknife_of_a_mean_is_its_standard_error():
 
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.integers(1, 127), st.integers(0, 7), st.integers(1, 100), st.sampled_from([8, 16, 32]))
-def test_blocks_hold_every_sweep_once_and_are_nearly_even(whole, rest, copies, count):
+def test_jackknife_bins_hold_every_sweep_once_and_are_nearly_even(whole, rest, copies, count):
     samples = np.array([8] * whole + [rest] * (rest > 0))
-    sizes = even_blocks(samples, copies, count).merge(np.tile(samples, (2 * copies, 1)))
+    sizes = even_binning(samples, copies, count).merge(np.tile(samples, (2 * copies, 1)))
     assert np.all(sizes.sum(axis=0) == copies * samples.sum())
     assert sizes.max() <= 2 * sizes.min()
     assert min(count, whole * copies) <= len(sizes) <= 64
@@ -56,7 +55,7 @@ def test_errors_include_a_mode_that_all_replicas_of_a_copy_share(copies):
     assert scatter_over_error([run.points.psi[1:] for run in runs]) == pytest.approx(1, abs=0.3)
 
 
-def test_blocks_grow_when_neighbours_are_correlated():
+def test_jackknife_bins_grow_when_neighbours_are_correlated():
     def blocks(remembered):
         tilt = np.repeat(3 * slow_mode(np.random.default_rng(1), (1, 128), remembered), 4, axis=0)
         return analysis_of(FLAT, gaussian(20.0), KAPPA, 1e5, tilt=tilt).health.blocks

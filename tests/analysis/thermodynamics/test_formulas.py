@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 
 from sqens_hpc.analysis.thermodynamics import formulas
-from sqens_hpc.analysis.thermodynamics.formulas import Ensemble, central_moments
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, central_moments
 from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_from_entropy
 from sqens_hpc.ensembles.eta import canonical, gaussian, power
 
@@ -36,7 +36,7 @@ def exact(eta, kappa, sites):
     centre = p @ U
     sums = np.stack([np.sum(p * (U - centre[:, None]) ** n, axis=1) for n in range(5)], axis=-1)
     psi = -(log_sum + np.log(U[1] - U[0])) / sites
-    return Ensemble(eta, kappa, sites, central_moments(centre, sums)), psi
+    return EnsembleMoments(eta, kappa, sites, central_moments(centre, sums)), psi
 
 
 def misses(eta, kappa, sites):
@@ -71,7 +71,7 @@ def test_the_canonical_ensemble_keeps_its_own_formulas():
 
 def test_there_is_no_canonical_state_where_sigma_is_convex():
     wide = central_moments(np.zeros(1), np.array([[1, 0, 1.1 / 500, 0, 1e-5]]))
-    e = Ensemble(gaussian(5.0), np.array([-0.2]), 100, wide)
+    e = EnsembleMoments(gaussian(5.0), np.array([-0.2]), 100, wide)
     assert formulas.concavity(e) < 0
     assert np.isnan(formulas.canonical_energy(e))
     assert np.isnan(formulas.canonical_psi(e, np.zeros(1)))

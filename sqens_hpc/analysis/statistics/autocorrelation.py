@@ -1,0 +1,128 @@
+"""The autocorrelation of the recorded time bins, which sets the length of the jackknife bins."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from sqens_hpc.analysis.statistics.jackknife import (
+    Binning,
+    allowing_nan,
+    even_binning,
+    full_time_bins,
+)
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.storage.records import ModelFacts, Streams
+
+_FEWEST_TIME_BINS = 32  # for any test of a series
+_USUAL, _LONG, _LONGEST = 32, 16, 8  # numbers of jackknife bins
+_FALSE_ALARM_RATE = 0.003
+_TOLERATED_LOSS = 0.04  # of the variance, at the lower bound of the correlation
+_WINDOW_GROWTH = 4
+
+
+@dataclass(frozen=True)
+class TimeSeries:
+    """S quantities in which a slow mode may show. Those that hardly ever change are left out."""
+
+    means: Array  # (copies, complete time bins, S)
+    names: tuple[str, ...]  # such as "u at kappa = -1.2"
+    time_bins: int  # how many have begun
+
+    @cached_property
+    def autocorrelation(self) -> Array:
+        """(S,) at lag 1. It comes from ranks, so its error does not depend on the tails."""
+        length = self.means.shape[1]
+        if not self.names:
+            return np.empty(0)
+        scores = ndtri((_ranks(self.means) + 0.5) / length)
+        correlation = lag_correlation(scores - scores.mean(axis=1, keepdims=True)) + 1 / length
+        return np.clip(correlation, -0.99, 0.99)
+
+    def lower_bounds(self, false_alarm_rate: float) -> Array:
+        """Confidence bounds on the autocorrelations. All of them share the false-alarm rate."""
+        copies, length, count = self.means.shape
+        margin = -ndtri(false_alarm_rate / max(count, 1)) * max(copies * length, 1) ** -0.5
+        bounds: Array = np.tanh(np.arctanh(self.autocorrelation) - margin)
+        return bounds
+
+    def too_correlated(self) -> NDArray[np.bool_]:
+        """For each series, whether even long jackknife bins surely underestimate the error."""
+        length = max(self.time_bins, 1) / math.ceil(_LONG / len(self.means))
+        correlation = self.lower_bounds(_FALSE_ALARM_RATE)
+        return 2 * correlation / ((1 - correlation**2) * length) > _TOLERATED_LOSS
+
+
+@allowing_nan
+def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeries:
+    """Each kappa's energy and order parameters, and the energy summed over windows of kappas.
+
+    Squeezing hides a slow mode under the fast noise of one replica's energy. The mode stands out in
+    the order parameters, and in the sums, because swaps spread it among neighbouring replicas.
+    """
+    whole, begun = full_time_bins(streams.samples[0]), len(streams.samples[0])
+    if whole < _FEWEST_TIME_BINS:
+        return TimeSeries(np.empty((ladder.copies, whole, 0)), (), begun)
+
+    def by_copy(values: Array) -> Array:
+        return values[:, :whole].reshape(ladder.copies, -1, whole).transpose(0, 2, 1)
+
+    u = by_copy(streams.shift[:, None] + streams.moments[..., 0] / streams.samples)
+    columns, names = [u], [f"u at kappa = {kappa:g}" for kappa in ladder.kappa]
+    for k, name in enumerate(model.order_names):
+        columns.append(by_copy(streams.order[..., k, 0] / streams.order_samples))
+        names += [f"the {name} order at kappa = {kappa:g}" for kappa in ladder.kappa]
+    scaled = np.where(_varies(u), (u - u[0, 0]) / np.std(u, axis=(0, 1)), 0.0)
+    for first, last in _windows(len(ladder.kappa)):
+        columns.append(scaled[..., first : last + 1].sum(axis=-1, keepdims=True))
+        names.append(f"u over kappa = {ladder.kappa[first]:g} to {ladder.kappa[last]:g}")
+    means = np.concatenate(columns, axis=-1)
+    kept = np.flatnonzero(_varies(means))
+    return TimeSeries(means[..., kept], tuple(names[k] for k in kept), begun)
+
+
+def choose_binning(samples: Counts, series: TimeSeries) -> Binning:
+    """Fewer and longer bins if the time bins are correlated. `samples` is one replica's."""
+    count = _LONG if np.any(series.lower_bounds(0.1) > 0) else _USUAL
+    count = _LONGEST if series.too_correlated().any() else count
+    return even_binning(samples, len(series.means), count)
+
+
+@allowing_nan
+def lag_correlation(deviations: Array) -> Array:
+    """The lag-1 autocorrelation of an array (copies, time bins, S) with zero mean."""
+    products = np.sum(deviations[:, 1:] * deviations[:, :-1], axis=(0, 1))
+    correlation: Array = np.nan_to_num(products / np.sum(deviations**2, axis=(0, 1)))
+    return correlation
+
+
+def _ranks(means: Array) -> Array:
+    """The ranks along the time axis, from 0. Equal values share the mean of their ranks."""
+
+    def in_order(values: Array) -> NDArray[np.intp]:
+        return np.argsort(np.argsort(values, axis=1, kind="stable"), axis=1)
+
+    return (in_order(means) + in_order(means[:, ::-1])[:, ::-1]) / 2
+
+
+def _varies(means: Array) -> NDArray[np.bool_]:
+    """Whether each series is defined throughout, and differs from its median half of the time."""
+    typical = np.median(means, axis=1, keepdims=True)
+    differs = np.abs(means - typical) > 1e-12 * np.abs(typical)
+    defined = np.all(np.isfinite(means), axis=(0, 1))
+    varies: NDArray[np.bool_] = defined & (np.mean(differs, axis=(0, 1)) >= 0.5)
+    return varies
+
+
+def _windows(count: int) -> list[tuple[int, int]]:
+    """The first and last index of half-overlapping windows of kappas, of several widths."""
+    windows, width = [], _WINDOW_GROWTH
+    while width < count:
+        starts = range(0, count - width // 2, width // 2)
+        windows += [(first, min(first + width, count) - 1) for first in starts]
+        width *= _WINDOW_GROWTH
+    return [*windows, (0, count - 1)] if count > 1 else []

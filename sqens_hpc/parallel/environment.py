@@ -1,4 +1,4 @@
-"""What the environment says of this process, read without loading MPI."""
+"""The launcher, rank and size of this process, read from the environment without loading MPI."""
 
 import os
 import time
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sqens_hpc.parallel import step
 
-_PARENT = "SQENS_PARENT"  # its start and its terminal's width
+_PARENT = "SQENS_PARENT"  # holds the parent's start time and the width of its terminal
 _START = time.time()
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
@@ -67,7 +67,7 @@ def is_beside_rank_zero() -> bool:
 
 
 def keep_to_one_thread() -> None:
-    """Ranks are the parallelism. Libraries read these as they load, so call this first."""
+    """All parallelism is by ranks. Libraries read these as they load, so call this first."""
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
 
 
@@ -77,7 +77,7 @@ def for_ranks(columns: int) -> dict[str, str]:
 
 
 def parent_columns() -> int | None:
-    """None unless `sqens run -n` started this rank. Then its terminal's width, or 0 for none."""
+    """The width of the parent's terminal, 0 if it has none, or None without `sqens run -n`."""
     return int(os.environ[_PARENT].split()[1]) if _PARENT in os.environ else None
 
 

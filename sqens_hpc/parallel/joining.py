@@ -1,4 +1,4 @@
-"""Make a world of whatever the caller has. MPI is loaded only for a communicator."""
+"""Turns a communicator, a `World` or None into a `World`. Only a communicator loads MPI."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ def joined(ranks: Ranks) -> Iterator[World]:
         world = MpiWorld(ranks)
         try:
             yield world
-            world.maximum(0)  # the last chance to hear of a failure
+            world.maximum(0)  # a last collective, which detects the failure of another rank
         except BaseException as error:
             world.fail(error)
             raise

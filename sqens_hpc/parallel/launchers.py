@@ -62,7 +62,7 @@ def srun_plugin(library: Library) -> str:
     therefore taken only if the library can use it, and `none` is never taken.
     """
     named = os.environ.get("SLURM_MPI_TYPE") or "none"
-    if named == "none" or (step.has_step() and not library.may_speak(named)):
+    if named == "none" or (step.has_step() and not library.may_support(named)):
         return library.usual_plugin
     return named
 

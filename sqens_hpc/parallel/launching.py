@@ -1,11 +1,11 @@
-"""`sqens run -n`: a parent that starts the ranks, and stays with them.
+"""`sqens run -n`: a parent process that starts the ranks and supervises them.
 
 Launchers treat signals and exit statuses each in their own way, but all pass standard input to
-rank 0 and bring its standard output back. So the parent sends stop signals down the first, and
-rank 0 sends the exit status up the second. The end of the input tells rank 0 that the parent died.
+rank 0 and bring its standard output back. The parent therefore sends stop signals to the input,
+and rank 0 writes the exit status to the output. End of input tells rank 0 that the parent died.
 
 A launcher aborts its job if it cannot write to the log. It therefore writes only to pipes, and the
-parent copies their content to the log, as far as the log takes it.
+parent copies their content to the log, and drops what cannot be written.
 """
 
 import math
@@ -27,7 +27,7 @@ from sqens_hpc.parallel import environment, signals
 from sqens_hpc.parallel.launchers import launcher_command
 from sqens_hpc.parallel.library import load_library
 
-_GREETING = 0  # no signal has this number
+_HANDSHAKE = 0  # no signal has this number
 _STATUS = b"sqens exit status "
 _PIPE_BYTES = 2**16
 
@@ -57,7 +57,7 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
     except OSError as error:
         raise SqensError(f"{command[0]}: {error.strerror}; see `sqens doctor`") from None
     with launcher:
-        status = _attend(launcher)
+        status = _supervise(launcher)
     if status is None and launcher.returncode not in (1, 2):  # with these, the ranks have said why
         name = Path(command[0]).stem
         raise SqensError(
@@ -67,15 +67,15 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
     return launcher.returncode if status is None else status
 
 
-def _attend(launcher: "subprocess.Popen[bytes]") -> int | None:
-    """Pass signals down and output up until the launcher ends. Give the status of rank 0."""
+def _supervise(launcher: "subprocess.Popen[bytes]") -> int | None:
+    """Forward signals and output until the launcher ends. Return the exit status of rank 0."""
     assert launcher.stdin
     assert launcher.stdout
     assert launcher.stderr
     pipes = [launcher.stdout, launcher.stderr]
     status, told, unfinished = None, None, b""
     while pipes:
-        if told != (number := _GREETING if told is None else signals.received()):
+        if told != (number := _HANDSHAKE if told is None else signals.received()):
             told = number
             with suppress(OSError):
                 launcher.stdin.write(bytes([number]))
@@ -99,38 +99,41 @@ def _attend(launcher: "subprocess.Popen[bytes]") -> int | None:
 
 
 def _log(data: bytes) -> None:
-    """Write to standard error, and drop what it does not take."""
+    """Write to standard error, and ignore a closed pipe or a full disk."""
     with suppress(OSError):
         while data:
             data = data[os.write(2, data) :]
 
 
 def follow_parent() -> None:
-    """On rank 0: take the parent's stop signals, and die with it."""
+    """On rank 0: receive the parent's stop signals, and exit if the parent dies."""
 
     def follow() -> None:
-        greeted = False
+        connected = False
         while data := os.read(0, 1):
-            greeted = True
-            if data[0] != _GREETING:
+            connected = True
+            if data[0] != _HANDSHAKE:
                 signals.note(data[0])
-        if greeted:
+        if connected:
             os.kill(os.getpid(), signal.SIGKILL)  # the launcher then ends the other ranks
 
     threading.Thread(target=follow, daemon=True).start()
 
 
 def tell_parent(status: int) -> None:
-    """On rank 0."""
+    """On rank 0: send the exit status to the parent."""
     os.write(1, b"%s%d\n" % (_STATUS, status))
 
 
+def report_fatal(cause: str) -> None:
+    _log(f"sqens: {cause}\n".encode(errors="backslashreplace"))
+    time.sleep(0.1)  # when the job ends, a launcher drops the output that it has not forwarded
+
+
 def fail_alone(cause: str) -> None:
-    """End the job from a rank that failed before it met the others, who would wait for ever."""
+    """End the job from a rank that failed before MPI_Init, where the others would wait for ever."""
     launch = environment.launch()
-    # If more have failed, the lowest is the first to speak, and its end is the end of all.
+    # If several ranks have failed, the lowest reports first, and its exit ends all the others.
     time.sleep(2 + 5 * math.log(launch.rank + 1) / math.log(launch.size or 10_000))
-    report = f"sqens: rank {launch.rank} on {socket.gethostname()} failed to start: {cause}\n"
-    _log(report.encode(errors="backslashreplace"))
-    time.sleep(0.1)  # a launcher drops the output that it has not yet passed on
+    report_fatal(f"rank {launch.rank} on {socket.gethostname()} failed to start: {cause}")
     os.kill(os.getpid(), signal.SIGKILL)  # MPICH's mpiexec would overlook a plain exit

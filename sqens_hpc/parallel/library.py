@@ -1,4 +1,4 @@
-"""The MPI library: load it, and tell which one it is."""
+"""The MPI library: loading it, and identifying its vendor and version."""
 
 import ctypes
 import os
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sqens_hpc.errors import SqensError
+from sqens_hpc.parallel.proc import memory_map
 
 _CRAY = "Cray MPICH"
 
@@ -19,7 +20,7 @@ class Library:
 
     @property
     def is_open_mpi(self) -> bool:
-        """Nearly every other MPI descends from MPICH, and all but Cray's share its launcher."""
+        """Nearly every other MPI derives from MPICH, and all but Cray's share its launcher."""
         return self.vendor == "Open MPI"
 
     @property
@@ -33,7 +34,7 @@ class Library:
             return "cray_shasta" if self._major >= 8 else "none"
         return "pmix" if self.is_open_mpi else "pmi2"
 
-    def may_speak(self, plugin: str) -> bool:
+    def may_support(self, plugin: str) -> bool:
         """False where this library is known to fail with that value of `srun --mpi`."""
         if plugin.startswith("pmix"):
             return self.vendor != "MPICH" or _has_pmix()
@@ -66,7 +67,7 @@ def load_library() -> Library:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError):
-        raise _none_loads() from None
+        raise _no_library() from None
     path = _file_of(MPI.__file__, "MPI_Get_library_version")
     # An mpi4py that was built from source may name the MPICH that Cray's was derived from.
     if cray := re.search(r"CRAY MPICH version (\d+(\.\d+){0,2})", MPI.Get_library_version(), re.I):
@@ -75,15 +76,7 @@ def load_library() -> Library:
     return Library(vendor, ".".join(map(str, version)), path)
 
 
-def memory_map() -> str:
-    """The files that this process has mapped, as proc(5) lists them."""
-    try:
-        return os.fsdecode(Path("/proc/self/maps").read_bytes())
-    except OSError:
-        return ""
-
-
-def _none_loads() -> SqensError:
+def _no_library() -> SqensError:
     chosen = [name for name in ("MPI4PY_LIBMPI", "MPI4PY_MPIABI") if name in os.environ]
     way_out = "load your site's MPI module, or `pip install mpich`"
     if cray := os.environ.get("CRAY_MPICH_DIR"):

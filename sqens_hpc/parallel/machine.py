@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sqens_hpc.errors import InputError
+from sqens_hpc.parallel import proc
 
 _ROOT = Path("/")
 
@@ -36,7 +37,7 @@ def memory(root: Path = _ROOT) -> int:
 
 
 def check_room(needs: tuple[int, int], node: Sequence[int], way_out: str) -> None:
-    """Refuse the ranks in `node`, given the bytes that rank 0 needs, and that any other does."""
+    """Refuse a run whose ranks in `node` do not fit. `needs` is in bytes: rank 0, any other."""
     first, other = needs
     needed = other * len(node) + (first - other if node[0] == 0 else 0)
     if needed > (available := memory()):
@@ -48,8 +49,8 @@ def check_room(needs: tuple[int, int], node: Sequence[int], way_out: str) -> Non
 
 
 def _control_groups(controller: str, root: Path) -> Iterator[Path]:
-    """This process's groups, of either version, and their ancestors, whose limits bind it too."""
-    for line in _read(root / "proc/self/cgroup").splitlines():
+    """This process's cgroups, of version 1 or 2, and their ancestors, whose limits also apply."""
+    for line in proc.read(root / "proc/self/cgroup").splitlines():
         _, controllers, name = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
             group = Path(name.lstrip("/"))
@@ -59,12 +60,5 @@ def _control_groups(controller: str, root: Path) -> Iterator[Path]:
 
 def _numbers(folder: Path, *names: str) -> list[int]:
     """The limits in these files. "max" and -1, which mean none, are left out."""
-    words = (word for name in names for word in _read(folder / name).split())
+    words = (word for name in names for word in proc.read(folder / name).split())
     return [int(word) for word in words if word.isdecimal()]
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""

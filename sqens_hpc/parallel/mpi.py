@@ -1,7 +1,7 @@
 """The world of an MPI communicator. Importing this file loads MPI.
 
 No call here blocks inside MPI, where a rank would spin on a core that another needs, and would
-never learn that a rank has failed. Every one starts requests, and `_wait` polls them.
+never learn that a rank has failed. Each call starts nonblocking requests, which `_wait` polls.
 """
 
 import pickle
@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from sqens_hpc.parallel.alarm import Alarm
-from sqens_hpc.parallel.seats import Rank, Seat, assign_seats
+from sqens_hpc.parallel.failures import FailureChannel
+from sqens_hpc.parallel.placement import Placement, Rank, place_ranks
 from sqens_hpc.parallel.world import Message
 
 T = TypeVar("T")
@@ -22,34 +22,31 @@ PIECE_BYTES = 2**30  # before version 4, MPI counts in 32 bits
 _TRADE, _OBJECT = 1, 2  # tags
 _BUSY_SECONDS = 0.001  # of polling without sleep, since waking takes 50 microseconds or more
 _LONGEST_SLEEP = 0.002
-_ALARM_SECONDS = 0.5
+_FAILURE_CHECK_SECONDS = 0.5
 _all_done = MPI.Request.Testall
 
 
 class MpiWorld:
-    """Works on copies of the communicator, so that the caller's own messages stay apart."""
+    """Uses duplicates of the communicator, so that its messages cannot match the caller's."""
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.rank, self.size = comm.rank, comm.size
-        self.seat = Seat((self.rank,), crowding=2, watched=None)  # until the ranks have met
+        self._placement = Placement((self.rank,), ranks_per_core=2, watched=None)  # provisional
         (self.comm, first), (side, second) = comm.Idup(), comm.Idup()
-        self._alarm: Alarm | None = None
+        self._failures: FailureChannel | None = None
         self._wait([first, second])
-        self._alarm = Alarm(side)
-        self.seat = self.scatter(assign_seats(self.gather(Rank.current(self.rank))))
-
-    @property
-    def node(self) -> Sequence[int]:
-        return self.seat.node
+        self._failures = FailureChannel(side)
+        self._placement = self.scatter(place_ranks(self.gather(Rank.current(self.rank))))
+        self.node = self._placement.node
 
     def fail(self, error: BaseException) -> None:
-        """Return if every rank fails. Otherwise tell the cause once, and abort the job."""
-        assert self._alarm
-        self._alarm.sound(error)
+        """Return if every rank fails. Otherwise report the cause once, and abort the job."""
+        assert self._failures
+        self._failures.report(error)
 
     def close(self) -> None:
-        assert self._alarm
-        self._alarm.close()
+        assert self._failures
+        self._failures.comm.Free()
         self.comm.Free()
 
     def trade(self, below: Message | None, above: Message | None) -> None:
@@ -70,7 +67,7 @@ class MpiWorld:
         data = _pack(value) if self.rank == 0 else b""
         (size,) = self.maximum(len(data))
         buffer = data or bytearray(size)
-        self._wait([self.comm.Ibcast(piece) for piece in _pieces(buffer)])
+        self._wait([self.comm.Ibcast(chunk) for chunk in _chunks(buffer)])
         shared: T = value if self.rank == 0 else pickle.loads(buffer)  # type: ignore[assignment]
         return shared
 
@@ -98,21 +95,21 @@ class MpiWorld:
         return own
 
     def _send(self, data: bytes, rank: int) -> list[MPI.Request]:
-        return [self.comm.Isend(piece, rank, _OBJECT) for piece in _pieces(data)]
+        return [self.comm.Isend(chunk, rank, _OBJECT) for chunk in _chunks(data)]
 
     def _receive(self, buffer: bytearray, rank: int) -> list[MPI.Request]:
-        return [self.comm.Irecv(piece, rank, _OBJECT) for piece in _pieces(buffer)]
+        return [self.comm.Irecv(chunk, rank, _OBJECT) for chunk in _chunks(buffer)]
 
     def _wait(self, requests: list[MPI.Request]) -> None:
         start = checked = time.perf_counter()
         while not _all_done(requests):
             now = time.perf_counter()
-            if now - start < _BUSY_SECONDS and self.seat.crowding <= 1:
+            if now - start < _BUSY_SECONDS and self._placement.ranks_per_core <= 1:
                 continue
             # sched_yield would hand a whole time slice to any busy process, at every swap.
             time.sleep(min((now - start) / 16, _LONGEST_SLEEP))
-            if self._alarm and now - checked > _ALARM_SECONDS:
-                self._alarm.check(self.seat.watched)
+            if self._failures and now - checked > _FAILURE_CHECK_SECONDS:
+                self._failures.check(self._placement.watched)
                 checked = now
 
 
@@ -120,6 +117,6 @@ def _pack(value: Any) -> bytes:
     return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
 
-def _pieces(data: bytes | bytearray) -> Iterator[memoryview]:
+def _chunks(data: bytes | bytearray) -> Iterator[memoryview]:
     view = memoryview(data)
     return (view[start : start + PIECE_BYTES] for start in range(0, len(view), PIECE_BYTES))

@@ -1,4 +1,4 @@
-"""Signals as requests to save and stop. The loop looks at them between its strides."""
+"""Signals as requests to save and stop. The sampling loop polls for them."""
 
 import signal
 import threading
@@ -9,37 +9,35 @@ from types import FrameType
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 # These ask the process to end. USR1 and Ctrl-C ask only the run to stop.
-_PASSED_ON = (signal.SIGTERM, signal.SIGHUP)
-_ECHO_SECONDS = 1.0  # one Ctrl-C may come twice: from the terminal, and passed on by a parent
+_FORWARDED = (signal.SIGTERM, signal.SIGHUP)
+_DUPLICATE_SECONDS = 1.0  # one Ctrl-C may come twice: from the terminal, and passed on by a parent
 
-_received: dict[int, float] = {}  # when each first came
+_received: dict[int, float] = {}  # when each signal first arrived
 
 
 def listen() -> None:
-    """Note stop signals from now on, in place of dying of them."""
+    """From now on, record stop signals instead of letting them end the process."""
     for number in STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup asks
             signal.signal(number, _handle)
 
 
 def ignore() -> None:
-    """For a process about to exit, whose handlers Python would reset to the deadly default."""
+    """Ignore stop signals while exiting, when Python would restore their fatal default action."""
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
 
 
 @contextmanager
 def listening() -> Iterator[None]:
-    """Listen for a while. Then put the caller's handlers back, and pass on a TERM or a HUP.
-
-    So such a signal is only put off until the run is saved. By default it then ends the process.
-    """
+    """Record stop signals within this block. Then restore the caller's handlers, and raise any
+    TERM or HUP again, so that these two are only deferred until the run is saved."""
     if threading.current_thread() is not threading.main_thread():
         yield  # Python hands signals to the main thread alone
         return
     handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
     for number, handler in handlers.items():
-        if number not in _PASSED_ON or handler != signal.SIG_IGN:
+        if number not in _FORWARDED or handler != signal.SIG_IGN:
             signal.signal(number, _handle)
     try:
         yield
@@ -49,7 +47,7 @@ def listening() -> Iterator[None]:
         pending = _received.copy()
         _received.clear()
         for came in pending:
-            if came in _PASSED_ON:
+            if came in _FORWARDED:
                 signal.raise_signal(came)
 
 
@@ -64,5 +62,5 @@ def received() -> int:
 
 def _handle(number: int, frame: FrameType | None) -> None:
     note(number)
-    if number == signal.SIGINT and time.monotonic() > _received[number] + _ECHO_SECONDS:
+    if number == signal.SIGINT and time.monotonic() > _received[number] + _DUPLICATE_SECONDS:
         raise KeyboardInterrupt  # a second Ctrl-C does not wait for the save

@@ -13,7 +13,7 @@ _USUAL_NODE_CORES = 16  # few nodes have fewer
 
 
 def seconds_left() -> float | None:
-    """Until SLURM ends the job. None outside a job, or if its end is not known."""
+    """The time until SLURM ends the job. None outside a job, or if its end is not known."""
     job = os.environ.get("SLURM_JOB_ID", "")
     if not job.isdecimal():
         return None
@@ -42,8 +42,8 @@ def format_time(minutes: int) -> str:
 def memory_options(needs: tuple[int, int], ranks: int) -> tuple[str, ...]:
     """Options of sbatch for the bytes that rank 0 and any other need, however SLURM places them.
 
-    Each core asks for the need of rank 0, unless that is unusually large. Then every node must
-    give several cores, and those beside rank 0 share its excess.
+    Every core requests the memory of rank 0. If that is unusually large, every node must instead
+    give several cores, and the cores on the node of rank 0 share its excess.
     """
     first, other = (_MEMORY_MARGIN * need for need in needs)
     excess = max(first - other, 0)

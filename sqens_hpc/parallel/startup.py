@@ -12,7 +12,8 @@ from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import step
 from sqens_hpc.parallel.environment import Launch
 from sqens_hpc.parallel.launchers import find_launcher
-from sqens_hpc.parallel.library import Library, load_library, memory_map
+from sqens_hpc.parallel.library import Library, load_library
+from sqens_hpc.parallel.proc import memory_map
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -25,7 +26,7 @@ def start_mpi(launch: Launch) -> "Intracomm":
         raise _wrong_launcher(library, launch)
     from mpi4py import MPI
 
-    with warnings.catch_warnings():  # mpi4py has its own word on wrong launchers, for each rank
+    with warnings.catch_warnings():  # mpi4py would warn of a wrong launcher on every rank
         warnings.simplefilter("ignore", RuntimeWarning)
         MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.COMM_WORLD.size == 1 and (launch.rank > 0 or (launch.size or 1) > 1):
@@ -45,16 +46,16 @@ def _unlink_shared_memory() -> None:
 
 
 def has_joined() -> bool:
-    """Whether this process has met other ranks."""
+    """Whether this process has initialised MPI together with other ranks."""
     mpi = sys.modules.get("mpi4py.MPI")
     return bool(mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1)
 
 
 def _would_crash(library: Library) -> bool:
-    """Whether library and launcher are a pair known to die in MPI_Init, noisily on each rank."""
+    """Whether library and launcher are a pair known to crash in MPI_Init on every rank."""
     if "PMIX_RANK" in os.environ:
-        return "PMI_RANK" not in os.environ and not library.may_speak("pmix")
-    return step.has_step() and not library.may_speak("pmi2")
+        return "PMI_RANK" not in os.environ and not library.may_support("pmix")
+    return step.has_step() and not library.may_support("pmi2")
 
 
 def _wrong_launcher(library: Library, launch: Launch) -> InputError:

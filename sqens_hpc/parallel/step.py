@@ -8,8 +8,10 @@ import os
 import re
 import signal
 from collections.abc import Mapping
-from pathlib import Path
 
+from sqens_hpc.parallel import proc
+
+_GROUP, _TERMINAL = 5, 7  # fields of a process's stat; a terminal of 0 means none
 # The variables that tie a task to its step and its cores. A prefix ends in "*".
 TASK_VARIABLES = (
     "PMI_FD",
@@ -24,7 +26,7 @@ TASK_VARIABLES = (
 
 
 def has_step(variables: Mapping[str, str] = os.environ) -> bool:
-    """Whether srun started this process or one of its forerunners."""
+    """Whether srun started this process or one of its ancestors."""
     return "SLURM_STEP_ID" in variables
 
 
@@ -43,41 +45,29 @@ def for_nested_launcher(variables: Mapping[str, str]) -> dict[str, str]:
     stale = re.compile("|".join(TASK_VARIABLES).replace("*", ".*"))
     kept = {name: value for name, value in variables.items() if not stale.fullmatch(name)}
     # The step holds the job's cores, and a new one would wait for them for ever. The daemons of
-    # mpiexec are no ranks, so they need no MPI plugin.
+    # mpiexec are not ranks, so they need no MPI plugin.
     return kept | {"SLURM_OVERLAP": "1", "SLURM_MPI_TYPE": "none"}
 
 
 def _is_batch_script(pid: str) -> bool:
     """The script may have replaced itself by `exec`, and its daemon may be hidden from users."""
-    daemon = _read(_status(pid, "PPid"), "cmdline")
-    return ".batch]" in daemon or "/slurm_script\0" in _read(pid, "cmdline")
+    daemon, own = (proc.read(f"/proc/{each or 0}/cmdline") for each in (_status(pid, "PPid"), pid))
+    return ".batch]" in daemon or "/slurm_script\0" in own
 
 
 def _is_interactive(pid: str) -> bool:
     """Whether this task has a terminal and uses job control, which a script does not."""
-    group, terminal = _group_and_terminal(pid)
-    if group is None:  # a container hides the task
-        return bool(_group_and_terminal("self")[1])
+    fields = proc.stat_fields(pid)
+    if not fields:  # a container hides the task
+        return proc.stat_fields("self").get(_TERMINAL, "0") != "0"
+    group, terminal = int(fields[_GROUP]), int(fields[_TERMINAL])
     # A shell with job control ignores SIGTTOU, and gives most commands a process group of their
-    # own. The second also shows in a shell that the task has started, as in tmux.
+    # own. The group also shows job control in a shell that the task has started, as in tmux.
     ignored = int(_status(pid, "SigIgn") or "0", 16)
     controls_jobs = bool(ignored >> (signal.SIGTTOU - 1) & 1) or group != os.getpgrp()
     return bool(terminal) and controls_jobs and int(pid) != os.getpid()
 
 
-def _group_and_terminal(pid: str) -> tuple[int | None, int]:
-    """Fields 5 and 7 of the process's stat in proc(5). A terminal of 0 means none."""
-    fields = _read(pid, "stat").rpartition(")")[2].split()
-    return (int(fields[2]), int(fields[4])) if fields else (None, 0)
-
-
 def _status(pid: str, key: str) -> str:
-    found = re.search(rf"^{key}:\s*(\S+)", _read(pid, "status"), re.MULTILINE)
+    found = re.search(rf"^{key}:\s*(\S+)", proc.read(f"/proc/{pid}/status"), re.MULTILINE)
     return found[1] if found else ""
-
-
-def _read(pid: str, name: str) -> str:
-    try:
-        return os.fsdecode(Path(f"/proc/{pid or 0}/{name}").read_bytes())
-    except OSError:
-        return ""

@@ -12,7 +12,7 @@ Message = tuple[NDArray[Any], NDArray[Any]]  # what to send, and where to receiv
 
 
 class World(Protocol):
-    """All ranks call each method together, but for `trade`, which joins neighbours only."""
+    """Every method is a collective, except `trade`, which involves only neighbouring ranks."""
 
     @property
     def rank(self) -> int: ...
@@ -64,7 +64,7 @@ class Alone:
 
 
 def on_rank_zero(world: World, step: Callable[[], T]) -> T | None:
-    """Take a step on rank 0, which alone gets its value. A refusal is raised on every rank."""
+    """Call `step` on rank 0, which alone gets its value. A SqensError is raised on every rank."""
     value, refusal = None, None
     if world.rank == 0:
         try:

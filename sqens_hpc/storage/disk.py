@@ -12,7 +12,7 @@ _UNSUPPORTED = (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS)
 
 
 def real_path(path: str | os.PathLike[str]) -> Path:
-    """Where the bytes lie. Renaming onto a symbolic link would replace the link instead."""
+    """The path with links resolved, since renaming onto a symbolic link would replace the link."""
     return Path(os.path.realpath(path))
 
 
@@ -22,7 +22,7 @@ def temporary_name(target: Path) -> Path:
 
 
 def remove_temporaries(target: Path) -> None:
-    """Remove what killed runs left, MPI-IO's side files too. Only the holder of the lock may."""
+    """Remove the temporary files of killed runs, MPI-IO's included. Call it only under the lock."""
     pattern = re.compile(rf"\.{re.escape(target.name)}\.[0-9a-f]{{12}}\.tmp.*")
     with suppress(OSError):
         for path in target.parent.iterdir():
@@ -60,7 +60,7 @@ def _reserve(descriptor: int, start: int, size: int) -> None:
 
 
 def publish(temporary: Path, target: Path) -> None:
-    """Give a synced file its name, and the rights of the file that it replaces."""
+    """Give a synced file its name, and the permissions of the file that it replaces."""
     with suppress(OSError):
         shutil.copymode(target, temporary)
     temporary.replace(target)

@@ -1,4 +1,4 @@
-"""How entries lie in HDF5, and the checksums that guard them.
+"""The layout of the entries in HDF5, and their checksums.
 
 The HDF5 library can crash or loop on damaged metadata. So the file uses only structures that carry
 a checksum of their own: the object headers of HDF5 1.10, and no strings of variable length.
@@ -42,7 +42,7 @@ class Damaged(Exception):
 
 @dataclass(frozen=True)
 class Blank:
-    """An array that the ranks will write later, into the room that is kept for it."""
+    """A preallocated dataset, which the ranks fill later through MPI-IO."""
 
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
@@ -51,7 +51,7 @@ class Blank:
 
 @dataclass(frozen=True)
 class Image:
-    """A file in memory. Past `data`, up to `size`, lies room for blanks."""
+    """A file in memory. The bytes from the end of `data` up to `size` are for `Blank` datasets."""
 
     data: memoryview
     size: int
@@ -92,10 +92,8 @@ def _write(group: h5py.Group, name: str, entry: Entry | Blank, stored: Any) -> N
 
 
 def _filters(array: NDArray[Any]) -> dict[str, Any]:
-    """Counts shrink many times. Sums of reals shrink only until the run has filled their blocks.
-
-    Stored plain, they take their room from the start, so the file does not grow with the sweeps.
-    """
+    """Integer counts compress well. Floating-point sums compress only until their time bins are
+    filled, so they are stored uncompressed, and the file does not grow with the sweeps."""
     if array.dtype.kind in "fc" or array.nbytes < _COMPRESS_FROM_BYTES:
         return {}
     rows = _CHUNK_BYTES // (array.itemsize * math.prod(array.shape[1:]))
@@ -130,7 +128,7 @@ def _checksum(value: Any) -> list[Any] | None:
 
 
 def promised_size(head: bytes) -> int:
-    """The least size of a whole file that begins so: the end address in its superblock."""
+    """The least size of a complete file with this head: the end address in its superblock."""
     if len(head) < SUPERBLOCK_BYTES or head[8:10] != b"\x03\x08":  # version 3, 64-bit addresses
         return SUPERBLOCK_BYTES
     return int.from_bytes(head[28:36], "little")

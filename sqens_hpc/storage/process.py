@@ -1,9 +1,13 @@
-"""Name a process so that another one, perhaps on another host, can ask whether it still lives."""
+"""Identifies a process, so that another, perhaps on another host, can test whether it runs."""
 
 import os
 import socket
 from dataclasses import dataclass
 from pathlib import Path
+
+from sqens_hpc.parallel import proc
+
+_STATE, _START_TIME = 3, 22  # fields of a process's stat
 
 
 @dataclass(frozen=True)
@@ -11,20 +15,19 @@ class Process:
     host: str
     pid: int
     system: str  # the boot and the container within which `pid` has its meaning
-    birth: str | None  # tells the process from a later one with the same pid
+    birth: str | None  # the start time, which tells the process from a later one with its pid
 
     @staticmethod
     def current() -> "Process":
-        status = _status(os.getpid())
-        return Process(socket.gethostname(), os.getpid(), _system(), status[1] if status else None)
+        birth = proc.stat_fields(os.getpid()).get(_START_TIME)
+        return Process(socket.gethostname(), os.getpid(), _system(), birth)
 
     def is_alive(self) -> bool | None:
-        """None where that cannot be seen from here."""
+        """None if that cannot be determined from this host or container."""
         if (self.host, self.system) != (socket.gethostname(), _system()) or self.pid <= 0:
             return None
-        if status := _status(self.pid):
-            state, birth = status
-            return state not in "ZX" and birth == self.birth  # a zombie is dead, only unburied
+        if _START_TIME in (fields := proc.stat_fields(self.pid)):  # a zombie counts as dead
+            return fields[_STATE] not in "ZX" and fields[_START_TIME] == self.birth
         try:
             os.kill(self.pid, 0)
         except ProcessLookupError:
@@ -40,12 +43,3 @@ def _system() -> str:
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
     except OSError:
         return ""
-
-
-def _status(pid: int) -> tuple[str, str] | None:
-    """The state and the start time: fields 3 and 22 of proc(5), after a name that may hold ")"."""
-    try:
-        fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].decode().split()
-        return fields[0], fields[19]
-    except (OSError, IndexError):
-        return None

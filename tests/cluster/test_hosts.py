@@ -31,7 +31,7 @@ def test_two_hosts_give_the_bits_of_one_rank(mpich, hosts, tmp_path):
     assert bits(tmp_path / "run.h5") == unbroken(run_file)
 
 
-def test_a_run_whose_host_is_killed_goes_on_on_the_other_once_its_lock_lapses(
+def test_a_run_whose_host_is_killed_goes_on_on_the_other_once_its_lock_expires(
     mpich, hosts, tmp_path
 ):
     (doomed, spared), output = hosts, tmp_path / "run.h5"
@@ -50,8 +50,8 @@ def test_a_run_whose_host_is_killed_goes_on_on_the_other_once_its_lock_lapses(
     with started(*spared.enter, *command) as resumed:
         assert f"on {doomed.name}, which may be dead. Waiting" in resumed.stdout.readline()
         # The test does not sit out the two minutes: it makes the last heartbeat older.
-        (ticket,) = tmp_path.glob(".run.h5.lock/*")
-        os.utime(ticket, (time.time() - lock.LAPSE_SECONDS + 2,) * 2)
+        (owner_file,) = tmp_path.glob(".run.h5.lock/*")
+        os.utime(owner_file, (time.time() - lock.EXPIRY_SECONDS + 2,) * 2)
         said = resumed.stdout.read()
         assert (resumed.wait(), "Resuming from the last save" in said) == (0, True), said
     assert [leg.ranks for leg in load(output).history] == [2, 1]

@@ -46,18 +46,18 @@ def first_run(path):
         process.kill()
 
 
-def leave_ticket(path, age=0.0, **differences):
+def leave_owner_file(path, age=0.0, **differences):
     """A lock like this process's, whose last heartbeat was `age` seconds ago."""
-    ticket = path.with_name(f".{path.name}.lock") / "ticket.json"
-    ticket.parent.mkdir(exist_ok=True)
-    ticket.write_text(json.dumps(asdict(Process.current()) | differences))
-    os.utime(ticket, (time.time() - age,) * 2)
-    return ticket
+    owner_file = path.with_name(f".{path.name}.lock") / "owner_file.json"
+    owner_file.parent.mkdir(exist_ok=True)
+    owner_file.write_text(json.dumps(asdict(Process.current()) | differences))
+    os.utime(owner_file, (time.time() - age,) * 2)
+    return owner_file
 
 
-def own_ticket(path):
-    (ticket,) = path.with_name(f".{path.name}.lock").iterdir()
-    return ticket
+def own_owner_file(path):
+    (owner_file,) = path.with_name(f".{path.name}.lock").iterdir()
+    return owner_file
 
 
 def refusal(path):
@@ -96,7 +96,7 @@ def test_a_second_run_is_refused_under_any_name_while_the_first_lives(path, firs
 
 def test_a_suspended_run_keeps_its_lock_however_long_it_is_silent(path, first_run):
     first_run.send_signal(signal.SIGSTOP)
-    os.utime(own_ticket(path), (0, 0))
+    os.utime(own_owner_file(path), (0, 0))
     assert "in use" in refusal(path)
 
 
@@ -108,59 +108,59 @@ def test_a_killed_run_frees_the_output_at_once(path, first_run, options):
 
 
 def test_a_reused_pid_does_not_hold_the_lock(path):
-    leave_ticket(path, birth="1")
+    leave_owner_file(path, birth="1")
     assert is_free(path)
 
 
 @pytest.mark.parametrize("elsewhere", [{"host": "node7"}, {"system": "a container"}, {"junk": 1}])
-def test_a_run_that_cannot_be_seen_is_waited_for_until_its_lock_lapses(path, elsewhere, caplog):
-    leave_ticket(path, age=30, birth="1", **elsewhere)
-    nearly = lock.LAPSE_SECONDS - 1
-    with while_waiting(lambda: leave_ticket(path, nearly, birth="1", **elsewhere)), claim(path):
+def test_a_run_that_cannot_be_seen_is_waited_for_until_its_lock_expires(path, elsewhere, caplog):
+    leave_owner_file(path, age=30, birth="1", **elsewhere)
+    nearly = lock.EXPIRY_SECONDS - 1
+    with while_waiting(lambda: leave_owner_file(path, nearly, birth="1", **elsewhere)), claim(path):
         assert holder(path).seen_alive
     assert caplog.text.count("which may be dead. Waiting up to") == 1
-    leave_ticket(path, age=lock.LAPSE_SECONDS + 1, **elsewhere)
+    leave_owner_file(path, age=lock.EXPIRY_SECONDS + 1, **elsewhere)
     assert is_free(path)
 
 
 @pytest.mark.parametrize("news", [{"host": "node7"}, {"host": "node8", "age": 60}])
 def test_a_heartbeat_or_a_new_holder_ends_the_wait_with_a_refusal(path, news):
-    leave_ticket(path, age=30, host="node7")
-    with while_waiting(lambda: leave_ticket(path, **news)):
+    leave_owner_file(path, age=30, host="node7")
+    with while_waiting(lambda: leave_owner_file(path, **news)):
         assert f"in use by another run (process {os.getpid()} on {news['host']})" in refusal(path)
     assert holder(path).host == news["host"]
 
 
-def test_a_heartbeat_from_the_future_lapses_too(path, monkeypatch):
-    monkeypatch.setattr(lock, "LAPSE_SECONDS", 0.2)
-    leave_ticket(path, age=-3600, host="node7")
+def test_a_heartbeat_from_the_future_expires_too(path, monkeypatch):
+    monkeypatch.setattr(lock, "EXPIRY_SECONDS", 0.2)
+    leave_owner_file(path, age=-3600, host="node7")
     with claim(path):
         assert holder(path).seen_alive
 
 
 def test_a_clock_that_runs_ahead_of_the_file_servers_takes_no_lock(path, monkeypatch):
-    leave_ticket(path, host="node7")
+    leave_owner_file(path, host="node7")
     monkeypatch.setattr(time, "time", lambda now=time.time: now() + 3600)
     with pytest.raises(lock.StoppedWaiting, match="stopped by the time limit while waiting"):
         claim(path, deadline=0).__enter__()
 
 
 def test_a_signal_ends_the_wait_of_a_run_with_the_status_that_requeues(tmp_path):
-    ticket = leave_ticket(tmp_path / "run.h5", host="node7")
+    owner_file = leave_owner_file(tmp_path / "run.h5", host="node7")
     with started(*HERE.sqens, "run", write_run_file(tmp_path), "-n", 2) as run:
         assert "on node7, which may be dead. Waiting up to" in run.stdout.readline()
         run.send_signal(signal.SIGUSR1)
         said = run.stdout.read()
         assert (run.wait(), said.count("stopped by SIGUSR1 while waiting")) == (75, 1), said
-    assert ticket.exists()
+    assert owner_file.exists()
 
 
 def test_the_heartbeat_renews_the_lock(path, monkeypatch):
     monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.01)
     with claim(path):
-        os.utime(own_ticket(path), (0, 0))
+        os.utime(own_owner_file(path), (0, 0))
         deadline = time.monotonic() + 20
-        while holder(path).silent_seconds > lock.LAPSE_SECONDS:
+        while holder(path).silent_seconds > lock.EXPIRY_SECONDS:
             assert time.monotonic() < deadline
             time.sleep(0.01)
 
@@ -182,15 +182,15 @@ def test_of_runs_that_race_for_a_dead_lock_one_wins(path):
 
     with ThreadPoolExecutor(rivals) as pool:
         for _ in range(15):
-            leave_ticket(path, birth="1")
+            leave_owner_file(path, birth="1")
             assert sorted(pool.map(race, range(rivals))) == ["refused"] * (rivals - 1) + ["won"]
 
 
 @pytest.mark.parametrize("moment", ["before the save", "just before its rename"])
 def test_a_run_that_lost_its_lock_does_not_overwrite(path, moment, monkeypatch):
     def take_over():
-        own_ticket(path).unlink()
-        leave_ticket(path, host="node7")
+        own_owner_file(path).unlink()
+        leave_owner_file(path, host="node7")
         disk.remove_temporaries(path)
 
     with claim(path):

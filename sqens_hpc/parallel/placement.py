@@ -1,4 +1,4 @@
-"""Which ranks share a machine."""
+"""The placement of the ranks: which of them share a node, and how many share a core."""
 
 import os
 import socket
@@ -12,21 +12,21 @@ from sqens_hpc.parallel import machine
 
 @dataclass(frozen=True)
 class Rank:
-    """What a rank tells of itself."""
+    """Where a rank runs."""
 
     number: int
     host: str
     pid: int
-    pid_space: int  # containers on one host may not see each other's processes
+    pid_namespace: int  # containers on one host may not see each other's processes
     cores: frozenset[int]
     core_quota: float
 
     @classmethod
     def current(cls, number: int) -> "Rank":
-        space = Path("/proc/self/ns/pid")
-        pid_space = space.stat().st_ino if space.exists() else 0
+        path = Path("/proc/self/ns/pid")
+        namespace = path.stat().st_ino if path.exists() else 0
         host = socket.gethostname()
-        return cls(number, host, os.getpid(), pid_space, machine.cores(), machine.core_quota())
+        return cls(number, host, os.getpid(), namespace, machine.cores(), machine.core_quota())
 
     def is_gone(self) -> bool:
         try:
@@ -37,25 +37,25 @@ class Rank:
 
 
 @dataclass(frozen=True)
-class Seat:
+class Placement:
     """What a rank knows of the others on its machine."""
 
     node: tuple[int, ...]
-    crowding: float  # ranks for each core
+    ranks_per_core: float  # above 1 on an oversubscribed node
     watched: Rank | None  # the rank whose death this one reports
 
 
-def assign_seats(ranks: Sequence[Rank]) -> list[Seat]:
-    """Each rank's seat. The ranks of a machine watch each other in a ring."""
+def place_ranks(ranks: Sequence[Rank]) -> list[Placement]:
+    """Each rank's placement. The ranks of a node monitor each other in a ring."""
     hosts = defaultdict(list)
     for rank in ranks:
         hosts[rank.host].append(rank)
-    seats = {}
+    placements = {}
     for members in hosts.values():
         node = tuple(rank.number for rank in members)
         cores = len(frozenset[int]().union(*(rank.cores for rank in members)))
-        crowding = len(members) / min(cores, members[0].core_quota)
+        ranks_per_core = len(members) / min(cores, members[0].core_quota)
         for rank, other in zip(members, members[1:] + members[:1], strict=True):
-            visible = other is not rank and other.pid_space == rank.pid_space
-            seats[rank.number] = Seat(node, crowding, other if visible else None)
-    return [seats[rank.number] for rank in ranks]
+            visible = other is not rank and other.pid_namespace == rank.pid_namespace
+            placements[rank.number] = Placement(node, ranks_per_core, other if visible else None)
+    return [placements[rank.number] for rank in ranks]

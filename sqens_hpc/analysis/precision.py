@@ -29,9 +29,8 @@ def growth_needed(result: Result) -> float:
     else:
         growth = _growth_for_transition(analysis)
         unreliable = {warning.code for warning in analysis.warnings} & {"short", "mixing"}
-    return (
-        math.inf if math.isnan(growth) or (unreliable and growth < 2 and not hopeless) else growth
-    )
+    too_soon = unreliable and growth < 2 and not hopeless
+    return math.inf if math.isnan(growth) or too_soon else growth
 
 
 def _growth_for_transition(analysis: LatticeAnalysis) -> float:

@@ -212,9 +212,8 @@ class LatticeAnalysis:
 
     @cached_property
     def _tilts(self) -> Array:
-        return histogram_tilts(
-            self.model, self.ladder, self._bins, len(self._ensemble.moments.mean)
-        )
+        rows = len(self._ensemble.moments.mean)
+        return histogram_tilts(self.model, self.ladder, self._bins, rows)
 
     @cached_property
     def _reweighting(self) -> Reweighting:

@@ -47,10 +47,8 @@ def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> 
     if not (expected >= _EXPECTED_TRIPS or (bends_back and not state.progress.starts_met)):
         return None
     if expected >= _EXPECTED_TRIPS:
-        cause = (
-            f", although the swap rates would allow {expected:.0f}: a slow process holds them up,"
-        )
-        cause += " such as a droplet or strip transition, or two phases at one energy"
+        cause = f", although the swap rates would allow {expected:.0f}: a slow process holds them"
+        cause += " up, such as a droplet or strip transition, or two phases at one energy"
         remedy = f"{_longer(streams)}, or lower model.L"
     else:
         cause = ", too few to show that the two phases have their equilibrium weights"

@@ -78,7 +78,10 @@ def histogram_tilts(model: ModelFacts, ladder: Ladder, bins: list[EnergyBins], r
     tilts = np.full((rows, len(ladder.kappa)), np.nan)
     for k in range(len(bins) - 1):
         common = pool(bins[k : k + 2])
-        one, other = (_on(common, part) for part in bins[k : k + 2])
+        one, other = (
+            np.array([common.rebinned(part, row) for row in leave_out(part.counts)])
+            for part in bins[k : k + 2]
+        )
         if not _comparable(one, other):
             continue
         kappa, u = ladder.kappa[k : k + 2, None], energy_at(model, common.mean) / model.sites
@@ -107,9 +110,3 @@ def _comparable(one: Array, other: Array) -> bool:
         return False
     by_bin = ((h[0] - h[1:])[:, beside & (shared > 0)].sum(axis=1) for h in (one, other))
     return all(np.all(counts > 0) for counts in by_bin)
-
-
-def _on(common: EnergyBins, part: EnergyBins) -> Array:
-    """One histogram's resampled counts, on the bins of a pooled histogram that contains it."""
-    into = common.holding(part)
-    return np.array([np.bincount(into, row, len(common.first)) for row in leave_out(part.counts)])

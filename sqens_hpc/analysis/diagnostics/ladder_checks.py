@@ -110,9 +110,8 @@ def _bimodal_on(arc: Arc, ensemble: EnsembleMoments) -> Array:
         dip = jackknife(arc.sigma[:, lower] - arc.sigma[:, valley])
         wide = arc.u[high] - arc.u[low] >= arc.narrowest
         deep = ensemble.sites * depth[k, valley] > _DEEP
-        split[k] = (
-            wide and depth[k, valley] > (min(limit, _SIGNIFICANT) if deep else limit) * dip.error
-        )
+        threshold = min(limit, _SIGNIFICANT) if deep else limit
+        split[k] = wide and depth[k, valley] > threshold * dip.error
     return split
 
 

@@ -52,6 +52,10 @@ class EnergyBins:
         """For each bin of a histogram that was pooled into this one, the bin that contains it."""
         return np.searchsorted(self.first, part.first, side="right") - 1
 
+    def rebinned(self, part: "EnergyBins", counts: Array) -> Array:
+        """Counts on the bins of such a histogram, summed into these bins."""
+        return np.bincount(self.holding(part), counts, len(self.first)).astype(float)
+
 
 def energy_at(model: ModelFacts, index: ArrayLike) -> Array:
     return model.energy_origin + np.asarray(index, np.float64) * model.energy_step
@@ -125,12 +129,8 @@ def overlap(one: EnergyBins, other: EnergyBins) -> float:
     # Samples in one bin cannot be told apart, whatever their means.
     common = pool([one, other])
 
-    def below(bins: EnergyBins) -> Array:
-        running = np.cumsum(np.bincount(common.holding(bins), bins.total, len(common.first)))
-        share: Array = running / running[-1]
-        return share
-
-    return 1 - float(np.max(np.abs(below(one) - below(other))))
+    running = [np.cumsum(common.rebinned(part, part.total)) for part in (one, other)]
+    return 1 - float(np.max(np.abs(running[0] / running[0][-1] - running[1] / running[1][-1])))
 
 
 def replica_histogram(model: ModelFacts, bins: EnergyBins) -> Histogram:

@@ -10,9 +10,8 @@ from sqens_hpc.storage.records import ModelFacts, Streams
 
 @allowing_nan
 def mechanical_variables(model: ModelFacts, streams: Streams, binning: Binning) -> Mechanical:
-    order = (
-        binning.resample(streams.order) / binning.resample(streams.order_samples)[..., None, None]
-    )
+    samples = binning.resample(streams.order_samples)[..., None, None]
+    order = binning.resample(streams.order) / samples
     patterns = binning.resample(streams.pattern_samples)[..., None]
     orders = (_order(name, model.sites, order[:, :, k]) for k, name in enumerate(model.order_names))
     return Mechanical(

@@ -115,9 +115,8 @@ def _equal_weight(
         return None
 
     u, density, log_sum = _smoothed_distribution(converter, beta, boundary, arc.least_width)
-    peaks = [
-        density[:, side][:, np.argmax(density[0, side])] for side in (u < boundary, u >= boundary)
-    ]
+    sides = (density[:, u < boundary], density[:, u >= boundary])
+    peaks = [side[:, np.argmax(side[0])] for side in sides]
     height = (np.log(peaks[0] * peaks[1]) / 2 + log_sum) / sites
     depth = depth_below(sites, arc, beta, boundary, height)
     barrier = jackknife(depth[:, valley])
@@ -186,10 +185,7 @@ def _phase_boundaries(boundary: float, u: Array, depth: Array) -> Array:
     """
     positions = _peak_positions(u, depth)
     boundaries = boundary + _with_scatter(positions).error * np.array([-1, 0, 1])
-    inside: Array = np.clip(
-        boundaries, min(positions.min(), boundary), max(positions.max(), boundary)
-    )
-    return inside
+    return np.clip(boundaries, min(positions.min(), boundary), max(positions.max(), boundary))
 
 
 def _phase_means(converter: Converter, beta: Array, boundaries: Array) -> list[Estimate]:

@@ -9,8 +9,7 @@ import numpy as np
 from sqens_hpc.analysis.results import Estimate, Finding, Fit, Scaling, Transition
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY, extrapolate, with_systematic
-from sqens_hpc.analysis.thermodynamics.transition import interface_area
-from sqens_hpc.arrays import Counts
+from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec.model_tables import CODE_KEYS
 from sqens_hpc.spec.own_model import first_edit
@@ -72,7 +71,7 @@ def scale(analyses: Sequence[LatticeAnalysis], names: Sequence[str] | None = Non
 
     # The interfaces' translations and capillary waves, together with the narrowing of the peaks,
     # lower the barrier by (dim/2 - 1) log L.
-    areas = {run.model.size: interface_area(run.model) for run in analyses}
+    areas = {run.model.size: run.model.lattice.cross_section for run in analyses}
     area = np.array([areas[run.size] for run in runs])
     tension = Estimate((barrier.value + (dim / 2 - 1) * np.log(sizes)) / area, barrier.error / area)
     logarithm = "" if dim == 2 else f", with {dim / 2 - 1:g} log L added to the barrier"
@@ -90,7 +89,7 @@ def scale(analyses: Sequence[LatticeAnalysis], names: Sequence[str] | None = Non
         with_systematic(extrapolate("latent_heat", sizes, latent, dim, subleading, note), mixing),
         with_systematic(two_sigma, abs(float(two_sigma.limit.value - tension.value[-1]))),
     )
-    verdict = _growth(sizes, dim, barrier, fits[-1])
+    verdict = _growth(sizes, dim, area, barrier, fits[-1])
     return Scaling(sizes, barrier, *fits, verdict, (*warnings, *_fit_warnings(fits)))
 
 
@@ -161,11 +160,11 @@ def _fit_warnings(fits: Sequence[Fit]) -> list[Finding]:
     return [Finding("poor-fit", f"{message}; add larger sizes")] if poor else []
 
 
-def _growth(sizes: Counts, dim: int, barrier: Estimate, tension: Fit) -> Finding:
+def _growth(sizes: Counts, dim: int, area: Array, barrier: Estimate, tension: Fit) -> Finding:
     """Whether the barrier grows as the area of an interface, L^(dim - 1)."""
     law = "L" if dim == 2 else f"L^{dim - 1}"
     rises, noise = np.diff(barrier.value), np.hypot(barrier.error[1:], barrier.error[:-1])
-    expected = barrier.value[-2] * ((sizes[-1] / sizes[-2]) ** (dim - 1) - 1)
+    expected = barrier.value[-2] * (area[-1] / area[-2] - 1)
     course = (
         f"from {barrier.value[-2]:.3g} at L = {sizes[-2]} to {barrier.value[-1]:.3g} "
         f"at L = {sizes[-1]}"

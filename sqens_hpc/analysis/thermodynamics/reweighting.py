@@ -186,7 +186,7 @@ def _reaches_ground(
 
 def spin_flip_energy(model: ModelFacts) -> float:
     """The scale of the energy change when one spin of an ordered state flips."""
-    return 2 * model.dim * model.energy_grain
+    return model.lattice.coordination * model.energy_grain
 
 
 def _band(bins: EnergyBins, each: list[EnergyBins], index: Array) -> tuple[Counts, Counts]:

@@ -37,10 +37,6 @@ def locate(
     return rule(model, intruder, arcs, converter)
 
 
-def interface_area(model: ModelFacts) -> float:
-    return float(model.size ** (model.dim - 1))
-
-
 def _equal_area(
     model: ModelFacts, intruder: Intruder, arcs: Sequence[Arc], converter: Converter
 ) -> Transition:
@@ -82,7 +78,7 @@ def _equal_area(
         u_high=_with_scatter(peaks[1]),
         latent_heat=_with_scatter(peaks[1] - peaks[0]),
         barrier=jackknife(barrier),
-        two_sigma=jackknife(barrier / interface_area(model)),
+        two_sigma=jackknife(barrier / model.lattice.cross_section),
         spinodal_low=_with_scatter(cold),
         spinodal_high=_with_scatter(hot),
         mean_low=mean_low,
@@ -135,7 +131,7 @@ def _equal_weight(
         u_high=high,
         latent_heat=latent_heat,
         barrier=barrier,
-        two_sigma=jackknife(depth[:, valley] / interface_area(model)),
+        two_sigma=jackknife(depth[:, valley] / model.lattice.cross_section),
         # Where beta still turns at an end of the curve, its pole lies among the last few levels.
         spinodal_low=cold.where(cold.value > arc.u[1]),
         spinodal_high=hot.where(hot.value < arc.u[-2]),

@@ -64,7 +64,7 @@ def costs(size: int, world: World, path: Path) -> dict:
 
     message = tuple(np.zeros((2, size**2 // 8), np.uint8))
     sides = (None, message) if world.rank == 0 else (message, None)
-    trade = float(np.median(times(lambda: world.trade(*sides), 5000)))
+    trade = float(np.median(times(lambda: world.exchange(*sides), 5000)))
 
     few, many = (save_seconds(size, replicas, world, path) for replicas in (FEW, MANY))
     each = (many - few) / (MANY - FEW)

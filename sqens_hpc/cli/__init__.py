@@ -18,7 +18,7 @@ def main() -> None:
     mend_streams(output_is_log=running and not {"--dry-run", "-h", "--help"} & set(sys.argv))
 
     from sqens_hpc.cli.app import app, is_serial
-    from sqens_hpc.parallel.launching import follow_parent, tell_parent
+    from sqens_hpc.parallel.parent import follow_parent, tell_parent
 
     if environment.launch().rank > 0 and not is_serial(sys.argv[1:]):
         status = _run_silently(app)
@@ -55,7 +55,7 @@ def _run_silently(app: Callable[..., object]) -> int:
 
     A launcher that saw another rank fail first would kill rank 0 before it had said why.
     """
-    from sqens_hpc.parallel.launching import fail_alone
+    from sqens_hpc.parallel.parent import fail_alone
     from sqens_hpc.parallel.startup import has_joined
 
     sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115, PTH123

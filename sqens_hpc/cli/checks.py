@@ -18,8 +18,8 @@ from sqens_hpc.parallel import machine, step
 from sqens_hpc.parallel.environment import Launch
 from sqens_hpc.parallel.joining import joined
 from sqens_hpc.parallel.launchers import belongs, launcher_command, srun_plugin
-from sqens_hpc.parallel.launching import own_command
 from sqens_hpc.parallel.library import Library, load_library
+from sqens_hpc.parallel.parent import own_command
 from sqens_hpc.parallel.startup import start_mpi
 from sqens_hpc.report.notation import counted
 

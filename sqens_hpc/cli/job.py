@@ -49,7 +49,7 @@ def job(
     """Print a SLURM script for a run, as in: sqens job run.toml --requeue | sbatch"""
     from sqens_hpc.cli.script import Job, render
     from sqens_hpc.methods import method_for
-    from sqens_hpc.parallel.launching import own_command
+    from sqens_hpc.parallel.parent import own_command
     from sqens_hpc.parallel.slurm import memory_options
     from sqens_hpc.runner import saved_run
     from sqens_hpc.spec.runfile import read_run_file

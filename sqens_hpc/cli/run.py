@@ -133,7 +133,7 @@ def _print_forecast(ranks: int, run_file: "RunFile") -> None:
 
 def _start_ranks(ranks: int, run_file: "RunFile", file: Path) -> int:
     from sqens_hpc.methods import method_for
-    from sqens_hpc.parallel.launching import run_ranks
+    from sqens_hpc.parallel.parent import run_ranks
 
     if not file.is_file() or file.is_relative_to("/dev/fd") or file == Path("/dev/stdin"):
         raise InputError(f"{file}: the ranks of -n cannot read a pipe; save the run file first")

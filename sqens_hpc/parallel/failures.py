@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from mpi4py import MPI
 
 from sqens_hpc.errors import SqensError
-from sqens_hpc.parallel.launching import report_fatal
+from sqens_hpc.parallel.parent import report_fatal
 from sqens_hpc.parallel.placement import Rank
 
 _BARRIER_SECONDS = 2.0  # a failed rank waits this long to see whether all ranks have failed

@@ -17,7 +17,7 @@ def joined(ranks: Ranks) -> Iterator[World]:
     """An exception leaves this block only if all ranks raise one. If not, the job is aborted."""
     if ranks is None or ranks.size == 1:
         yield Alone()
-    elif hasattr(ranks, "trade"):
+    elif hasattr(ranks, "exchange"):
         yield cast(World, ranks)
     else:
         from sqens_hpc.parallel.mpi import MpiWorld

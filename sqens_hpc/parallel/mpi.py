@@ -19,7 +19,7 @@ from sqens_hpc.parallel.world import Message
 T = TypeVar("T")
 
 PIECE_BYTES = 2**30  # before version 4, MPI counts in 32 bits
-_TRADE, _OBJECT = 1, 2  # tags
+_EXCHANGE, _OBJECT = 1, 2  # tags
 _BUSY_SECONDS = 0.001  # of polling without sleep, since waking takes 50 microseconds or more
 _LONGEST_SLEEP = 0.002
 _FAILURE_CHECK_SECONDS = 0.5
@@ -49,12 +49,12 @@ class MpiWorld:
         self._failures.comm.Free()
         self.comm.Free()
 
-    def trade(self, below: Message | None, above: Message | None) -> None:
+    def exchange(self, below: Message | None, above: Message | None) -> None:
         comm, requests = self.comm, []
         for message, other in ((below, self.rank - 1), (above, self.rank + 1)):
             if message is not None:
-                requests.append(comm.Irecv((message[1], MPI.BYTE), other, _TRADE))
-                requests.append(comm.Isend((message[0], MPI.BYTE), other, _TRADE))
+                requests.append(comm.Irecv((message[1], MPI.BYTE), other, _EXCHANGE))
+                requests.append(comm.Isend((message[0], MPI.BYTE), other, _EXCHANGE))
         if not _all_done(requests):
             self._wait(requests)
 

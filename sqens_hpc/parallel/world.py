@@ -12,7 +12,7 @@ Message = tuple[NDArray[Any], NDArray[Any]]  # what to send, and where to receiv
 
 
 class World(Protocol):
-    """Every method is a collective, except `trade`, which involves only neighbouring ranks."""
+    """Every method is a collective, except `exchange`, which involves only neighbouring ranks."""
 
     @property
     def rank(self) -> int: ...
@@ -24,7 +24,7 @@ class World(Protocol):
     def node(self) -> Sequence[int]:
         """The ranks on this rank's machine, rising."""
 
-    def trade(self, below: Message | None, above: Message | None) -> None:
+    def exchange(self, below: Message | None, above: Message | None) -> None:
         """Exchange arrays with rank - 1 and rank + 1."""
 
     def broadcast(self, value: T | None) -> T:
@@ -47,7 +47,7 @@ class Alone:
     size = 1
     node = (0,)
 
-    def trade(self, below: Message | None, above: Message | None) -> None:
+    def exchange(self, below: Message | None, above: Message | None) -> None:
         assert (below or above) is None, "a lone rank has no neighbours"
 
     def broadcast(self, value: T | None) -> T:

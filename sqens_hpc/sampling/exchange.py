@@ -50,7 +50,7 @@ def exchange(segment: Segment, world: World, turn: int, streams: Streams, time_b
     Partners on two ranks trade walkers, and both come to the same decision.
     """
     walkers, first, kappas = segment.walkers, segment.first, segment.kappas
-    world.trade(
+    world.exchange(
         (walkers[1], walkers[0]) if _is_paired(first, kappas, turn) else None,
         (walkers[-2], walkers[-1]) if _is_paired(first + len(walkers) - 2, kappas, turn) else None,
     )

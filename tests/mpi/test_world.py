@@ -25,10 +25,10 @@ def world(comm):
 
 
 @pytest.mark.parametrize("words", [1, 300_000])
-def test_trade_joins_neighbours(world, words):
+def test_exchange_joins_neighbours(world, words):
     rows = np.full((3, words), world.rank, np.uint64)
     first, last = world.rank == 0, world.rank == world.size - 1
-    world.trade(None if first else (rows[1], rows[0]), None if last else (rows[1], rows[2]))
+    world.exchange(None if first else (rows[1], rows[0]), None if last else (rows[1], rows[2]))
     assert ([world.rank - (not first), world.rank, world.rank + (not last)] == rows.T).all()
 
 

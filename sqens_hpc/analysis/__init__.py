@@ -1,4 +1,4 @@
-"""From a result to thermodynamics, with errors."""
+"""Turns the result of a run into thermodynamic quantities with standard errors."""
 
 from sqens_hpc.analysis.quantum import QuantumAnalysis
 from sqens_hpc.analysis.results import (

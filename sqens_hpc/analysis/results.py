@@ -30,7 +30,7 @@ class Estimate:
         return Estimate(value, error)
 
     def widened(self, error: ArrayLike) -> "Estimate":
-        """The same, with a further independent error."""
+        """The same value, with an independent error added in quadrature."""
         return Estimate(self.value, np.asarray(np.hypot(self.error, error)))
 
 

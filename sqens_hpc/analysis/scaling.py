@@ -163,7 +163,9 @@ def _fit_warnings(fits: Sequence[Fit]) -> list[Finding]:
 def _growth(sizes: Counts, dim: int, area: Array, barrier: Estimate, tension: Fit) -> Finding:
     """Whether the barrier grows as the area of an interface, L^(dim - 1)."""
     law = "L" if dim == 2 else f"L^{dim - 1}"
-    rises, noise = np.diff(barrier.value), np.hypot(barrier.error[1:], barrier.error[:-1])
+    # The rise from each of the two sizes before the largest, and its standard error.
+    rises = barrier.value[-1] - barrier.value[-3:-1]
+    noise = np.hypot(barrier.error[-1], barrier.error[-3:-1])
     expected = barrier.value[-2] * (area[-1] / area[-2] - 1)
     course = (
         f"from {barrier.value[-2]:.3g} at L = {sizes[-2]} to {barrier.value[-1]:.3g} "
@@ -172,7 +174,7 @@ def _growth(sizes: Counts, dim: int, area: Array, barrier: Estimate, tension: Fi
     if rises[-1] + _SIGNIFICANT * noise[-1] < expected / 4:
         message = f"the barrier goes {course}: it does not grow as {law}"
         return Finding("not-growing", f"{message}, as a first-order transition requires")
-    if not _grew(barrier):
+    if not np.any(rises > _SIGNIFICANT * noise):
         cause, remedy = "its growth is within the noise", "raise run.sweeps, or add larger sizes"
     elif barrier.value[-1] < _TRUE_BARRIER:
         cause = "barriers below 1 also grow for a while at continuous transitions"
@@ -187,9 +189,3 @@ def _growth(sizes: Counts, dim: int, area: Array, barrier: Estimate, tension: Fi
     return Finding(
         "undecided", f"the data cannot tell: the barrier goes {course}, but {cause}; {remedy}"
     )
-
-
-def _grew(barrier: Estimate) -> bool:
-    """Whether the largest size has a significantly higher barrier than one of the two before."""
-    rises = barrier.value[-1] - barrier.value[-3:-1]
-    return bool(np.any(rises > _SIGNIFICANT * np.hypot(barrier.error[-1], barrier.error[-3:-1])))

@@ -173,10 +173,8 @@ def frozen(
     if np.all(np.abs(energies - ground) <= model.energy_step / 2 + 1e-12 * abs(ground)):
         place, remedy = "in the ground state", "drop such kappas, or move them to higher energies"
     else:
-        place, remedy = (
-            "at one energy",
-            'lower lambda, drop such kappas, or set run.start = "ordered"',
-        )
+        place = "at one energy"
+        remedy = 'lower lambda, drop such kappas, or set run.start = "ordered"'
     if advice.automatic:
         remedy = "ignore these rows of the table"
     return Finding(

@@ -41,7 +41,7 @@ class TimeSeries:
             return np.empty(0)
         scores = ndtri((_ranks(self.means) + 0.5) / length)
         correlation = lag_correlation(scores - scores.mean(axis=1, keepdims=True)) + 1 / length
-        return np.clip(correlation, -0.99, 0.99)
+        return np.asarray(np.clip(correlation, -0.99, 0.99))
 
     def lower_bounds(self, false_alarm_rate: float) -> Array:
         """Confidence bounds on the autocorrelations. All of them share the false-alarm rate."""

@@ -33,10 +33,6 @@ class Band:
     ensembles: Counts
     action: Array  # N eta
 
-    @property
-    def starts(self) -> Counts:
-        return np.flatnonzero(np.diff(self.energies, prepend=-1))
-
 
 @dataclass(frozen=True)
 class Solution:
@@ -94,7 +90,8 @@ def _size(step: Array) -> Array:
 
 def _shares(band: Band, f: Array) -> tuple[sparse.csr_array, Array]:
     """Each ensemble's share (A, R) of the sum of exp(f - N eta), and the log of that sum."""
-    exponent, starts = f[band.ensembles] - band.action, band.starts
+    exponent = f[band.ensembles] - band.action
+    starts = np.flatnonzero(np.diff(band.energies, prepend=-1))
     largest = np.maximum.reduceat(exponent, starts)
     terms = np.exp(exponent - largest[band.energies])
     sums = np.add.reduceat(terms, starts)

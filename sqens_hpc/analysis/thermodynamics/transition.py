@@ -181,7 +181,8 @@ def _phase_boundaries(boundary: float, u: Array, depth: Array) -> Array:
     """
     positions = _peak_positions(u, depth)
     boundaries = boundary + _with_scatter(positions).error * np.array([-1, 0, 1])
-    return np.clip(boundaries, min(positions.min(), boundary), max(positions.max(), boundary))
+    ends = min(positions.min(), boundary), max(positions.max(), boundary)
+    return np.asarray(np.clip(boundaries, *ends))
 
 
 def _phase_means(converter: Converter, beta: Array, boundaries: Array) -> list[Estimate]:

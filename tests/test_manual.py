@@ -106,7 +106,7 @@ def test_a_first_run(names, tmp_path):
     run_file = blocks(names[0], "toml")[0].replace("24", "16") + short
     (tmp_path / "potts.toml").write_text(run_file)
     script = "".join(map(commands_of, names)).replace("16 24 32 48", "16 20")
-    assert "latent" in shell(script, tmp_path)
+    assert "latent_heat" in shell(script, tmp_path)
     assert "<html" in (tmp_path / "potts.html").read_text()
 
 

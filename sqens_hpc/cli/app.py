@@ -33,8 +33,8 @@ class _Command(TyperCommand):
         """The lists load NumPy and Matplotlib, so only their own command's help reads them."""
         if self.name in _LISTS:
             heading, rows = _LISTS[self.name]
-            with formatter.section(heading):
-                formatter.write_dl(rows())
+            # Unwrapped, since wrapping would break a name at its hyphen.
+            formatter.write(f"\n{heading}:\n" + "".join(f"  {a:20} {b}\n" for a, b in rows()))
 
 
 # Commands, in the order that --help shows them.

@@ -10,7 +10,6 @@ import typer
 
 from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec.template import TEMPLATE
 from sqens_hpc.storage import disk
 
 
@@ -21,6 +20,8 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace a file that is there.")] = False,
 ) -> None:
     """Write a commented run file to start from."""
+    from sqens_hpc.spec.template import TEMPLATE
+
     if str(file) == "-":
         if force:
             say("warning: --force has no effect here; printing replaces no file")

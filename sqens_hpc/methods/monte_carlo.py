@@ -119,14 +119,11 @@ class MonteCarlo(Method[Result, State]):
         if checked:
             yield f"changes   agree with the full energy in {checked.moves:,} moves"
             yield "proposals show no asymmetry"
-            if (
-                checked.term_steps
-                and checked.term_steps != model.term_steps
-                and settings.model.L > 3
-            ):
+            steps = checked.term_steps
+            if steps and steps != model.term_steps and settings.model.L > 3:
                 yield (
-                    f"hint      the terms moved in steps of {checked.term_steps}; if they always "
-                    f"do, set term_steps = {checked.term_steps} to have exact levels counted"
+                    f"hint      the terms moved in steps of {steps}; if they always "
+                    f"do, set term_steps = {steps} to have exact levels counted"
                 )
         if ordered_misleads(model):
             yield (

@@ -25,7 +25,7 @@ PARTS = "points warnings dos curve transition legendre histograms mechanical"
 
 def write(path: Path, replicas: int, low: float, high: float) -> None:
     from sqens_hpc.ensembles.eta import gaussian
-    from sqens_hpc.parallel.world import Alone
+    from sqens_hpc.parallel.world import SingleRank
     from sqens_hpc.storage.file import save
     from tests.analysis.synthetic import draw, smooth
 
@@ -34,7 +34,11 @@ def write(path: Path, replicas: int, low: float, high: float) -> None:
         return u - np.sqrt(1 + ((((u + 1) / 0.03) ** 2 - 1) / 2) ** 2) * 8.5 / SIZE**2
 
     spectrum = smooth(SIZE, sigma, -1.6, -0.4, step=0.8)
-    save(path, draw(spectrum, gaussian(5.0), np.linspace(low, high, replicas) - 0.2, 1e6), Alone())
+    save(
+        path,
+        draw(spectrum, gaussian(5.0), np.linspace(low, high, replicas) - 0.2, 1e6),
+        SingleRank(),
+    )
 
 
 def measure(path: Path) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.spec.settings import Settings
@@ -55,7 +55,7 @@ class Case:
         """A run that has made a warm-up of about so many attempts."""
         warmup = max(128, int(attempts / self.sites))
         settings = self.settings(kappa, warmup=warmup, swap_every=longest_round(self.settings()))
-        simulation = Simulation(settings, Alone())
+        simulation = Simulation(settings, SingleRank())
         while simulation.progress.stage != "measure":
             simulation.advance(warmup)
         return simulation
@@ -63,7 +63,7 @@ class Case:
 
 def longest_round(settings: Settings) -> int:
     """The sweeps between swaps in all but the first second or two of a run."""
-    return Simulation(settings, Alone()).state().round_sweeps
+    return Simulation(settings, SingleRank()).state().round_sweeps
 
 
 def snapshot(simulation: Simulation) -> tuple[np.ndarray, float]:

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.effort import QUICK
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.statistics.jackknife import even_binning
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import TIME_BINS, Result
@@ -54,7 +54,7 @@ class Timed:
     def __init__(self, name, tables):
         self.name, self.settings = name, build_settings(tables)
         compile_kernels(self.settings)
-        self.simulation = Simulation(self.settings, Alone())
+        self.simulation = Simulation(self.settings, SingleRank())
         self.preparing = self.measuring = 0.0
         self.stride = 32
 

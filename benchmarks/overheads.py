@@ -12,7 +12,7 @@ from benchmarks.cases import Case
 from sqens_hpc import runner
 from sqens_hpc.kernels.block.move import measure_order
 from sqens_hpc.kernels.kernel import HEADER, ORDER_EVERY
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.simulation import Simulation
 
 
@@ -44,7 +44,7 @@ def peak_bytes(case: Case, replicas: int) -> int:
     with tempfile.TemporaryDirectory() as folder:
         for sweeps in (4, 8):
             runner.run(case.settings(kappa, sweeps=sweeps, warmup=4), Path(folder, "run.h5"))
-    simulation = Simulation(case.settings(warmup=0), Alone())
+    simulation = Simulation(case.settings(warmup=0), SingleRank())
     simulation.replicas._inspect()  # a run this short has not come to it
     # getrusage would count the parent's memory too.
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.effort import QUICK
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
@@ -64,7 +64,7 @@ class Ours:
     def __init__(self, model, ensemble):
         run = {"sweeps": 10**9, "warmup": SWEEPS, "seed": 1, "kernel": "reference"}
         self.settings = build_settings({"model": model, "ensemble": ensemble, "run": run})
-        self.simulation = Simulation(self.settings, Alone())
+        self.simulation = Simulation(self.settings, SingleRank())
         self.turn()
 
     def turn(self):

@@ -13,7 +13,7 @@ from mpi4py import MPI
 from benchmarks.cases import PAPER, longest_round
 from benchmarks.effort import QUICK
 from sqens_hpc.parallel.joining import joined
-from sqens_hpc.parallel.world import Alone, World
+from sqens_hpc.parallel.world import SingleRank, World
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.spec.settings import Settings
@@ -57,7 +57,7 @@ def save_seconds(size: int, replicas: int, world: World, path: Path) -> float:
 
 
 def costs(size: int, world: World, path: Path) -> dict:
-    _, simulation = warmed_up(size, 1, Alone())
+    _, simulation = warmed_up(size, 1, SingleRank())
     sweeps = simulation.state().round_sweeps
     attempts = 1e8 if QUICK else 1e10
     rounds = times(lambda: simulation.advance(sweeps), int(attempts / (sweeps * size**2)))

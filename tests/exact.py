@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import Result
 
@@ -60,4 +60,4 @@ def simulate(**tables):
     from sqens_hpc.sampling.simulation import Simulation
 
     settings = build_settings(tables)
-    return Result(settings, "", (), finish(Simulation(settings, Alone(), judge=growth_needed)))
+    return Result(settings, "", (), finish(Simulation(settings, SingleRank(), judge=growth_needed)))

@@ -11,9 +11,11 @@ from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.notation import counted, format_duration
 from sqens_hpc.sampling import rows
+from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.loop import Sampler
 from sqens_hpc.sampling.resources import admission, memory
 from sqens_hpc.sampling.resources.forecast import forecast
+from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Progress, Restart, Result, State
 
@@ -52,7 +54,6 @@ class MonteCarlo(Method[Result, State]):
         admission.check_memory(self.settings, ranks, node)
 
     def check_model(self) -> None:
-        from sqens_hpc.sampling.resources.preflight import preflight
 
         preflight(self.settings)
 
@@ -62,7 +63,6 @@ class MonteCarlo(Method[Result, State]):
         return saved.state.progress.finished and (same_end or saved.sweeps >= new.most_sweeps)
 
     def start(self, world: World, saved: Result | None) -> Sampler[State]:
-        from sqens_hpc.sampling.resources.preflight import preflight
         from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 
         load_compiler()
@@ -108,8 +108,6 @@ class MonteCarlo(Method[Result, State]):
 
     def describe_checks(self) -> Iterator[str]:
         from sqens_hpc.kernels.annealing import anneal, ordered_misleads
-        from sqens_hpc.sampling.building import build_model
-        from sqens_hpc.sampling.resources.preflight import preflight
 
         settings = self.settings
         checked, model = preflight(settings), build_model(settings.model)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from sqens_hpc.parallel.world import Alone, World
+from sqens_hpc.parallel.world import SingleRank, World
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -16,7 +16,7 @@ Ranks: TypeAlias = "Intracomm | World | None"
 def joined(ranks: Ranks) -> Iterator[World]:
     """An exception leaves this block only if all ranks raise one. If not, the job is aborted."""
     if ranks is None or ranks.size == 1:
-        yield Alone()
+        yield SingleRank()
     elif hasattr(ranks, "exchange"):
         yield cast(World, ranks)
     else:

@@ -40,7 +40,7 @@ class World(Protocol):
         """The largest of each value over all ranks."""
 
 
-class Alone:
+class SingleRank:
     """The world of a single process. It needs no MPI."""
 
     rank = 0

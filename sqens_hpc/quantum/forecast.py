@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum import cost
 from sqens_hpc.spec.quantum_tables import QuantumSettings, SamplesSettings
 
@@ -33,7 +33,7 @@ def forecast_samples(settings: QuantumSettings) -> QuantumForecast:
 
     model = settings.model.model_copy(update={"L": min(settings.model.L, _TIMED_SITES)})
     trial = settings.model_copy(update={"model": model, "run": SamplesSettings(samples=10**9)})
-    simulation = QuantumSimulation(trial, Alone())
+    simulation = QuantumSimulation(trial, SingleRank())
     for seconds in (_WARMING_SECONDS, _TIMING_SECONDS):
         start, first = time.process_time(), simulation.progress.sweep
         while (spent := time.process_time() - start) < seconds:

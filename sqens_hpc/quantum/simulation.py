@@ -11,7 +11,7 @@ import numpy as np
 
 from sqens_hpc.arrays import Counts
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.parallel.world import Alone, World
+from sqens_hpc.parallel.world import SingleRank, World
 from sqens_hpc.quantum import cost
 from sqens_hpc.quantum.ring import count_sectors
 from sqens_hpc.quantum.tally import add_samples, empty_tally
@@ -128,4 +128,4 @@ def compile_kernel() -> None:
     """Fill Numba's cache. One compiled kernel serves every ring."""
     model = HeisenbergSettings(name="heisenberg", L=2)
     ensemble = RingEnsembleSettings(kappa=(1.0,))
-    QuantumSimulation(QuantumSettings(model=model, ensemble=ensemble), Alone())
+    QuantumSimulation(QuantumSettings(model=model, ensemble=ensemble), SingleRank())

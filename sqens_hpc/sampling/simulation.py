@@ -9,7 +9,7 @@ from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.kernels.choice import KernelChoice, choose_kernel
 from sqens_hpc.models.built_in.ising import Ising
 from sqens_hpc.models.model import SpinModel
-from sqens_hpc.parallel.world import Alone, World, on_rank_zero, share
+from sqens_hpc.parallel.world import SingleRank, World, on_rank_zero, share
 from sqens_hpc.sampling import loop, rows
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.exchange import Rounds
@@ -165,4 +165,4 @@ def compile_kernels(settings: Settings) -> None:
         ensemble=GaussianSettings.model_validate({"lambda": 1.0, "kappa": [0.0]}),
         run=RunSettings(sweeps=64, warmup=0, swap_every=64, seed=0, kernel=settings.run.kernel),
     )
-    Simulation(tiny, Alone()).advance(64)
+    Simulation(tiny, SingleRank()).advance(64)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import gaussian
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import save
 from tests.analysis.studies import j1j2
 from tests.analysis.synthetic import codes, pulls
@@ -111,7 +111,7 @@ def test_analysis_loads_neither_mpi_nor_numba():
 
 def test_the_example_in_the_manual_runs(tmp_path, monkeypatch, capsys):
     result = j1j2(4, 0.6, 2.0, [-1.8, -1.5, -1.2], 4096).result
-    save(tmp_path / "run.h5", result, Alone())
+    save(tmp_path / "run.h5", result, SingleRank())
     monkeypatch.chdir(tmp_path)
     exec(blocks("analysis", "python")[0], {})
     assert str(analyze(result).points.beta.value) in capsys.readouterr().out

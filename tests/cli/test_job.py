@@ -120,7 +120,7 @@ def test_ranks_and_memory_grow_with_the_lattice_and_an_array_asks_for_its_larges
     small, middle, large = (requests(run_file, "--set", f"model.L={L}") for L in (16, 128, 512))
     assert [asked["ntasks"] for asked in (small, middle, large)] == ["8", "16", "32"]
     assert int(small["mem-per-cpu"][:-1]) < 1000
-    first, other = memory_needed(read_run_file(run_file, ["model.L=512"]).settings, 32, rungs=170)
+    first, other = memory_needed(read_run_file(run_file, ["model.L=512"]).settings, 32, kappas=170)
     cores, each = int(large.get("mincpus", 1)), int(large["mem-per-cpu"][:-1]) * 2**20
     assert cores * each > first + (cores - 1) * other
     array = requests(run_file, "--sizes", "512,16")

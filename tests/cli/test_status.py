@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from sqens_hpc import runner
 from sqens_hpc.cli.app import app
 from sqens_hpc.cli.display import Display
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.warmup import hysteresis_lines
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings, read_run_file
@@ -30,7 +30,7 @@ def test_status_follows_a_run_through_its_life(tmp_path):
 
     stopped = runner.run(settings, output, time_limit=0).result
     starts = [replace(stopped.history[0], seconds=s, sweeps=100) for s in (1000, 10)]
-    save(output, replace(stopped, history=tuple(starts)), Alone())
+    save(output, replace(stopped, history=tuple(starts)), SingleRank())
     assert "stopped; the same command goes on" in status(run_file).stdout
     assert "warm-up, sweep 1 of 500 (0%)" in status(output).stdout
     assert json.loads(status(output, "--json").stdout)["seconds_left"] == pytest.approx(349.9)
@@ -51,11 +51,11 @@ def test_the_log_and_status_say_what_keeps_a_warm_up_going(tmp_path, capfd):
     model = {"name": "blume-capel", "L": 24, "Delta": 1.987886}
     ensemble = {"lambda": 5, "kappa": [-0.4, -0.38, -0.36]}
     settings = build_settings({"model": model, "ensemble": ensemble, "run": {"seed": 1}})
-    simulation, display = Simulation(settings, Alone()), Display(settings, tmp_path / "run.h5")
+    simulation, display = Simulation(settings, SingleRank()), Display(settings, tmp_path / "run.h5")
     while simulation.progress.age < 4096:
         simulation.advance(10**6)
         display.advanced(simulation.progress)
-    save(tmp_path / "run.h5", Result(settings, "", (), simulation.state()), Alone())
+    save(tmp_path / "run.h5", Result(settings, "", (), simulation.state()), SingleRank())
 
     said = (
         r"after 4,096 sweeps, hot and cold starts differ in magnetisation by up to 0\.\d+ "

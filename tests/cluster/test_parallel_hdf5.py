@@ -9,7 +9,7 @@ from pathlib import Path
 import h5py
 import pytest
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import load, save
 from tests.storage.results import make_result, same
 
@@ -54,7 +54,7 @@ def test_each_rank_writes_its_own_rows_and_the_content_is_that_of_one_rank(tmp_p
         wrote = [seen[str(rows)] for seen in drivers]
         assert wrote == [["mpio"] if rank < rows else [] for rank in range(3)]
         result = make_result(rows, size=64)
-        save(tmp_path / "alone.h5", result, Alone())
+        save(tmp_path / "alone.h5", result, SingleRank())
         assert same(load(tmp_path / f"{rows}.h5"), result)
         with h5py.File(tmp_path / f"{rows}.h5") as ours, h5py.File(tmp_path / "alone.h5") as alone:
             assert ours["checksums"][()] == alone["checksums"][()]

@@ -9,7 +9,7 @@ from sqens_hpc.analysis import analyze
 from sqens_hpc.kernels.block.kernel import NAME
 from sqens_hpc.kernels.multispin import many_states
 from sqens_hpc.kernels.single_site.generated import rules_for
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
@@ -104,10 +104,10 @@ def test_the_terms_and_the_order_are_those_of_the_spins(model):
 def test_stopping_and_resuming_change_no_bit(model):
     settings, saved = build_settings(tables(model)), None
     for leg in (33, 70, 1, 90, 7):
-        simulation = Simulation(settings, Alone(), saved)
+        simulation = Simulation(settings, SingleRank(), saved)
         simulation.advance(leg)
         saved = simulation.state()
-    resumed = finish(Simulation(settings, Alone(), saved), leg=41)
+    resumed = finish(Simulation(settings, SingleRank(), saved), leg=41)
     assert differences(resumed, simulate(**tables(model)).state) == []
 
 
@@ -121,19 +121,19 @@ def test_a_run_that_another_kernel_saved_is_tuned_afresh_and_goes_on(earlier):
         "run": {"sweeps": 30_000, "warmup": 4096, "seed": 1},
     }
     settings = build_settings(run)
-    simulation = Simulation(settings, Alone())
+    simulation = Simulation(settings, SingleRank())
     simulation.advance(4096)
     simulation.advance(1000)
     state = simulation.state()
     foreign = replace(state.replicas, tuning=np.ones((2, 4)), counters=np.ones((2, 3), np.int64))
     saved = replace(state, kernel=earlier, replicas=foreign)
 
-    whole = finish(Simulation(settings, Alone(), saved))
+    whole = finish(Simulation(settings, SingleRank(), saved))
     assert whole.kernel == NAME
     assert np.all(whole.streams.acceptance > 0.8 * state.streams.acceptance)
     analysis = analyze(Result(settings, "", (), whole))
     assert np.abs(pulls(analysis, rows["u"], rows["n_var"])).max() < LIMIT
     assert analysis.caloric.u.error.max() < 1e-4
 
-    untouched = Simulation(settings, Alone(), saved).state()
-    assert differences(finish(Simulation(settings, Alone(), untouched), leg=77), whole) == []
+    untouched = Simulation(settings, SingleRank(), saved).state()
+    assert differences(finish(Simulation(settings, SingleRank(), untouched), leg=77), whole) == []

@@ -4,7 +4,7 @@ import pytest
 
 from sqens_hpc import runner
 from sqens_hpc.parallel.joining import joined
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum.simulation import QuantumSimulation
 from sqens_hpc.storage.file import load
 from tests.bits import differences
@@ -22,7 +22,7 @@ def world():
 
 
 def unbroken(settings):
-    simulation = QuantumSimulation(settings, Alone())
+    simulation = QuantumSimulation(settings, SingleRank())
     while not simulation.progress.finished:
         simulation.advance(10**6)
     return simulation.state()
@@ -45,7 +45,7 @@ def test_open_samples_pass_between_one_rank_and_several(world):
         together.advance(together.progress.sample_sweeps * world.size // 2)
         if world.rank == 0:
             most_open = max(most_open, len(together.state().open.sectors))
-            alone = QuantumSimulation(settings, Alone(), together.state())
+            alone = QuantumSimulation(settings, SingleRank(), together.state())
             alone.advance(alone.progress.sample_sweeps // 2)
             state = alone.state()
     if world.rank == 0:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum.simulation import QuantumSimulation
 from sqens_hpc.quantum.tally import add_samples, empty_tally
 from sqens_hpc.storage.records import TIME_BINS
@@ -16,7 +16,7 @@ quickly = settings(derandomize=True, deadline=None, max_examples=15, database=No
 
 
 def finish(run, saved=None):
-    simulation = QuantumSimulation(run, Alone(), saved)
+    simulation = QuantumSimulation(run, SingleRank(), saved)
     while not simulation.progress.finished:
         simulation.advance(10**6)
     return simulation.state()
@@ -26,7 +26,7 @@ def finish(run, saved=None):
 @given(st.lists(st.tuples(st.integers(1, 3), st.booleans()), max_size=8))
 def test_any_strides_and_restarts(legs):
     run = ring_settings(17, [0.25, 0.5], 3)
-    simulation = QuantumSimulation(run, Alone())
+    simulation = QuantumSimulation(run, SingleRank())
     for stride, restart in legs:
         before = simulation.progress
         simulation.advance(stride)
@@ -35,12 +35,12 @@ def test_any_strides_and_restarts(legs):
             or 0 <= simulation.progress.sweep - before.sweep - stride <= 1
         )
         if restart:
-            simulation = QuantumSimulation(run, Alone(), simulation.state())
+            simulation = QuantumSimulation(run, SingleRank(), simulation.state())
     assert not differences(finish(run, simulation.state()), finish(run))
 
 
 def test_a_save_within_a_sample_keeps_its_finished_sectors():
-    simulation = QuantumSimulation(ring_settings(18, 2.0, 2), Alone())
+    simulation = QuantumSimulation(ring_settings(18, 2.0, 2), SingleRank())
     simulation.advance(simulation.progress.sample_sweeps * 3 // 4)
     state = simulation.state()
     assert (state.tally.count, state.open.sectors.tolist()) == (0, [2])
@@ -54,7 +54,7 @@ def test_more_samples_extend_a_run(first):
 
 
 def test_fewer_samples_end_a_stopped_run():
-    simulation = QuantumSimulation(ring_settings(18, 1.0, 5), Alone())
+    simulation = QuantumSimulation(ring_settings(18, 1.0, 5), SingleRank())
     simulation.advance(simulation.progress.sample_sweeps * 7 // 4)
     one = ring_settings(18, 1.0, 1)
     assert len(simulation.state().open.sectors) == 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import gaussian
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report import figures
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.spec.runfile import build_settings
@@ -33,7 +33,7 @@ def warming_up():
     from sqens_hpc.sampling.simulation import Simulation
 
     settings = sampled().settings
-    simulation = Simulation(settings, Alone())
+    simulation = Simulation(settings, SingleRank())
     simulation.advance(50)
     return Result(settings, "", (), simulation.state())
 
@@ -87,5 +87,5 @@ def report_only(monkeypatch, panels, kept):
 
 
 def saved(path, result):
-    save(path, result, Alone())
+    save(path, result, SingleRank())
     return path

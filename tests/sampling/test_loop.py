@@ -7,7 +7,7 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.loop import sample
 from sqens_hpc.sampling.schedule import SAVE_SECONDS, STRIDE_SECONDS, Deadline, Schedule
 from sqens_hpc.storage.records import Progress
@@ -43,7 +43,7 @@ class Timed:
         self.saved = state
 
     def run(self, deadline=math.inf, save_every=None):
-        schedule = Schedule(Alone(), Deadline(deadline), save_every, clock=lambda: self.now)
+        schedule = Schedule(SingleRank(), Deadline(deadline), save_every, clock=lambda: self.now)
         return sample(self, schedule, self.save, lambda progress: None)
 
 

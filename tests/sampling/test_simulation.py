@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from tests.bits import differences
@@ -26,11 +26,11 @@ def test_stopping_resuming_and_extending_change_no_bit(L, warmup, legs):
     saved = None
     for leg in legs[:5]:
         simulation = Simulation(
-            build_settings(tables(L, warmup=warmup, sweeps=450)), Alone(), saved
+            build_settings(tables(L, warmup=warmup, sweeps=450)), SingleRank(), saved
         )
         simulation.advance(leg)
         saved = simulation.state()
-    resumed = Simulation(build_settings(tables(L, warmup=warmup)), Alone(), saved)
+    resumed = Simulation(build_settings(tables(L, warmup=warmup)), SingleRank(), saved)
     assert differences(finish(resumed, leg=77), whole) == []
 
 

@@ -11,7 +11,7 @@ from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import machine
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.sampling.simulation import Simulation
@@ -65,7 +65,7 @@ def test_a_range_of_energy_is_covered_at_an_even_swap_rate(ensemble):
 def test_a_range_without_states_is_refused_before_any_sweep():
     settings = build_settings({"model": j1j2(16), "ensemble": {"energy": {"from": -99, "to": -50}}})
     with pytest.raises(InputError, match=r"ensemble\.energy: .* energy per site, from about -1\.2"):
-        Simulation(settings, Alone())
+        Simulation(settings, SingleRank())
 
 
 @pytest.mark.parametrize("formula", ["kappa*u", "-2*kappa*log(5 - u)", "((u - kappa)/0.2)**4"])
@@ -78,7 +78,7 @@ def test_a_tuned_run_resumes_from_every_stage_with_the_same_bits():
     tables = {"model": j1j2(16), "run": {"seed": 2, "target_error": 2e-3, "start": "random"}}
     settings, saved, stages = build_settings(tables), None, []
     while saved is None or not saved.progress.finished:
-        simulation = Simulation(settings, Alone(), saved, growth_needed)
+        simulation = Simulation(settings, SingleRank(), saved, growth_needed)
         simulation.advance(700 if len(stages) % 2 else 9000)
         saved = simulation.state()
         stages.append(saved.progress.stage)
@@ -100,7 +100,7 @@ def test_a_smaller_target_extends_a_finished_run_and_sweeps_cap_it():
 
     first = simulate(**tables(target_error=0.02))
     tighter = build_settings(tables(target_error=1e-5, sweeps=4 * first.sweeps + 1))
-    simulation = Simulation(tighter, Alone(), first.state, growth_needed)
+    simulation = Simulation(tighter, SingleRank(), first.state, growth_needed)
     while not simulation.progress.finished:
         simulation.advance(10**9)
     fixed = simulate(**tables(sweeps=4 * first.sweeps + 1)).state
@@ -137,6 +137,6 @@ def test_memory_is_checked_again_for_the_ladder_that_the_survey_chose(monkeypatc
     tables = {"model": j1j2(16), "ensemble": {"energy": {"from": -1.1, "to": 0}, "lambda": 60}}
     settings = build_settings(tables | {"run": {"seed": 1, "sweeps": 1}})
     monkeypatch.setattr(machine, "memory", lambda: memory_needed(settings, 1)[0])
-    simulation = Simulation(settings, Alone())
+    simulation = Simulation(settings, SingleRank())
     with pytest.raises(InputError, match=r"GiB of memory.* The survey chose \d{2,} kappas"):
         finish(simulation)

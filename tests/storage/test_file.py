@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage import layout
 from sqens_hpc.storage.entries import flatten
 from sqens_hpc.storage.file import load, save
@@ -24,7 +24,7 @@ RESULT = make_result()
 @pytest.fixture
 def path(tmp_path):
     path = tmp_path / "résultat 1.h5"
-    save(path, RESULT, Alone())
+    save(path, RESULT, SingleRank())
     return path
 
 
@@ -45,7 +45,7 @@ def test_a_result_comes_back_bit_for_bit(path):
 
 def test_histograms_are_compressed(path):
     result = make_result(rows=8, blocks=128)
-    save(path, result, Alone())
+    save(path, result, SingleRank())
     assert path.stat().st_size < result.state.streams.histogram.nbytes / 10
 
 
@@ -53,7 +53,7 @@ def test_a_save_keeps_a_symbolic_link_and_the_rights_of_the_file(path):
     link = path.with_name("link.h5")
     link.symlink_to(path.name)
     path.chmod(0o640)
-    save(link, newer := make_result(seed=1), Alone())
+    save(link, newer := make_result(seed=1), SingleRank())
     assert link.is_symlink()
     assert same(load(path), newer)
     assert path.stat().st_mode & 0o777 == 0o640
@@ -67,14 +67,14 @@ def test_the_file_is_synced_before_its_rename_and_the_folder_after(path, monkeyp
         fsync(descriptor)
 
     monkeypatch.setattr(os, "fsync", watch)
-    save(path, RESULT, Alone())
+    save(path, RESULT, SingleRank())
     new = path.stat().st_ino
     assert synced == [(new, old), (path.parent.stat().st_ino, new)]
 
 
 def test_a_disk_with_no_room_leaves_the_last_save_whole(path):
     with file_size_limit(10_000), pytest.raises(SqensError, match="last save is whole") as caught:
-        save(path, make_result(seed=1), Alone())
+        save(path, make_result(seed=1), SingleRank())
     assert caught.value.exit_status == 1
     assert same(load(path), RESULT)
     assert list(path.parent.iterdir()) == [path]
@@ -82,7 +82,7 @@ def test_a_disk_with_no_room_leaves_the_last_save_whole(path):
 
 def test_a_reader_sees_whole_saves_while_a_run_goes_on(path):
     results = [RESULT, make_result(rows=5, seed=1)]
-    writer = threading.Thread(target=lambda: [save(path, r, Alone()) for r in results * 8])
+    writer = threading.Thread(target=lambda: [save(path, r, SingleRank()) for r in results * 8])
     writer.start()
     loaded = [load(path) for _ in range(12)]
     writer.join()
@@ -94,7 +94,7 @@ def test_a_reader_that_loses_its_file_to_a_save_reads_the_new_one(path, monkeypa
 
     def stale_handle(stream):
         monkeypatch.setattr(layout, "read_entries", read)
-        save(path, newer, Alone())
+        save(path, newer, SingleRank())
         raise OSError(116, "Stale file handle")
 
     monkeypatch.setattr(layout, "read_entries", stale_handle)
@@ -104,12 +104,12 @@ def test_a_reader_that_loses_its_file_to_a_save_reads_the_new_one(path, monkeypa
 def test_neither_file_locks_nor_mpi_nor_numba_are_used(path):
     script = """
 import sys, h5py
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import load, save
 try:
     h5py.File(sys.argv[1])
 except BlockingIOError:
-    save(sys.argv[1], load(sys.argv[1]), Alone())
+    save(sys.argv[1], load(sys.argv[1]), SingleRank())
     print("saved with", sorted({"mpi4py", "numba", "llvmlite"} & set(sys.modules)))
 """
     with path.open() as held:

@@ -15,7 +15,7 @@ from dataclasses import asdict
 import pytest
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage import disk, lock
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.storage.lock import claim, holder
@@ -89,7 +89,7 @@ def test_a_second_run_is_refused_under_any_name_while_the_first_lives(path, firs
     assert holder(link).pid == first_run.pid
     assert f"in use by another run (process {first_run.pid} on" in refusal(link)
     with pytest.raises(InputError, match="in use"):
-        save(path, make_result(), Alone())
+        save(path, make_result(), SingleRank())
     first_run.communicate()
     assert list(path.parent.iterdir()) == [link]
 
@@ -194,14 +194,14 @@ def test_a_run_that_lost_its_lock_does_not_overwrite(path, moment, monkeypatch):
         disk.remove_temporaries(path)
 
     with claim(path):
-        save(path, kept := make_result(), Alone())
+        save(path, kept := make_result(), SingleRank())
         if moment == "before the save":
             take_over()
         else:
             publish = disk.publish
             monkeypatch.setattr(disk, "publish", lambda *paths: (take_over(), publish(*paths)))
         with pytest.raises(SqensError, match="lost its lock"):
-            save(path, make_result(seed=1), Alone())
+            save(path, make_result(seed=1), SingleRank())
     assert same(load(path), kept)
     assert holder(path).host == "node7"
 

@@ -5,7 +5,7 @@ import re
 import h5py
 import numpy as np
 
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import save
 from tests.manual import blocks, page
 from tests.storage.results import make_result
@@ -40,13 +40,13 @@ def present(group):
 
 
 def test_the_page_names_every_entry_and_no_other(tmp_path):
-    save(tmp_path / "out.h5", make_result(), Alone())
+    save(tmp_path / "out.h5", make_result(), SingleRank())
     with h5py.File(tmp_path / "out.h5") as file:
         assert present(file) == described()
 
 
 def test_the_example_reads_beta(tmp_path, monkeypatch):
-    save(tmp_path / "out.h5", result := make_result(), Alone())
+    save(tmp_path / "out.h5", result := make_result(), SingleRank())
     monkeypatch.chdir(tmp_path)
     found = {}
     exec(blocks("file-format", "python")[0], found)

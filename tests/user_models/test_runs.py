@@ -12,7 +12,7 @@ import pytest
 from sqens_hpc import runner
 from sqens_hpc.analysis import analyze
 from sqens_hpc.errors import InputError
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
@@ -47,8 +47,8 @@ def test_real_terms_are_recomputed_and_resume_with_the_same_bits():
 
     whole, model = runner.run(tables(256)).result, build_model(tables(1).model)
     assert whole.state.replicas.terms[0, 0] == model.terms(whole.spins(0))[0]
-    part = finish(Simulation(tables(77), Alone()))
-    resumed = finish(Simulation(tables(256), Alone(), part), 50)
+    part = finish(Simulation(tables(77), SingleRank()))
+    resumed = finish(Simulation(tables(256), SingleRank(), part), 50)
     assert bits(replace(whole, state=resumed)) == bits(whole)
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from sqens_hpc import analyze, runner, scale
 from sqens_hpc.errors import InputError
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.report.page import render_page
 from sqens_hpc.sampling.building import build_model
@@ -135,7 +135,7 @@ def test_an_error_in_a_sibling_names_its_file_and_line(tmp_path, text, message):
 
 def test_an_edited_sibling_does_not_resume(tmp_path):
     def stored(settings):
-        save(tmp_path / "a.h5", replace(sampled(), settings=settings), Alone())
+        save(tmp_path / "a.h5", replace(sampled(), settings=settings), SingleRank())
         return load(tmp_path / "a.h5").settings
 
     def settings(folder, text):

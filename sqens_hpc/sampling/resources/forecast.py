@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.parallel.world import Alone
+from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.resources.admission import check_memory
 from sqens_hpc.sampling.resources.memory import memory_needed
+from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Result
 
@@ -38,7 +39,6 @@ class Forecast:
 
 
 def forecast(settings: Settings, judge: Callable[[Result], float]) -> Forecast:
-    from sqens_hpc.sampling.resources.preflight import preflight
     from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 
     run, kappa = settings.run, settings.ensemble.kappa
@@ -47,7 +47,7 @@ def forecast(settings: Settings, judge: Callable[[Result], float]) -> Forecast:
     check_memory(trial, 1, [0])
     preflight(settings)
     compile_kernels(trial)
-    simulation = Simulation(trial, Alone(), judge=judge)
+    simulation = Simulation(trial, SingleRank(), judge=judge)
     end = time.monotonic() + (_TIMING_SECONDS if fixed else _TRIAL_SECONDS)
     made, stride = 0, 1
     costs: list[float] = []

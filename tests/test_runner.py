@@ -6,9 +6,9 @@ import pytest
 
 from sqens_hpc import runner
 from sqens_hpc.errors import InputError
+from sqens_hpc.methods import method_for
 from sqens_hpc.parallel import machine
-from sqens_hpc.sampling.resources.admission import check_memory, check_ranks
-from sqens_hpc.sampling.resources.memory import memory_needed
+from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
@@ -127,9 +127,9 @@ def test_a_run_may_be_made_off_the_main_thread(settings):
 
 
 def test_too_many_ranks_are_told_how_many_copies_would_fill_them(settings):
-    check_ranks(settings("run.copies=3"), 12)
+    method_for(settings("run.copies=3")).check_ranks(12)
     with pytest.raises(InputError, match=r"13 ranks .* 12 replicas .* run\.copies=4"):
-        check_ranks(settings("run.copies=3"), 13)
+        method_for(settings("run.copies=3")).check_ranks(13)
 
 
 def test_memory_is_summed_over_the_ranks_of_a_machine(settings, monkeypatch):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.errors import InputError
 from sqens_hpc.methods.method import Method, compile_in_turn, cost_line, load_compiler
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.ladder import ladder_table
@@ -13,7 +14,7 @@ from sqens_hpc.report.notation import counted, format_duration
 from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.loop import Sampler
-from sqens_hpc.sampling.resources import admission, memory
+from sqens_hpc.sampling.resources import memory
 from sqens_hpc.sampling.resources.forecast import forecast
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.settings import Settings
@@ -48,13 +49,19 @@ class MonteCarlo(Method[Result, State]):
         return len(saved.state.ladder.kappa)
 
     def check_ranks(self, ranks: int) -> None:
-        admission.check_ranks(self.settings, ranks)
+        """Ranks beyond a ladder that a survey chooses are not refused: they idle."""
+        kappas, copies = len(self.settings.ensemble.kappa or ()), self.settings.run.copies
+        if 0 < (most := kappas * copies) < ranks:
+            ladder = f"{kappas} kappas x {copies} copies" if copies > 1 else "one for each kappa"
+            raise InputError(
+                f"{ranks} ranks are more than the {most} replicas ({ladder}). Use at most {most}, "
+                f"or fill them with independent ladders: --set run.copies={-(-ranks // kappas)}"
+            )
 
     def check_memory(self, ranks: int, node: Sequence[int]) -> None:
-        admission.check_memory(self.settings, ranks, node)
+        memory.check_memory(self.settings, ranks, node)
 
     def check_model(self) -> None:
-
         preflight(self.settings)
 
     def is_done(self, saved: Result) -> bool:

@@ -15,7 +15,7 @@ from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.exchange import Rounds
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.replicas import RankReplicas
-from sqens_hpc.sampling.resources.admission import check_surveyed_memory
+from sqens_hpc.sampling.resources.memory import check_surveyed_memory
 from sqens_hpc.sampling.starts import first_replicas
 from sqens_hpc.sampling.streams import empty_streams
 from sqens_hpc.sampling.tuning.stages import Judge, NextStage, Stages

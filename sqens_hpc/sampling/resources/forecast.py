@@ -9,8 +9,7 @@ import numpy as np
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel.world import SingleRank
-from sqens_hpc.sampling.resources.admission import check_memory
-from sqens_hpc.sampling.resources.memory import memory_needed
+from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Result

@@ -1,11 +1,13 @@
-"""How much memory a run needs, worked out without loading the compiler for a built-in model."""
+"""The memory that a run needs, and whether it fits. A built-in model loads no compiler here."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from sqens_hpc.kernels.scope import configuration_bytes
 from sqens_hpc.limits import KAPPAS
+from sqens_hpc.parallel import machine
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import BINS, TIME_BINS
@@ -32,6 +34,26 @@ def memory_needed(settings: Settings, ranks: int, kappas: int = _PILOT_KAPPAS) -
     mine = -(-replicas // ranks)
     rank = _PROGRAM + scratch * sites + (mine + 2) * live + mine * (saved + 2 * _STREAMS)
     return rank + (2 * replicas * (saved + _STREAMS) if ranks > 1 else 0), rank
+
+
+def check_memory(settings: Settings, ranks: int, node: Sequence[int]) -> None:
+    """`node` lists those of the ranks that are on this machine."""
+    machine.check_room(
+        memory_needed(settings, ranks),
+        node,
+        "Lower model.L, the number of kappas or run.copies, or ask for more memory or more nodes",
+    )
+
+
+def check_surveyed_memory(settings: Settings, kappas: int, ranks: int, node: Sequence[int]) -> None:
+    """The same, once a survey has chosen the number of kappas."""
+    machine.check_room(
+        memory_needed(settings, ranks, kappas),
+        node,
+        f"The survey chose {kappas} kappas. Ask for more memory or more nodes, and the same "
+        "command goes on from the last save; or start anew with a lower model.L, ensemble.count "
+        "or run.copies",
+    )
 
 
 def ample_kappas(settings: Settings) -> int:

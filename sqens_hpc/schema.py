@@ -1,6 +1,7 @@
 """What all tables of a run file share, and how a fault in one is raised."""
 
-from typing import ClassVar
+from types import UnionType
+from typing import Annotated, Any, ClassVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict
 
@@ -29,3 +30,12 @@ class Fault(ValueError):
         super().__init__(cause)
         self.cause = cause
         self.place = place
+
+
+def union_members(annotation: Any) -> list[Any]:
+    """The members of a union, bare of their constraints. Any other type is its only member."""
+    if get_origin(annotation) is Annotated:
+        return union_members(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [option for member in get_args(annotation) for option in union_members(member)]
+    return [annotation]

@@ -46,16 +46,14 @@ from sqens_hpc.analysis.thermodynamics.transition import locate
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.storage.records import ModelFacts, Result, Streams
+from sqens_hpc.storage.records import BY_TIME_BIN, ModelFacts, Result, Streams
 
 
 def analyze(result: Result) -> "LatticeAnalysis":
     """The thermodynamics of what a run has measured so far."""
     streams = result.state.streams
     if result.sweeps == 0:  # the streams of the warm-up are no measurement
-        binned = ["samples", "moments", "histogram", "order_samples", "order", "swaps"]
-        binned += ["pattern_samples", "correlation", "structure"]
-        streams = replace(streams, **{name: getattr(streams, name)[:, :0] for name in binned})
+        streams = replace(streams, **{name: getattr(streams, name)[:, :0] for name in BY_TIME_BIN})
     return LatticeAnalysis(result, streams)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.errors import SqensError
@@ -80,3 +81,17 @@ def share(rows: int, rank: int, size: int) -> range:
     """The contiguous rows that a rank holds. Ranks beyond the last row hold none."""
     busy = min(rows, size)
     return range(min(rows, rank * rows // busy), min(rows, (rank + 1) * rows // busy))
+
+
+def gather_rows(rows: dict[str, NDArray[Any]], world: World) -> dict[str, NDArray[Any]]:
+    """Each array with the rows of all ranks on rank 0, and nothing elsewhere."""
+    if world.size == 1:
+        return rows
+    shares = world.gather(rows)
+    if not shares:
+        return {}
+    # A rank with no rows cannot know how wide they are.
+    return {
+        name: np.concatenate([share[name] for share in shares if len(share[name])] or [rows[name]])
+        for name in rows
+    }

@@ -99,7 +99,7 @@ class RankReplicas:
         """Add the sweeps that were just made to the streams."""
         recorder = self._recorder
         if not len(self._walkers):
-            recorder.skip(count)
+            recorder.sweeps += count  # a rank that holds no replica still keeps count
             return
         recorder.record(self._trace, self._first_age + recorder.sweeps, count)
         if recorder.sweeps % self._correlate_every == 0:

@@ -1,13 +1,10 @@
 """Records with one row a replica, cut up for the ranks and put together again."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from sqens_hpc.arrays import Counts
-from sqens_hpc.parallel.world import World, share
+from sqens_hpc.parallel.world import World, gather_rows, share
 from sqens_hpc.storage.records import Replicas, State, Streams
 
 Rows = TypeVar("Rows", Streams, Replicas)
@@ -17,16 +14,9 @@ def take(record: Rows, rows: slice | Counts) -> Rows:
     return type(record)(**{name: array[rows] for name, array in vars(record).items()})
 
 
-def join(records: Sequence[Rows]) -> Rows:
-    if len(records) == 1:
-        return records[0]
-    names = vars(records[0])
-    return type(records[0])(**{n: np.concatenate([vars(r)[n] for r in records]) for n in names})
-
-
 def gather(record: Rows, world: World) -> Rows:
     """All rows on rank 0; the other ranks keep their own."""
-    return join(world.gather(record) or [record])
+    return replace(record, **gather_rows(vars(record), world))
 
 
 def scatter_rows(record: Rows | None, count: int, world: World) -> Rows:

@@ -10,12 +10,7 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.kernels.compiling.jit import allocating, cached, inlined
 from sqens_hpc.kernels.kernel import ORDER_EVERY, Trace
-from sqens_hpc.storage.records import BINS, TIME_BINS, ModelFacts, Streams
-
-_BY_TIME_BIN = (
-    *("samples", "moments", "histogram", "order_samples", "order"),
-    *("pattern_samples", "correlation", "structure", "swaps"),
-)
+from sqens_hpc.storage.records import BINS, BY_TIME_BIN, TIME_BINS, ModelFacts, Streams
 
 
 def time_bin_sweeps(sweeps: int) -> int:
@@ -71,7 +66,7 @@ class Recorder:
             room[:, : sums.shape[1]] = sums
             return room
 
-        arrays = {k: padded(v) if k in _BY_TIME_BIN else v.copy() for k, v in vars(streams).items()}
+        arrays = {k: padded(v) if k in BY_TIME_BIN else v.copy() for k, v in vars(streams).items()}
         self.streams, self.sweeps = Streams(**arrays), sweeps
         self._sums = _Sums(
             float(model.sites),
@@ -93,10 +88,6 @@ class Recorder:
         _record(self._sums, trace, age, count, self.sweeps, length)
         self.sweeps += count
 
-    def skip(self, count: int) -> None:
-        """Keep count on a rank that holds no replica."""
-        self.sweeps += count
-
     def record_pattern(self, row: int, correlation: Array, structure: Array) -> None:
         self.streams.pattern_samples[row, self.time_bin] += 1
         self.streams.correlation[row, self.time_bin] += correlation
@@ -104,11 +95,11 @@ class Recorder:
 
     def copy(self) -> Streams:
         """The streams so far, without the time bins that have not begun."""
-        begun = {name: getattr(self.streams, name)[:, : self.time_bin + 1] for name in _BY_TIME_BIN}
+        begun = {name: getattr(self.streams, name)[:, : self.time_bin + 1] for name in BY_TIME_BIN}
         return Streams(**{k: v.copy() for k, v in vars(replace(self.streams, **begun)).items()})
 
     def _merge_time_bins(self) -> None:
-        for name in _BY_TIME_BIN:
+        for name in BY_TIME_BIN:
             for sums in getattr(self.streams, name):
                 sums[: TIME_BINS // 2] = sums[::2] + sums[1::2]
                 sums[TIME_BINS // 2 :] = 0

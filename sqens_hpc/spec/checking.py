@@ -7,14 +7,14 @@ tuple of floats a range, and a union of tables is told apart by the `Literal` th
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
+from types import NoneType
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 from pydantic import ValidationError
 
 from sqens_hpc import limits
-from sqens_hpc.schema import Fault, Place, RunTable
+from sqens_hpc.schema import Fault, Place, RunTable, union_members
 from sqens_hpc.spec import values
 from sqens_hpc.spec.ranges import Range
 
@@ -36,17 +36,8 @@ def inside(key: str) -> Iterator[None]:
         raise Fault(fault.cause, key, *fault.place) from None
 
 
-def _options(annotation: Any) -> list[Any]:
-    """The members of a union, bare of their constraints."""
-    if get_origin(annotation) is Annotated:
-        return _options(get_args(annotation)[0])
-    if get_origin(annotation) in (Union, UnionType):
-        return [option for member in get_args(annotation) for option in _options(member)]
-    return [annotation]
-
-
 def _tables(annotation: Any) -> list[type[RunTable]]:
-    return [o for o in _options(annotation) if isinstance(o, type) and issubclass(o, RunTable)]
+    return [o for o in union_members(annotation) if isinstance(o, type) and issubclass(o, RunTable)]
 
 
 @dataclass(frozen=True)
@@ -56,7 +47,7 @@ class _Checker:
     def value(self, annotation: Any, given: object) -> object:
         if classes := _tables(annotation):
             return self.table(classes, given)
-        options = [option for option in _options(annotation) if option is not NoneType]
+        options = [option for option in union_members(annotation) if option is not NoneType]
         if len(options) > 1:
             return given
         (option,) = options
@@ -73,7 +64,7 @@ class _Checker:
 
     def items(self, annotation: Any, given: object) -> tuple[object, ...]:
         """A list, a single value or a range."""
-        if isinstance(given, Mapping | Range) and _options(annotation) == [float]:
+        if isinstance(given, Mapping | Range) and union_members(annotation) == [float]:
             return cast(Range, self.table([Range], given)).values()
         if isinstance(given, np.ndarray):
             given = given.tolist()

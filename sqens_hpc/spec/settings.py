@@ -39,11 +39,8 @@ class Settings(RunTable):
     @property
     def replicas(self) -> int | None:
         """Kappas times copies, unless a survey is to choose the number of kappas."""
-        return (
-            None
-            if self.ensemble.kappa_count is None
-            else self.ensemble.kappa_count * self.run.copies
-        )
+        kappas = self.ensemble.kappa_count
+        return None if kappas is None else kappas * self.run.copies
 
     @model_validator(mode="after")
     def _few_enough_replicas(self) -> Self:

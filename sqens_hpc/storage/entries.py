@@ -7,13 +7,13 @@ default may be absent from an older file.
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
-from types import UnionType
-from typing import Any, Union, cast, get_args, get_origin, get_type_hints
+from typing import Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
+from sqens_hpc.schema import union_members
 from sqens_hpc.storage.names import STORED_NAMES
 
 Entry = NDArray[Any] | str | bool | int | float | None
@@ -69,12 +69,8 @@ def _walk(value: object, path: str) -> Iterator[tuple[str, Entry]]:
         raise TypeError(f"{path}: a result file cannot hold {type(value).__name__}")
 
 
-def _options(hint: Any) -> tuple[Any, ...]:
-    return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
-
-
 def _build(hint: Any, path: str, left: Entries) -> object:
-    options = _options(hint)
+    options = union_members(hint)
     if _join(path, _CLASS) in left:
         name = left.pop(_join(path, _CLASS))
         for option in options:

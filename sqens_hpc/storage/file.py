@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel.world import World, on_rank_zero
+from sqens_hpc.parallel.world import World, gather_rows, on_rank_zero
 from sqens_hpc.storage import disk, layout, lock
 from sqens_hpc.storage.entries import Entries, Entry, Unknown, flatten, rebuild
 from sqens_hpc.storage.quantum_records import AnyResult
 from sqens_hpc.storage.rows import (
     can_write_together,
-    gather_rows,
     own_rows,
     plan_blanks,
     write_together,

@@ -103,6 +103,13 @@ class Streams:
     acceptance: Array  # (G, 2) of the kernel's blocks: the mean and the worst; NaN without blocks
 
 
+# The fields of `Streams` that have an axis of time bins.
+BY_TIME_BIN = (
+    *("samples", "moments", "histogram", "order_samples", "order"),
+    *("pattern_samples", "correlation", "structure", "swaps"),
+)
+
+
 @dataclass(frozen=True)
 class Replicas:
     """What a restart needs, for a run of rows."""

@@ -22,18 +22,6 @@ def own_rows(result: AnyResult) -> Rows:
     return {path: entry for path, entry in entries.items() if isinstance(entry, np.ndarray)}
 
 
-def gather_rows(rows: Rows, world: World) -> Rows:
-    """All rows on rank 0, and nothing elsewhere."""
-    shares = world.gather(rows)
-    if not shares:
-        return {}
-    # A rank with no rows cannot know how wide they are.
-    return {
-        path: np.concatenate([share[path] for share in shares if len(share[path])] or [rows[path]])
-        for path in rows
-    }
-
-
 def can_write_together(world: World) -> bool:
     return world.size > 1 and hasattr(world, "comm") and bool(h5py.get_config().mpi)
 

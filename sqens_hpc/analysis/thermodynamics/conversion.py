@@ -15,10 +15,10 @@ from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
 from sqens_hpc.arrays import Array, Counts
-from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.ensembles.eta import Eta, canonical
 from sqens_hpc.storage.records import ModelFacts
 
-CANONICAL = Eta("canonical", "kappa * u")
+CANONICAL = canonical()
 
 _NEGLIGIBLE = 36.0  # in the log of a weight
 _TAIL_SAMPLES = 32  # the outermost samples, which stand in for the unsampled energies

@@ -36,6 +36,7 @@ class QuantumAnalysis:
     """All values are absolute, and come from the samples that are finished."""
 
     result: QuantumResult
+    absolute = True
 
     @property
     def sites(self) -> int:

@@ -73,6 +73,10 @@ class LatticeAnalysis:
         return self.result.state.ladder
 
     @property
+    def eta(self) -> Eta:
+        return self.ladder.eta
+
+    @property
     def sites(self) -> int:
         return self.model.sites
 
@@ -151,7 +155,7 @@ class LatticeAnalysis:
 
     @cached_property
     def legendre(self) -> Legendre:
-        eta, kappa, u = self.ladder.eta, self.ladder.kappa, self.curve.u
+        eta, kappa, u = self.eta, self.ladder.kappa, self.curve.u
         sigma = smoothing.curve_sigma(self._arcs, len(self._psi))
         return Legendre(
             entropy=jackknife(entropy_from_psi(eta, kappa, self._psi, u)),
@@ -200,7 +204,7 @@ class LatticeAnalysis:
     @cached_property
     def _ensemble(self) -> EnsembleMoments:
         moments = resampled_moments(self.ladder, self.streams, self._binning)
-        return EnsembleMoments(self.ladder.eta, self.ladder.kappa, self.sites, moments)
+        return EnsembleMoments(self.eta, self.ladder.kappa, self.sites, moments)
 
     @cached_property
     def _bins(self) -> list[EnergyBins]:

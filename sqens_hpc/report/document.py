@@ -23,7 +23,7 @@ def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> 
             "finished": result.finished,
             "seed": result.state.seed,
             "settings": result.settings.model_dump(mode="json", by_alias=True),
-            "eta": shown.eta.formula,
+            "eta": analysis.eta.formula,
             "warnings": [asdict(warning) for warning in warnings],
             **shown.json_keys(),
             **{one.name: one.table.records() for one in listed if one.name != "transition"},

@@ -6,7 +6,6 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, ClassVar
 
 from sqens_hpc.analysis import LatticeAnalysis, Transition
-from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.report.health import health_facts
 from sqens_hpc.report.ladder import ensemble_keys, ladder_table
 from sqens_hpc.report.methods import lattice_methods
@@ -28,16 +27,8 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
     main_columns: ClassVar = {"The caloric table": CALORIC}
 
     @property
-    def eta(self) -> Eta:
-        return self.analysis.ladder.eta
-
-    @property
     def model_name(self) -> str:
         return self.analysis.model.name
-
-    @property
-    def absolute(self) -> bool:
-        return bool(self.analysis.absolute)
 
     @property
     def extent(self) -> str:
@@ -85,7 +76,7 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
                 "histogram": table_of(found.histogram).records(),
             },
             "heat_peak": single_values(peak).records()[0] if peak else None,
-            "absolute": self.absolute,
+            "absolute": analysis.absolute,
             "resolution": cell(float(analysis.curve.resolution)),
             **single_values(analysis.health).records()[0],
         }

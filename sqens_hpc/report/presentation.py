@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Generic, Literal, TypeVar
 
 from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
-from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation
 from sqens_hpc.report.summary import Answer, Fact
@@ -31,10 +30,6 @@ class Presentation(ABC, Generic[A]):
 
     tables: ClassVar[Mapping[str, TableEntry]]
     main_columns: ClassVar[Mapping[str, tuple[str, ...]]]  # of the points, under each title
-
-    @property
-    @abstractmethod
-    def eta(self) -> Eta: ...
 
     @property
     @abstractmethod
@@ -73,11 +68,6 @@ class Presentation(ABC, Generic[A]):
     def model_name(self) -> str:
         return self.analysis.result.settings.model.name
 
-    @property
-    def absolute(self) -> bool:
-        """Whether entropies and free energies have their true zero."""
-        return True
-
     def chosen_ladder(self) -> str | None:
         """The [ensemble] table that a survey chose, if one did."""
         return None
@@ -101,7 +91,7 @@ class Presentation(ABC, Generic[A]):
 
     @property
     def ensemble(self) -> str:
-        return _listed(f"{self.eta.kind} ensemble", self.parameters("ensemble"))
+        return _listed(f"{self.analysis.eta.kind} ensemble", self.parameters("ensemble"))
 
     def select(self, name: str) -> Selection:
         if name not in self.tables:

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, ClassVar, NoReturn
 
 from sqens_hpc.analysis.quantum import FEWEST_STATES, QuantumAnalysis
-from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.methods import SOURCE
 from sqens_hpc.report.notation import counted
@@ -26,10 +25,6 @@ class RingPresentation(Presentation[QuantumAnalysis]):
         "Raw values at u and beta, good to about 1/N": _RAW,
         "Corrected values at u_peak and beta_peak, good to 1/N^2": _CORRECTED,
     }
-
-    @property
-    def eta(self) -> Eta:
-        return self.analysis.eta
 
     @property
     def extent(self) -> str:

@@ -28,7 +28,7 @@ def analysis_text(shown: Presentation[Any], chosen: Table | None = None) -> str:
         return paragraphs(heading, "The run gives this table no rows.")
     parts = [heading, chosen.text(terminal_width())]
     relative = [column.name for column in chosen.columns if column.name.startswith(_RELATIVE)]
-    if relative and not shown.absolute:
+    if relative and not shown.analysis.absolute:
         parts.append(wrap(f"Relative, so that only differences count: {', '.join(relative)}."))
     return paragraphs(*parts)
 

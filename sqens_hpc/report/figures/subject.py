@@ -89,7 +89,8 @@ class Subject:
 
     def relative(self, label: str) -> str:
         """The label of an entropy or a free energy, which says if its zero is arbitrary."""
-        return label if all(one.shown.absolute for one in self.layers) else f"{label} (relative)"
+        absolute = all(one.shown.analysis.absolute for one in self.layers)
+        return label if absolute else f"{label} (relative)"
 
 
 def layers_of(results: Sequence[Presentation[Any]], labels: Sequence[str]) -> tuple[Layer, ...]:
@@ -137,7 +138,7 @@ def _traits(shown: Presentation[Any]) -> list[str]:
     return [
         f"{style.literal(name.title() if is_built_in(shown) else name)} model",
         *(_equation(*pair) for pair in shown.parameters("model").items()),
-        f"{style.literal(shown.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
+        f"{style.literal(shown.analysis.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
         *(_equation(*pair) for pair in shown.parameters("ensemble").items()),
     ]
 

@@ -18,11 +18,12 @@ from scipy import sparse
 
 from benchmarks.effort import QUICK
 from sqens_hpc.quantum.cost import sums_shape
-from sqens_hpc.quantum.ring import basis, sector_sizes
+from sqens_hpc.quantum.ring import sector_sizes
 from sqens_hpc.quantum.simulation import compile_kernel
 from sqens_hpc.quantum.worker import Worker
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.quantum_records import OpenSamples
+from tests.quantum.rings import basis
 
 Step = Callable[[], object]
 

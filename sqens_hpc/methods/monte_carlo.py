@@ -147,8 +147,10 @@ class MonteCarlo(Method[Result, State]):
             useful = "unknown until the survey ends; try {} to {}".format(*_SURVEY_RANKS)
         yield f"  useful ranks  {useful}"
         yield f"  sweeps        {about} {found.sweeps:,}, with the warm-up"
+        kappas = found.replicas // self.settings.run.copies
         for size in sorted({ranks, found.replicas}):
-            yield cost_line(size, about, found.seconds(size), found.memory(size))
+            needed = memory.memory_needed(self.settings, size, kappas)
+            yield cost_line(size, about, found.seconds(size), needed)
         if not found.complete:
             million = format_duration(1e6 * found.sweep_seconds)
             yield "The trial was too short to show where the run will end."

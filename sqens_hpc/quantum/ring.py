@@ -99,13 +99,3 @@ def _hops(
     unlike = np.bitwise_count(columns[:, None] & masks) == 1  # never in the padding
     hop_starts = np.cumsum([0, *unlike.sum(axis=1)])
     return hop_starts.astype(np.uint32), place[(columns[:, None] ^ masks)[unlike]].astype(np.uint32)
-
-
-def basis(ring: Ring, sector: int) -> Counts:
-    """The pattern at each place of a vector; negative in the padding."""
-    ups, parts = ring.sites // 2 - sector, []
-    for panel in np.flatnonzero(np.diff(ring.starts[sector])):
-        rows = ring.rows[ring.panels[panel] : ring.panels[panel + 1]]
-        first, *_, end = ring.runs[ups - panel]
-        parts.append((rows[:, None] << ring.low_sites | ring.columns[first:end]).ravel())
-    return np.concatenate(parts)

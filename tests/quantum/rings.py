@@ -97,3 +97,13 @@ def reference_pulls(analysis):
 
 def worst(named_pulls):
     return np.max([np.abs(values).max() for values in named_pulls.values()])
+
+
+def basis(ring, sector):
+    """The pattern at each place of a vector; negative in the padding."""
+    ups, parts = ring.sites // 2 - sector, []
+    for panel in np.flatnonzero(np.diff(ring.starts[sector])):
+        rows = ring.rows[ring.panels[panel] : ring.panels[panel + 1]]
+        first, *_, end = ring.runs[ups - panel]
+        parts.append((rows[:, None] << ring.low_sites | ring.columns[first:end]).ravel())
+    return np.concatenate(parts)

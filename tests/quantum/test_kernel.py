@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from sqens_hpc.quantum.cost import sums_shape
-from sqens_hpc.quantum.ring import basis, build_ring, sector_sizes
+from sqens_hpc.quantum.ring import build_ring, sector_sizes
 from sqens_hpc.quantum.worker import Worker
 from sqens_hpc.storage.quantum_records import MOMENTS, OpenSamples
-from tests.quantum.rings import ring_settings, spin_products
+from tests.quantum.rings import basis, ring_settings, spin_products
 
 
 def start_pass(settings, sector, seed=1, sample=0):

@@ -9,7 +9,7 @@ import numpy as np
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel.world import SingleRank
-from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
+from sqens_hpc.sampling.resources.memory import check_memory
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Result
@@ -22,7 +22,6 @@ _TUNED_AGE = 256  # sweeps after which a kernel runs at its full speed
 
 @dataclass(frozen=True)
 class Forecast:
-    settings: Settings
     ladder: Ladder | None  # the one that the survey chose, if it ended within the trial
     replicas: int  # and so the most ranks that are of use
     sweeps: int  # of each replica: survey, warm-up and measurement
@@ -31,10 +30,6 @@ class Forecast:
 
     def seconds(self, ranks: int) -> float:
         return math.ceil(self.replicas / ranks) * self.sweeps * self.sweep_seconds
-
-    def memory(self, ranks: int) -> tuple[int, int]:
-        """Bytes on rank 0, and on any other."""
-        return memory_needed(self.settings, ranks, self.replicas // self.settings.run.copies)
 
 
 def forecast(settings: Settings, judge: Callable[[Result], float]) -> Forecast:
@@ -73,7 +68,6 @@ def forecast(settings: Settings, judge: Callable[[Result], float]) -> Forecast:
     if fixed:
         sweeps, made = run.most_sweeps, (run.warmup or 0) * replicas
     return Forecast(
-        settings,
         ladder if not kappa and progress.stage != "survey" else None,
         replicas,
         sweeps + made // replicas,

@@ -108,7 +108,7 @@ def test_the_keys_are_checked_against_the_model(override, message, tmp_path):
 
 def test_keys_are_forgiven_suggested_and_missed(tmp_path):
     run_file = write_model(tmp_path, ("J: float = 1.0", "J=1, field=0.0"))
-    model = build_model(read(run_file, "model.j=2.5", "model.q=1e1").model)
+    model = build_model(read(run_file, "model.j=2.5", "model.q=1e1").model).own
     assert (model.couplings, model.q, type(model.q)) == ((-2.5,), 10, int)
     assert 'did you mean "field"?' in refusal(run_file, "model.feild=1")
     run_file.write_text(run_file.read_text().replace("q = 10", ""))

@@ -7,6 +7,7 @@ from sqens_hpc.models.declared import Amplitude, DeclaredModel, Majority
 from sqens_hpc.models.model import SpinModel
 
 BLOCK_SITES = 256  # the fewest that the block sweep takes
+_AMPLITUDES = 7  # order parameters that its flips can measure
 _SHELLS = {2: 2, 3: 1}  # of neighbours that its layout can read, by the dimension
 
 
@@ -25,7 +26,14 @@ def multispin_planes(model: SpinModel) -> int | None:
     if model.spin_type == "bit":
         amplitudes = all(isinstance(each, Amplitude) and each.power == 1 for each in model.order)
         products = all(term.formula == "product" for term in terms)
-        return 1 if products and amplitudes and len(terms) <= _SHELLS[lattice.dim] else None
+        return (
+            1
+            if products
+            and amplitudes
+            and len(model.order) <= _AMPLITUDES
+            and len(terms) <= _SHELLS[lattice.dim]
+            else None
+        )
     fits = (
         model.states_are_labels and len(terms) == 1 and list(map(type, model.order)) == [Majority]
     )

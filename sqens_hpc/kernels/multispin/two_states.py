@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.block.layout import (
     Layout,
     Spot,
@@ -20,14 +20,13 @@ from sqens_hpc.kernels.compiling.jit import inlined
 from sqens_hpc.kernels.simd.counts import Count, add, excess, look_up, pick, zero
 from sqens_hpc.kernels.simd.generator import Generator, Words
 from sqens_hpc.kernels.simd.vectors import LANES, Vector, keep_rolled, load, popcount, splat, total
-from sqens_hpc.lattices.lattice import hypercubic
 from sqens_hpc.models.declared import Amplitude, DeclaredModel
 
 
 class OneShellFlips(NamedTuple):
     """See `Move`. Nearest neighbours, on a square or a cubic lattice."""
 
-    signs: Counts  # (order parameters, wavevectors, colours)
+    wavevectors: int  # see `spin_flips`
     planes: int = 1
     step: int = 4
     signed: bool = True
@@ -43,13 +42,13 @@ class OneShellFlips(NamedTuple):
         return excess(flips, unlike, most), splat(0), generator
 
     def order(self, layout: Layout, words: Words, scratch: Words, order: Array) -> None:
-        _amplitudes(self.signs, layout, words, scratch, order)
+        _amplitudes(self.wavevectors, layout, words, scratch, order)
 
 
 class TwoShellFlips(NamedTuple):
     """See `Move`. The class is 5a + b, with a unlike nearest and b unlike diagonal neighbours."""
 
-    signs: Counts  # (order parameters, wavevectors, colours)
+    wavevectors: int  # see `spin_flips`
     planes: int = 1
     step: int = 4
     signed: bool = True
@@ -70,18 +69,19 @@ class TwoShellFlips(NamedTuple):
         return excess(flips, a, 4), excess(flips, b, 4), generator
 
     def order(self, layout: Layout, words: Words, scratch: Words, order: Array) -> None:
-        _amplitudes(self.signs, layout, words, scratch, order)
+        _amplitudes(self.wavevectors, layout, words, scratch, order)
 
 
 def spin_flips(model: DeclaredModel) -> OneShellFlips | TwoShellFlips:
-    colours = hypercubic(model.lattice.dim, 2)
-    orders = [
-        parameter.wavevectors for parameter in model.order if isinstance(parameter, Amplitude)
-    ]
-    signs = np.zeros((len(orders), max(map(len, orders)), colours.sites), np.int64)
-    for row, wavevectors in zip(signs, orders, strict=True):
-        row[: len(wavevectors)] = [colours.signs(k).ravel() for k in wavevectors]
-    return (OneShellFlips if len(model.hamiltonian) == 1 else TwoShellFlips)(signs)
+    """The order parameters become one number, since an array in a move slows the sweep by a tenth.
+
+    Its byte k has a bit for each wavevector of parameter k, which is numbered as a colour is.
+    """
+    wavevectors, places = 0, 2 ** np.arange(model.lattice.dim, 0, -1)
+    for k, parameter in enumerate(model.order):
+        assert isinstance(parameter, Amplitude)
+        wavevectors |= sum(1 << 8 * k + int(places @ each) for each in parameter.wavevectors)
+    return (OneShellFlips if len(model.hamiltonian) == 1 else TwoShellFlips)(wavevectors)
 
 
 @inlined
@@ -102,20 +102,25 @@ def _masks_if(visit: Visit, a: int, b: Count) -> Vector:
 
 
 @inlined
-def _amplitudes(signs: Counts, layout: Layout, words: Words, sums: Words, order: Array) -> None:
+def _amplitudes(wavevectors: int, layout: Layout, words: Words, sums: Words, order: Array) -> None:
     """Each Fourier component is a signed sum over the colours."""
     colours = 1 << len(layout.shape)
     for colour in range(colours):
+        keep_rolled()
         up = splat(0)
         for vector in range(layout.vectors):
             keep_rolled()
             up += popcount(load(words, place(layout, colour, vector)))
         sums[colour] = 2 * total(up) - layout.sites
-    for k in range(signs.shape[0]):
+    for k in range(len(order)):
         squares = 0
-        for j in range(signs.shape[1]):
-            component = 0
-            for colour in range(colours):
-                component += signs[k, j, colour] * np.int64(sums[colour])
-            squares += component * component
+        for wave in range(colours):
+            keep_rolled()
+            if wavevectors >> 8 * k + wave & 1:
+                component = 0
+                for colour in range(colours):
+                    keep_rolled()
+                    odd = (wave & colour) ^ (wave & colour) >> 1 ^ (wave & colour) >> 2
+                    component += (1 - 2 * (odd & 1)) * np.int64(sums[colour])
+                squares += component * component
         order[k] = math.sqrt(squares) / (colours * layout.sites)

@@ -22,7 +22,7 @@ def propose(spin, randoms, parameters):
 """
 _ANOTHER_STATE = """
 def propose(spin, randoms, parameters):
-    other = {lowest} + int(randoms[0] * (parameters[0] - 1))
+    other = {lowest} + int({place})
     return other + (other >= spin)
 """
 # The further parameters are log(1/q + k/z), for a state that k of the z neighbours have.
@@ -40,7 +40,8 @@ def change(old, new, near, parameters):
     return {changes},
 
 def order(spins, parameters):
-    size, lines = len(spins), spins.reshape(-1, len(spins))
+    size = {line}
+    lines = spins.reshape(-1, size)
     {sums} = 0
     for y in range(len(lines)):
         for x in range(size):
@@ -58,7 +59,11 @@ def rules_for(model: SpinModel, favour_neighbours: bool = False) -> Rules:
     near: list[Site] = []
     changes = ", ".join(_change(term, near) for term in model.hamiltonian)
     flips, count = model.spin_type == "bit", len(model.states)
-    proposal = _FLIP if flips else _ANOTHER_STATE.format(lowest=model.states[0])
+    # For spin 1, a comparison picks the same state as the product, and saves a tenth of the time.
+    place = (
+        "randoms[0] >= 0.5" if model.states == range(-1, 2) else "randoms[0] * (parameters[0] - 1)"
+    )
+    proposal = _FLIP if flips else _ANOTHER_STATE.format(lowest=model.states[0], place=place)
     logs = [log(1 / count + k / len(near)) for k in range(len(near) + 1) if favour_neighbours]
     source = _FAVOURING_NEIGHBOURS if favour_neighbours else proposal
     source += _CHANGE_AND_ORDER.format(changes=changes, **_order(model))
@@ -111,7 +116,14 @@ def _order(model: DeclaredModel) -> dict[str, str]:
             additions.append(f"m{len(additions)} += {'s * ' * parameter.power}{sign}")
         orders.append(f"sqrt({' + '.join(squares)}) / spins.size")
     sums = " = ".join(f"m{k}" for k in range(len(additions) or 1))
-    return {"sums": sums, "additions": "; ".join(additions), "orders": ", ".join(orders)}
+    # Where no sign alternates, the lattice is summed as one long line, which vectorises better.
+    line = "len(spins)" if any("x" in each or "y" in each for each in additions) else "spins.size"
+    return {
+        "line": line,
+        "sums": sums,
+        "additions": "; ".join(additions),
+        "orders": ", ".join(orders),
+    }
 
 
 @allocating

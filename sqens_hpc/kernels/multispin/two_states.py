@@ -121,6 +121,6 @@ def _amplitudes(wavevectors: int, layout: Layout, words: Words, sums: Words, ord
                 for colour in range(colours):
                     keep_rolled()
                     odd = (wave & colour) ^ (wave & colour) >> 1 ^ (wave & colour) >> 2
-                    component += (1 - 2 * (odd & 1)) * np.int64(sums[colour])
+                    component += (1 - 2 * (odd & 1)) * int(np.int64(sums[colour]))
                 squares += component * component
         order[k] = math.sqrt(squares) / (colours * layout.sites)

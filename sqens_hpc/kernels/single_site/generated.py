@@ -60,9 +60,8 @@ def rules_for(model: SpinModel, favour_neighbours: bool = False) -> Rules:
     changes = ", ".join(_change(term, near) for term in model.hamiltonian)
     flips, count = model.spin_type == "bit", len(model.states)
     # For spin 1, a comparison picks the same state as the product, and saves a tenth of the time.
-    place = (
-        "randoms[0] >= 0.5" if model.states == range(-1, 2) else "randoms[0] * (parameters[0] - 1)"
-    )
+    spin_one = model.states == range(-1, 2)
+    place = "1 - (randoms[0] < 0.5)" if spin_one else "randoms[0] * (parameters[0] - 1)"
     proposal = _FLIP if flips else _ANOTHER_STATE.format(lowest=model.states[0], place=place)
     logs = [log(1 / count + k / len(near)) for k in range(len(near) + 1) if favour_neighbours]
     source = _FAVOURING_NEIGHBOURS if favour_neighbours else proposal

@@ -17,9 +17,10 @@ OFFSETS = ((1, 0), (0, 1), (1, 1), (1, -1))  # of the J1-J2 model's bonds
 
 
 @functools.cache
-def _library() -> ctypes.CDLL:
+def compiled(name: str) -> ctypes.CDLL:
+    """A C file of this folder."""
     with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(__file__).with_name("metropolis.c"), Path(folder, "metropolis.so")
+        source, library = Path(__file__).with_name(f"{name}.c"), Path(folder, f"{name}.so")
         flags = ["-O3", "-march=native", "-shared", "-fPIC"]
         subprocess.run(
             [os.environ.get("CC", "cc"), *flags, source, "-o", library, "-lm"], check=True
@@ -33,7 +34,7 @@ class PlainLoop:
     def __init__(self, case: Case, spins: np.ndarray, energy: float, seed: int = 0) -> None:
         self.spins, self.energy = spins.copy(), energy
         self._case, self._generator = case, seed_generator(seed)
-        self._loop = getattr(_library(), case.model)
+        self._loop = getattr(compiled("metropolis"), case.model)
 
     def advance(self, sweeps: int) -> np.ndarray:
         """The energy after each sweep."""

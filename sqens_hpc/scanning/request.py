@@ -13,6 +13,7 @@ from sqens_hpc.schema import Fault
 from sqens_hpc.spec import values
 from sqens_hpc.spec.runfile import Draft
 from sqens_hpc.spec.settings import Settings
+from sqens_hpc.spec.variable import coupling_place
 
 Value = int | float | str
 SIZE_KEY = "model.L"
@@ -125,6 +126,7 @@ def make_request(
             for key in (*varied, SIZE_KEY) if listed_sizes else varied:
                 message = re.sub(f"(?i)^--set (?={re.escape(key)}:)", "--vary ", message)
             raise InputError(message) from None
+        _check_not_squeezed(varied, checked[0])
         points.append(point)
     targets = dict(_target(name, error) for name, error in precision)
     sets_lengths = not (checked[0].run.sweeps or checked[0].run.target_error)
@@ -158,6 +160,17 @@ def _full_key(name: str) -> str:
     if name == "L" or values.match(name, [SIZE_KEY]):
         return SIZE_KEY
     return name if "." in name else f"model.{name}"
+
+
+def _check_not_squeezed(varied: Iterable[str], settings: Settings) -> None:
+    """No run uses the squeezed term's coupling, so all its values would give the same point."""
+    term = settings.ensemble.variable
+    place = coupling_place(settings.model.model_dump(), term) if term else ()
+    if place and (key := values.match(".".join(("model", *place)), varied)):
+        raise InputError(
+            f'vary {key}: this is the coupling of "{term}", which ensemble.variable squeezes, so '
+            "the scan finds its value at the transition; vary T or another key instead"
+        )
 
 
 def _distinct(name: str, listed: Sequence[object]) -> tuple[Value, ...]:

@@ -37,8 +37,13 @@ def with_placeholder(tables: Any) -> Any:
 
 def without_placeholder(model: dict[str, Any], term: str | None) -> dict[str, Any]:
     """The keys of a checked [model] table, less the coupling of the squeezed term."""
-    place = _coupling_places(model).get(term or "")
+    place = coupling_place(model, term)
     return _without(model, place) if place else model
+
+
+def coupling_place(model: Mapping[str, Any], term: str | None) -> Place:
+    """The key of a checked [model] table that holds the term's coupling. Empty if none is known."""
+    return _coupling_places(model).get(term or "", ())
 
 
 def name_variable(model: Mapping[str, Any], term: str, temperature: float) -> Variable:

@@ -68,3 +68,23 @@ def test_a_varied_number_reaches_the_model_unrounded(values):
 def test_bad_input_is_refused_before_any_work(read, vary, options, message):
     with pytest.raises(InputError, match=message):
         read(*vary, **options)
+
+
+DECLARED = {
+    "L": 8,
+    "terms": {"bonds": {"coupling": -1, "neighbours": 1}, "field": {"coupling": 0.5}},
+}
+
+
+@pytest.mark.parametrize(
+    ("model", "term", "own", "other"),
+    [
+        ({"name": "blume-capel", "L": 8}, "occupation", "delta", "h"),
+        (DECLARED, "field", "model.terms.field.coupling", "model.terms.bonds.coupling"),
+    ],
+)
+def test_the_coupling_that_a_scan_finds_cannot_be_varied(model, term, own, other):
+    draft = Draft({"model": model, "ensemble": {"variable": term, "temperature": 0.5}})
+    with pytest.raises(InputError, match=f'{own}: this is the coupling of "{term}".*vary T'):
+        make_request(draft, vary=[(own, [1, 2])])
+    assert len(make_request(draft, vary=[(other, [1, 2]), ("T", [0.4, 0.5])]).points) == 4

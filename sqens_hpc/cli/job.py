@@ -74,7 +74,7 @@ def job(
     is_scan = is_scan or bool(vary or precision or largest)
     if is_scan and array:
         raise InputError(f"--sizes makes an array of runs; for a scan, write --vary L={sizes}")
-    is_scan = is_scan or not (array or read_draft(file).gives("model", "L", overrides))
+    is_scan = is_scan or (not array and read_draft(file).given(("model", "L"), overrides) is None)
     result = (output or (default_folder if is_scan else default_output)(file)).absolute()
     stem = str(result).removesuffix(".h5")
     # Every run is checked now, and not after a day in the queue.

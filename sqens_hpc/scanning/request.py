@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from sqens_hpc import limits
 from sqens_hpc.errors import InputError
+from sqens_hpc.models.from_terms import FromTerms
 from sqens_hpc.schema import Fault
 from sqens_hpc.spec import values
 from sqens_hpc.spec.runfile import Draft
@@ -47,7 +48,7 @@ class Point:
 
     varied: tuple[tuple[str, Value], ...]
     draft: Draft
-    overrides: tuple[str, ...]  # those of the user, and then the varied keys
+    overrides: tuple[str, ...]
 
     @property
     def named_values(self) -> dict[str, Value]:
@@ -58,10 +59,10 @@ class Point:
         """Of the names of its result files, which go on as in L16.h5."""
         return "".join(f"{short_name(key)}={value}-" for key, value in self.varied)
 
-    def settings(self, size: int | None, *more: str) -> Settings:
+    def settings(self, size: int | None) -> Settings:
         """With no `size`, the L is that of the run file."""
-        sized = () if size is None else (f"{SIZE_KEY}={size}",)
-        settings = self.draft.check((*self.overrides, *sized, *more))
+        varied = self.varied if size is None else (*self.varied, (SIZE_KEY, size))
+        settings = self.draft.check(self.overrides, [f"{key}={value}" for key, value in varied])
         if not isinstance(settings, Settings):
             raise InputError("a Heisenberg ring has no transition to scan; use `sqens run`")
         return settings
@@ -96,8 +97,10 @@ def make_request(
 ) -> Request:
     """Every point is checked now, and not after hours of work on the others."""
     varied: dict[str, tuple[Value, ...]] = {}
+    declared = draft.given(("model", "terms"), overrides)
+    terms = [str(term) for term in declared] if isinstance(declared, dict) else []
     for name, listed in vary:
-        key = _full_key(name)
+        key = _full_key(name, terms)
         if values.match(key, varied):
             raise InputError(f"vary {values.shorten(name)}: given twice; join the two lists")
         if values.match(key, ["ensemble.variable"]):
@@ -107,7 +110,7 @@ def make_request(
     if not all(isinstance(size, int) for size in listed_sizes):
         raise InputError("vary L: sizes are whole numbers, as in L=16,24,32")
     sizes: tuple[int | None, ...] = tuple(sorted(map(int, listed_sizes)))
-    sizes = sizes or (None,) * draft.gives("model", "L", overrides)
+    sizes = sizes or (None,) * (draft.given(("model", "L"), overrides) is not None)
     if (count := math.prod(map(len, varied.values())) * max(len(sizes), 1)) > limits.SCAN_RUNS:
         raise InputError(
             f"vary: {count:,} combinations are past the limit of {limits.SCAN_RUNS:,}; give fewer"
@@ -117,15 +120,8 @@ def make_request(
 
     points = []
     for combination in itertools.product(*varied.values()):
-        pairs = tuple(zip(varied, combination, strict=True))
-        point = Point(pairs, draft, (*overrides, *(f"{key}={value}" for key, value in pairs)))
-        try:
-            checked = [point.settings(size) for size in sizes] or [next(point.valid_sides())[1]]
-        except InputError as error:
-            message = str(error)
-            for key in (*varied, SIZE_KEY) if listed_sizes else varied:
-                message = re.sub(f"(?i)^--set (?={re.escape(key)}:)", "--vary ", message)
-            raise InputError(message) from None
+        point = Point(tuple(zip(varied, combination, strict=True)), draft, tuple(overrides))
+        checked = [point.settings(size) for size in sizes] or [next(point.valid_sides())[1]]
         _check_not_squeezed(varied, checked[0])
         points.append(point)
     targets = dict(_target(name, error) for name, error in precision)
@@ -150,8 +146,8 @@ def short_name(key: str) -> str:
     return key if name in _LIMITS else name
 
 
-def _full_key(name: str) -> str:
-    """A key with no table is the model's, unless it is the temperature."""
+def _full_key(name: str, terms: Sequence[str]) -> str:
+    """A key with no table is the model's, unless it is the temperature. `terms` are declared."""
     name = name.strip() if isinstance(name, str) else ""
     if not re.fullmatch(r"\w[\w-]*(\.\w[\w-]*)*", name):
         raise InputError(f"vary {values.show(name)}: name a key, such as model.J2 or L")
@@ -159,7 +155,28 @@ def _full_key(name: str) -> str:
         return "ensemble.temperature"
     if name == "L" or values.match(name, [SIZE_KEY]):
         return SIZE_KEY
+    keys = name.split(".")
+    if len(keys) > 1 and (table := values.match(keys[0], Settings.model_fields)):
+        if table != "model":
+            return name
+        keys = keys[1:]
+    if values.match(keys[0], terms) and not values.match(keys[0], FromTerms.model_fields):
+        keys = ["terms", *keys]
+    if len(keys) > 1 and values.match(keys[0], ["terms"]):
+        return _term_key(name, keys[1:], terms)
     return name if "." in name else f"model.{name}"
+
+
+def _term_key(name: str, keys: Sequence[str], terms: Sequence[str]) -> str:
+    """A term stands for its coupling. An override of a misspelt term would declare a new one."""
+    term, *rest = keys
+    if terms and not values.match(term, terms):
+        cause = f"the model has no term {values.show(term)}; {values.suggest(term, terms)}"
+        raise InputError(f"vary {values.shorten(name)}: {cause}")
+    key = ".".join(rest) or "coupling"
+    return (
+        f"model.terms.{values.match(term, terms) or term}.{values.match(key, ['coupling']) or key}"
+    )
 
 
 def _check_not_squeezed(varied: Iterable[str], settings: Settings) -> None:

@@ -33,25 +33,34 @@ class Draft:
     text: str = ""
     path: str | os.PathLike[str] | None = None  # None if the tables come from Python
 
-    def check(self, overrides: Sequence[str] = ()) -> AnySettings:
-        """The checked settings. Each override is `table.key=value`; the last for a key wins."""
+    def check(self, overrides: Sequence[str] = (), varied: Sequence[str] = ()) -> AnySettings:
+        """The checked settings. Each override is `table.key=value`; the last for a key wins.
+
+        `varied` are further overrides, which a message lays to `--vary`.
+        """
         tables = _copied(self.tables)
-        overridden = [_override(tables, override) for override in overrides]
+        flagged = [
+            (flag, _override(tables, override, flag))
+            for flag, given in (("--set", overrides), ("--vary", varied))
+            for override in given
+        ]
         try:
             return _check(tables, Path(self.path or "").parent)
         except Fault as fault:
             place = tuple(map(values.fold, fault.place))
-            from_flag = any(_overlap(place, keys) for keys in overridden)
-            source = "" if self.path is None else "--set " if from_flag else f"{self.path}: "
+            flags = [flag for flag, keys in flagged if _overlap(place, keys)]
+            source = "" if self.path is None else f"{flags[-1]} " if flags else f"{self.path}: "
             raise InputError(f"{source}{_describe(fault)}") from None
 
-    def gives(self, table: str, key: str, overrides: Sequence[str] = ()) -> bool:
-        """Whether the key has a value, in any spelling."""
-        tables = _copied(self.tables)
+    def given(self, place: Place, overrides: Sequence[str] = ()) -> object:
+        """The unchecked value of a key, in any spelling, or None."""
+        found = _copied(self.tables)
         for override in overrides:
-            _override(tables, override)
-        keys = tables.get(values.match(table, map(str, tables)))
-        return isinstance(keys, dict) and keys.get(values.match(key, map(str, keys))) is not None
+            _override(found, override, "--set")
+        for key in place:
+            is_table = isinstance(found, dict)
+            found = found.get(values.match(key, map(str, found))) if is_table else None
+        return found
 
 
 def read_draft(path: str | os.PathLike[str]) -> Draft:
@@ -114,13 +123,13 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def _override(tables: dict[str, Any], override: str) -> Place:
+def _override(tables: dict[str, Any], override: str, flag: str) -> Place:
     """Put one value into the tables, and give its place."""
     name, _, text = (part.strip() for part in override.partition("="))
     keys = [key.strip() for key in name.split(".")]
     if not (text and all(keys) and len(keys) <= limits.NESTING):
         raise InputError(
-            f"--set {values.show(override)}: write table.key=value, as in --set run.sweeps=1e7"
+            f"{flag} {values.show(override)}: write table.key=value, as in {flag} run.sweeps=1e7"
         )
     table = tables
     for key in keys[:-1]:

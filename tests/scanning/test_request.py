@@ -52,6 +52,8 @@ def test_a_varied_number_reaches_the_model_unrounded(values):
         (["q=8,9", "model.q=5,6"], {}, "given twice"),
         (["q=8,1"], {}, "--vary model.q: must be at least 2"),
         (["qq=8,9"], {}, '--vary model.qq: unknown key; .*"q"'),
+        (["terms.bonds.coupling=1,2"], {}, "--vary model.terms: unknown key; a built-in model"),
+        (["ensembel.lambda=1,2"], {}, '--vary ensembel: .*"ensemble"'),
         (["q=../8"], {}, "vary q: must be a number"),
         (["../q=8,9"], {}, "name a key"),
         (["L=16,24.5"], {}, "sizes are whole numbers"),
@@ -88,3 +90,27 @@ def test_the_coupling_that_a_scan_finds_cannot_be_varied(model, term, own, other
     with pytest.raises(InputError, match=f'{own}: this is the coupling of "{term}".*vary T'):
         make_request(draft, vary=[(own, [1, 2])])
     assert len(make_request(draft, vary=[(other, [1, 2]), ("T", [0.4, 0.5])]).points) == 4
+
+
+@pytest.mark.parametrize(
+    "key", ["bonds", "bonds.coupling", "terms.bonds", "Terms.Bonds.Coupling", "model.terms.bonds"]
+)
+def test_a_declared_coupling_is_varied_by_any_short_form_of_its_key(key):
+    points = make_request(Draft({"model": DECLARED}), vary=[(key, [-1, -2])]).points
+    assert [point.prefix for point in points] == ["bonds=-1-", "bonds=-2-"]
+    assert points[1].settings(None).model.terms["bonds"].coupling == -2
+
+
+@pytest.mark.parametrize(
+    ("key", "message"),
+    [
+        (
+            "model.terms.bond.coupling",
+            'vary .*: the model has no term "bond"; did you mean "bonds"',
+        ),
+        ("bonds.couplng", '--vary model.terms.bonds.couplng: unknown key; .*"coupling"'),
+    ],
+)
+def test_a_misspelt_term_or_key_is_refused(key, message):
+    with pytest.raises(InputError, match=message):
+        make_request(Draft({"model": DECLARED}, path="run.toml"), vary=[(key, [1, 2])])

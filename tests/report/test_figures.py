@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis import analyze, scale
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import encode
 from sqens_hpc.report.figures.catalogue import PANELS, SHEETS
+from sqens_hpc.report.figures.diagram import draw_fits
 from sqens_hpc.report.figures.subject import NothingToDraw
 from sqens_hpc.storage.records import encode_spins
 from tests.analysis import synthetic
@@ -163,6 +164,16 @@ def test_scaling_marks_the_limit_at_zero():
     assert x == 0
     assert beta == pytest.approx(1, abs=1e-3)
     assert encode(figure, "png", 40).startswith(b"\x89PNG")
+
+
+def test_exponential_corrections_are_not_joined_to_the_limit():
+    scaling = scale([synthetic.two_phases(L, 0.5 * L, 1e6) for L in (16, 20, 24)])
+    for axes in draw_fits(scaling).axes[:2]:
+        label = next(text for text in legend(axes) if "exponential" in text)
+        (fitted,) = (line for line in axes.lines if line.get_label() == label)
+        assert fitted.get_xdata() == pytest.approx([1 / 24, 1 / 20, 1 / 16])
+        joined = [line for line in axes.lines if line.get_linestyle() != "None"]
+        assert [np.ptp(line.get_ydata()) for line in joined] == [0]
 
 
 def with_spins(spins, spin_type):

@@ -25,15 +25,16 @@ def beta(axes: Axes, scaling: Scaling) -> None:
     label = (
         r"transition $\beta$" if variable.is_energy else f"coexistence {symbol(variable.conjugate)}"
     )
-    _fit(axes, scaling.beta.scaled(variable.conjugate_per_beta), label)
+    fit = scaling.beta.scaled(variable.conjugate_per_beta)
+    _fit(axes, fit, label, _MARKS[scaling.method])
 
 
 def latent_heat(axes: Axes, scaling: Scaling) -> None:
-    _fit(axes, scaling.latent_heat, jump_label(scaling.variable))
+    _fit(axes, scaling.latent_heat, jump_label(scaling.variable), _MARKS[scaling.method])
 
 
 def two_sigma(axes: Axes, scaling: Scaling) -> None:
-    _fit(axes, scaling.two_sigma, TENSION)
+    _fit(axes, scaling.two_sigma, TENSION, _curve)
 
 
 def barrier(axes: Axes, scaling: Scaling) -> None:
@@ -52,13 +53,34 @@ def jump_label(variable: Variable) -> str:
     return "latent heat" if variable.is_energy else f"jump in {symbol(variable.symbol)}"
 
 
-def _fit(axes: Axes, fit: Fit, label: str) -> None:
+def _curve(axes: Axes, fit: Fit, form: str) -> None:
+    marks.band(axes, fit.line_x, fit.line, style.BLUE, form, linewidth=0.8)
+
+
+def _corrections(axes: Axes, fit: Fit, form: str) -> None:
+    """The limit as a level, and a bar from there to the fitted value at each size.
+
+    Exponential corrections come from each size's own histogram and may change sign. A line that
+    joined them to the limit would show a course between the sizes that the fit does not have.
+    """
+    marks.band(
+        axes, fit.line_x[[0, -1]], fit.limit[np.newaxis][[0, 0]], style.VERMILION, linewidth=0.6
+    )
+    x, fitted = fit.line_x[1:], fit.line.value[1:]
+    axes.vlines(x, fit.limit.value, fitted, style.BLUE, "dotted", linewidth=0.6)
+    axes.plot(x, fitted, "_", color=style.BLUE, markersize=9, markeredgewidth=0.8, label=form)
+
+
+_MARKS = {"power-law": _curve, "exponential": _corrections}
+
+
+def _fit(axes: Axes, fit: Fit, label: str, mark: Callable[[Axes, Fit, str], None]) -> None:
     used = fit.sizes >= fit.smallest_size
     quality = rf", $\chi^2$/dof = {fit.chi2:.1f}/{fit.dof}" if fit.dof else ""
     formula, *remarks = fit.form.split(", ")
     formula = formula.replace("exponential", r"\mathrm{exponential}")
     form = "\n".join([f"${formula}${quality}", *(r.partition(" since")[0] for r in remarks)])
-    marks.band(axes, fit.line_x, fit.line, style.BLUE, form, linewidth=0.8)
+    mark(axes, fit, form)
     marks.points(axes, fit.x[used], fit.measured[used], style.BLUE)
     marks.points(axes, fit.x[~used], fit.measured[~used], style.BLUE, "o", "not fitted", True)
     limit = rf"$L\to\infty$: {summary.estimate(fit.limit)}"

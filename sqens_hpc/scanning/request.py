@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from sqens_hpc import limits
 from sqens_hpc.errors import InputError
+from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.models.from_terms import FromTerms
+from sqens_hpc.models.periods import ordering_period
 from sqens_hpc.schema import Fault
 from sqens_hpc.spec import values
 from sqens_hpc.spec.runfile import Draft
@@ -21,6 +23,7 @@ SIZE_KEY = "model.L"
 
 # Even sides with small factors, which the fast kernels and most ordered states fit.
 SIDES = (4, 6, *(side << k for k in range(12) for side in (8, 10, 12)))
+_OTHER_SIDES = range(7, 64)  # for a term whose wave fits none of those
 # A model's parameter may have the name of a limit, and then keeps its table's name before it.
 _LIMITS = ("verdict", "beta", "coupling", "latent_heat", "jump", "two_sigma", "phases")
 _QUANTITIES = {"coupling": "beta", "jump": "latent_heat"} | {
@@ -67,16 +70,26 @@ class Point:
             raise InputError("a Heisenberg ring has no transition to scan; use `sqens run`")
         return settings
 
+    def settings_at_any_size(self) -> Settings:
+        """If the model accepts no size, the cause is raised."""
+        for _, settings in self._accepted((*SIDES, *_OTHER_SIDES)):
+            return settings
+        return self.settings(24)  # a size that is seldom itself the cause
+
     def valid_sides(self) -> Iterator[tuple[int, Settings]]:
-        """Those of `SIDES` that the model accepts. If it accepts none, the cause is raised."""
-        refusals = []
-        for side in SIDES:
+        """The sides that the model accepts and its ordered states fit, rising."""
+        model = self.settings_at_any_size().model
+        period = ordering_period(model.declare()) if isinstance(model, Declaration) else 1
+        factor = math.lcm(2, period) // 2
+        return self._accepted(SIDES if factor == 1 else (factor * side for side in (2, *SIDES)))
+
+    def _accepted(self, sides: Iterable[int]) -> Iterator[tuple[int, Settings]]:
+        for side in sides:
             try:
-                yield side, self.settings(side)
-            except InputError as refusal:
-                refusals.append(refusal)
-        if len(refusals) == len(SIDES):
-            raise refusals[SIDES.index(24)]  # a size that is seldom itself the cause
+                settings = self.settings(side)
+            except InputError:
+                continue
+            yield side, settings
 
 
 @dataclass(frozen=True)
@@ -121,7 +134,7 @@ def make_request(
     points = []
     for combination in itertools.product(*varied.values()):
         point = Point(tuple(zip(varied, combination, strict=True)), draft, tuple(overrides))
-        checked = [point.settings(size) for size in sizes] or [next(point.valid_sides())[1]]
+        checked = [point.settings(size) for size in sizes] or [point.settings_at_any_size()]
         _check_not_squeezed(varied, checked[0])
         points.append(point)
     targets = dict(_target(name, error) for name, error in precision)

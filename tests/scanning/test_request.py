@@ -114,3 +114,19 @@ def test_a_declared_coupling_is_varied_by_any_short_form_of_its_key(key):
 def test_a_misspelt_term_or_key_is_refused(key, message):
     with pytest.raises(InputError, match=message):
         make_request(Draft({"model": DECLARED}, path="run.toml"), vary=[(key, [1, 2])])
+
+
+TRIANGLES = {"coupling": -1, "sites": [[[0, 0], [1, 0], [0, 1]], [[1, 0], [0, 1], [1, 1]]]}
+
+
+@pytest.mark.parametrize(
+    ("model", "sides"),
+    [
+        ({"name": "j1j2", "J2": 0.6}, [4, 6, 8, 10]),
+        ({"lattice": "triangular", "terms": {"triangles": TRIANGLES}}, [6, 12, 18, 24]),
+        ({"terms": {"wave": {"coupling": 1, "wavevector": [1 / 7, 0]}}}, [14, 28, 42, 56]),
+    ],
+)
+def test_the_chosen_sides_fit_the_period_of_the_model(model, sides):
+    (point,) = make_request(Draft({"model": model})).points
+    assert [side for side, _ in point.valid_sides()][:4] == sides

@@ -23,7 +23,7 @@ from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY, extrapolate, with_systematic
 from sqens_hpc.analysis.thermodynamics.infinite import (
     TRUE_BARRIER,
-    Coexistence,
+    CoexistenceLimit,
     coexistence,
     pure_phases,
 )
@@ -197,7 +197,7 @@ def _stated_phases(lattices: Sequence[LatticeSummary]) -> float | None:
     return stating[0].settings.phases if stating else None
 
 
-def _coexistence(sizes: _Sizes, stated: float | None) -> Coexistence | None:
+def _coexistence(sizes: _Sizes, stated: float | None) -> CoexistenceLimit | None:
     if not grows_as_area(sizes.barrier, sizes.area):
         return None
     barrier, area = sizes.barrier.value[-2:], sizes.area[-2:]
@@ -207,7 +207,7 @@ def _coexistence(sizes: _Sizes, stated: float | None) -> Coexistence | None:
     return coexistence(lengths, lattices, stated)
 
 
-def _contradiction(measured: Coexistence, stated: float) -> Finding | None:
+def _contradiction(measured: CoexistenceLimit, stated: float) -> Finding | None:
     log_phases = measured.log_phases
     sigmas = abs(log_phases.value - math.log(stated)) / log_phases.error
     if sigmas < _CONTRADICTED:
@@ -220,11 +220,11 @@ def _contradiction(measured: Coexistence, stated: float) -> Finding | None:
     )
 
 
-def _size_values(sizes: _Sizes, found: Coexistence | None) -> SizeValues:
+def _size_values(sizes: _Sizes, found: CoexistenceLimit | None) -> SizeValues:
     each, lengths = sizes.each, sizes.lengths
     rows = {size: k for k, size in enumerate(found.sizes.tolist())} if found else {}
 
-    def at_limit(read: Callable[[Coexistence, int], Estimate]) -> Estimate:
+    def at_limit(read: Callable[[CoexistenceLimit, int], Estimate]) -> Estimate:
         own = (rows.get(size) for size in lengths.tolist())
         return stacked([read(found, k) if found and k is not None else UNDEFINED for k in own])
 
@@ -290,7 +290,7 @@ def _fallback(sizes: _Sizes, stated: float | None) -> Finding:
     return Finding("small-sizes", f"{cause}, {effect}; add larger sizes")
 
 
-def _untested(found: Coexistence, two_sigma: Fit) -> Iterator[Finding]:
+def _untested(found: CoexistenceLimit, two_sigma: Fit) -> Iterator[Finding]:
     if found.law != "stated" and found.beta.dof == 0:
         untested = "whether it grows with L" if found.law == "constant" else "its growth with L"
         yield Finding(

@@ -9,14 +9,14 @@ from sqens_hpc.cli.terminal import say, terminal_columns
 from sqens_hpc.report.notation import counted, printable
 from sqens_hpc.report.scan import ScanPoint, progress_line
 from sqens_hpc.scanning.course import Task
-from sqens_hpc.scanning.driver import Observer
+from sqens_hpc.scanning.driver import ScanObserver
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.storage.records import Progress
 
 _QUIET_SECONDS = 30.0  # a shorter run has no lines of its own in a log
 
 
-class ScanDisplay(Observer):
+class ScanDisplay(ScanObserver):
     def __init__(self, request: Request, folder: Path, ranks: int) -> None:
         sizes = (
             f"at {counted(len(request.sizes), 'size')}"

@@ -32,7 +32,7 @@ _REPORT_SECONDS = 20.0  # of a time limit, the most that is kept for the tables 
 _LAST_SECONDS = 3.0  # a run ends up to so long before its limit
 
 
-class Observer:
+class ScanObserver:
     """Hears of a scan as it goes on, on rank 0. Override what you need."""
 
     def starting(self, tasks: Sequence[Task]) -> None:
@@ -69,13 +69,13 @@ def scan(
     *,
     comm: Ranks = None,
     time_limit: float | None = None,
-    observer: Observer | None = None,
+    observer: ScanObserver | None = None,
 ) -> Scan | None:
     """Scan, or go on from the result files in the folder. Rank 0 gets the limits.
 
     All ranks call this together. Signals and the time limit stop it as they stop a run.
     """
-    start, observer = time.monotonic(), observer or Observer()
+    start, observer = time.monotonic(), observer or ScanObserver()
     limit = math.inf if time_limit is None else time_limit
     end = start + limit - min(limit / 10, _REPORT_SECONDS)
     with signals.listening(), joined(comm) as world, ExitStack() as held:
@@ -129,7 +129,7 @@ def _round(
     text: str,
     end: float,
     length: float,
-    observer: Observer,
+    observer: ScanObserver,
 ) -> list[_Report]:
     """Every team's reports, on rank 0."""
     left, length = world.broadcast((end - time.monotonic(), length))
@@ -141,7 +141,7 @@ def _round(
     number = numbers[world.rank] if world.rank < len(numbers) else len(teams)
     mine = teams[number].tasks if number < len(teams) else []
     with parted(world, number) as team:
-        shown = observer if world.rank == 0 else Observer()
+        shown = observer if world.rank == 0 else ScanObserver()
         reports = list(_work(team, mine, text, until, is_last, shown))
     return [report for own in world.gather(reports) for report in own]
 
@@ -152,7 +152,7 @@ def _work(
     text: str,
     until: float,
     is_last: bool,
-    observer: Observer,
+    observer: ScanObserver,
 ) -> Iterator[_Report]:
     """The reports, on the team's first rank. Only the last round's limit stops the scan."""
     for task in tasks:
@@ -198,7 +198,7 @@ class _Relaying(runner.Observer):
         self._shown.advanced(progress)
 
 
-def _record(courses: Sequence[Course], reports: Sequence[_Report], observer: Observer) -> None:
+def _record(courses: Sequence[Course], reports: Sequence[_Report], observer: ScanObserver) -> None:
     owners = {name: course for course in courses for name in course.due}
     for report in reports:
         course = owners[report.name]

@@ -32,7 +32,7 @@ Law = Literal["stated", "constant", "growing"]
 
 
 @dataclass(frozen=True)
-class Coexistence:
+class CoexistenceLimit:
     """The beta of the infinite lattice, and the lattices that it comes from."""
 
     sizes: Array  # (S,) rising
@@ -45,7 +45,7 @@ class Coexistence:
 
 def coexistence(
     sizes: Sequence[float], lattices: Sequence[TwoPhases], stated: float | None
-) -> Coexistence | None:
+) -> CoexistenceLimit | None:
     """None if too few of the lattices, by rising size, have phases that stand apart."""
     apart = [pair for pair in zip(sizes, lattices, strict=True) if pair[1].barrier > TRUE_BARRIER]
     beta, found, grows = apart[-1][1].beta if apart else math.nan, None, False
@@ -67,7 +67,7 @@ def beta_infinite(size: float, lattice: TwoPhases | None, stated: float) -> Esti
     return found.beta.limit if found else UNDEFINED
 
 
-def pure_phases(found: Coexistence) -> tuple[Fit, Fit, Fit]:
+def pure_phases(found: CoexistenceLimit) -> tuple[Fit, Fit, Fit]:
     """The limits of the low phase's mean, the high phase's, and the jump between them."""
 
     def limit(name: str, low: float, high: float, read: Callable[[Split], Estimate]) -> Fit:
@@ -92,7 +92,7 @@ def pure_phases(found: Coexistence) -> tuple[Fit, Fit, Fit]:
 
 def _solve(
     sizes: Array, splits: tuple[Split, ...], stated: float | None, grows: bool
-) -> Coexistence:
+) -> CoexistenceLimit:
     """One step from the beta of the splits. The parameters: that step, log(ratio), its growth."""
     slope = np.array([split.slope for split in splits])
     log_ratio = stacked([split.log_ratio for split in splits])
@@ -129,7 +129,7 @@ def _solve(
     shifts = -fit.corrections / slope[-count:]
     beta = _record("beta", form, sizes, betas, fit, shifts, limit, fit.statistical[0])
     beta = replace(beta, outlook=replace(beta.outlook, floor=math.hypot(beta.outlook.floor, doubt)))
-    return Coexistence(sizes, splits, law, beta, log_phases, growth)
+    return CoexistenceLimit(sizes, splits, law, beta, log_phases, growth)
 
 
 def _constrained(

@@ -1,11 +1,11 @@
-"""What analysis finds. Energies are per site unless named `energy`; R counts the kappas.
+"""What one lattice shows. Energies are per site unless named `energy`; R counts the kappas.
 
 If a term is squeezed, u is that term per site, beta its coupling over the temperature, and c its
 susceptibility.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -316,103 +316,6 @@ class Ordering:
     wavevector: tuple[float, ...]  # in units of the reciprocal vectors
     share: float  # S(k) / N, over the mean square of a spin
     kappa: float  # the end of the ladder at which it is found
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """How the error of a limit can be lowered."""
-
-    floor: float  # the error that no number of sweeps at these sizes is sure to remove
-    gain: Array  # (sizes,) the share of the variance that twice the sweeps at each would remove
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One quantity against x = 1 / L^power. The limit is the fit at x = 0."""
-
-    name: str  # a field of `Transition`
-    form: str  # such as "a + b/L^2"
-    power: int
-    sizes: Array
-    measured: Estimate  # (sizes,)
-    smallest_size: float  # that the fit uses
-    limit: Estimate  # its error includes `systematic`
-    systematic: float  # from the corrections to finite size
-    chi2: float  # of three sizes or more, even if a power law's poor fit leaves the limit to two
-    dof: int
-    quality: float  # the p-value of chi2; NaN if dof is 0
-    line_x: Array  # from 0 to the largest x that the fit uses
-    line: Estimate
-    outlook: Outlook
-
-    @property
-    def x(self) -> Array:
-        return 1.0 / self.sizes**self.power
-
-    def scaled(self, factor: float) -> "Fit":
-        return replace(
-            self,
-            measured=self.measured.scaled(factor),
-            limit=self.limit.scaled(factor),
-            systematic=abs(factor) * self.systematic,
-            line=self.line.scaled(factor),
-            outlook=replace(self.outlook, floor=abs(factor) * self.outlook.floor),
-        )
-
-
-@dataclass(frozen=True)
-class SizeValues:
-    """One entry for each size. The first five are what a power law would be fitted to."""
-
-    beta: Estimate  # by equal areas if all sizes have them, or else by equal weights
-    u_low: Estimate  # the means if all sizes have them, or else the peaks
-    u_high: Estimate
-    latent_heat: Estimate
-    two_sigma: Estimate  # with (dim/2 - 1) log L added to the barrier
-    beta_equal_area: Estimate
-    beta_equal_weight: Estimate
-    beta_at_ratio: Estimate  # where the weights are in the ratio of phases, with no correction
-    peak_low: Estimate
-    peak_high: Estimate
-    peak_latent_heat: Estimate
-    mean_low: Estimate  # at this size's own transition
-    mean_high: Estimate
-    mean_latent_heat: Estimate
-    pure_low: Estimate  # the means at the transition of the infinite lattice
-    pure_high: Estimate
-    pure_latent_heat: Estimate
-    barrier_per_area: Estimate
-
-
-@dataclass(frozen=True)
-class Scaling:
-    """The transition, extrapolated to infinite size."""
-
-    sizes: Array  # rising
-    barrier: Estimate  # (sizes,)
-    beta: Fit
-    u_low: Fit
-    u_high: Fit
-    latent_heat: Fit
-    two_sigma: Fit
-    verdict: Finding  # "first-order", "not-growing" or "undecided"
-    warnings: tuple[Finding, ...]
-    method: Literal["exponential", "power-law"]  # of all limits but two_sigma
-    phases: Estimate  # the measured number of phases below the jump, over that above it
-    phases_growth: Estimate  # d log(phases) / dL; NaN unless it is significant
-    phases_stated: float | None  # the ratio that the limits take as known
-    by_size: SizeValues
-    variable: Variable
-
-    @property
-    def temperature(self) -> Estimate:
-        return temperature_at(self.beta.limit, self.variable)
-
-    @property
-    def coupling(self) -> Fit | None:
-        """The squeezed term's own, such as Delta or -h. None if the energy is squeezed."""
-        variable = self.variable
-        return None if variable.is_energy else self.beta.scaled(variable.coupling_per_beta)
 
 
 def temperature_at(beta: Estimate, variable: Variable) -> Estimate:

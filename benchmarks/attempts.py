@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.baselines import Dwave, Peapods, PlainLoop
+from benchmarks.baselines import Dwave, Mcising, Peapods, PlainLoop
 from benchmarks.cases import Case, snapshot
 from benchmarks.effort import QUICK
 from sqens_hpc.sampling.simulation import Simulation
@@ -53,12 +53,12 @@ def costs(case: Case, simulation: Simulation, turns: int, peers: bool) -> dict[s
     if peers and case.model == "j1j2":
         small = replace(case, L=min(case.L, _LARGEST_PEER))
         sweeps = _BASELINE_ATTEMPTS // small.sites
-        peapods, dwave = (
-            Peapods(small, np.array([case.beta])),
-            Dwave(small, spins[: small.L, : small.L]),
-        )
-        peapods.advance(256)
-        samplers["peapods"] = (peapods.advance, sweeps, small.sites)
+        start = spins[: small.L, : small.L]
+        peapods, mcising = Peapods(small, np.array([case.beta])), Mcising(small, start)
+        for name, peer in ("peapods", peapods), ("mcising", mcising):
+            peer.advance(256)
+            samplers[name] = (peer.advance, sweeps, small.sites)
+        dwave = Dwave(small, start)
         samplers["dwave"] = (dwave.advance, max(sweeps, 512), small.sites)
         set_up["dwave"] = min(cpu_seconds(dwave.advance, 1) for _ in range(3))
 

@@ -1,4 +1,4 @@
-"""The samplers that ours is held against: a plain loop in C, peapods and dwave-samplers."""
+"""The samplers that ours is held against: a plain loop in C, peapods, mcising, dwave-samplers."""
 
 import ctypes
 import functools
@@ -66,6 +66,21 @@ class Peapods:
         """The mean of u at each beta."""
         self._model.sample(sweeps, pt_interval=self._swap_every, warmup_ratio=0.0, sequential=True)
         return -np.asarray(self._model.energies_avg)
+
+
+class Mcising:
+    """Canonical Metropolis in its compiled core, on one thread and with no measurements."""
+
+    def __init__(self, case: Case, spins: np.ndarray) -> None:
+        from mcising._core import IsingSimulation
+
+        # Its couplings are all ferromagnetic if positive, and our J2 is the opposite.
+        self._model = IsingSimulation(case.L, 1.0, -case.parameter[1], 0.0, 0.0, 1, "metropolis")
+        self._model.set_spins(np.ascontiguousarray(spins))
+        self._temperature = 1 / case.beta
+
+    def advance(self, sweeps: int) -> None:
+        self._model.sweep(sweeps, temperature=self._temperature)
 
 
 class Dwave:

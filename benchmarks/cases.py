@@ -11,6 +11,8 @@ from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import decode_spins
 
+_KAPPA_RANGE = 0.04  # that the replicas share
+
 
 @dataclass(frozen=True)
 class Case:
@@ -20,13 +22,15 @@ class Case:
     dim: int
     beta: float  # of the transition, and
     u: float  # the middle of it
-    target: float  # attempts per second, over those of the fastest baseline
+    target: float  # attempts per second, over those of the fastest baseline; with AVX2, of C
     stiffness: float = 5.0
     avx2: bool = False
+    replicas: int = 4  # in the timing of attempts
 
     def __str__(self) -> str:
         notes = [self.model, f"L = {self.L}"] + ["cubic"] * (self.dim == 3) + ["AVX2"] * self.avx2
         notes += [f"q = {self.parameter[1]}"] * (self.model == "potts")
+        notes += [f"{self.replicas} replicas"] * (self.replicas != Case.replicas)
         return ", ".join(notes + [f"lambda = {self.stiffness:g}"] * (self.stiffness != 5))
 
     @property
@@ -36,6 +40,12 @@ class Case:
     @property
     def kappa(self) -> float:
         return self.u - self.beta / self.stiffness
+
+    @property
+    def kappas(self) -> list[float]:
+        """One for each replica, evenly spread around the middle of the transition."""
+        shares = (np.arange(self.replicas) + 0.5) / self.replicas - 0.5
+        return [self.kappa + _KAPPA_RANGE * float(share) for share in shares]
 
     def settings(self, kappa: list[float] | None = None, **run: Any) -> Settings:
         model = {"name": self.model, "L": self.L, self.parameter[0]: self.parameter[1]}
@@ -79,9 +89,21 @@ CUBIC = Case("ising", 32, ("J", 1.0), 3, 0.22165, -1.007, 50)
 POTTS = Case("potts", 64, ("q", 10), 2, 1.42606, -1.316, 10)
 
 CASES = (
-    *(replace(PAPER, L=L) for L in (64, 256, 1024)),
+    *(replace(PAPER, L=L) for L in (64, 256)),
+    replace(PAPER, L=1024, replicas=2),
     *(replace(PAPER, L=L, target=60) for L in (32, 48, 96, 100)),
-    replace(PAPER, avx2=True, target=35),
+    replace(PAPER, L=20, replicas=16, target=30),
+    *(
+        replace(PAPER, avx2=True, L=L, replicas=replicas, target=target)
+        for L, replicas, target in (
+            (16, 16, 30),
+            (20, 16, 30),
+            (24, 16, 30),
+            (32, 16, 55),
+            (64, 4, 80),
+            (256, 4, 90),
+        )
+    ),
     CUBIC,
     POTTS,
     *(

@@ -1,4 +1,4 @@
-"""sqens beside a plain C loop, peapods and dwave-samplers: python -m benchmarks.speed
+"""sqens beside a plain C loop, peapods, mcising and dwave-samplers: python -m benchmarks.speed
 
 docs/reference/performance.md explains the method. The tables are printed as Markdown.
 """
@@ -26,6 +26,7 @@ Table = Iterator[tuple[object, ...]]  # the heading, then the rows
 
 # Numba adds the host's features to any CPU that is named, unless they are given too.
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2"}
+SAMPLERS = ("sqens", "C", "peapods", "mcising", "dwave")
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,7 @@ def apart(environment: dict[str, str], work: Callable[..., T], *arguments: objec
 
 
 def _speed_of(case: Case, plan: Plan) -> tuple[object, ...]:
-    offsets = (-0.01, 0.01) if case.sites > 10**5 else (-0.015, -0.005, 0.005, 0.015)
-    simulation = case.start(plan.count(2e9), [case.kappa + offset for offset in offsets])
+    simulation = case.start(plan.count(8e9 / max(case.replicas, 4)), case.kappas)
     cost = costs(case, simulation, plan.count(3 if case.sites > 10**5 else 12, 2), plan.peers)
     starts = plan.count(min(4e5 / case.sites, 150))
     worth = worth_by_spins(case, case.start(plan.count(2e9)), starts)
@@ -57,9 +57,10 @@ def _speed_of(case: Case, plan: Plan) -> tuple[object, ...]:
     ratio = min(other.best for other in others) / ours.best
     return (
         case,
-        *(f"{cost[n].best:.3g}" if n in cost else "" for n in ("sqens", "C", "peapods", "dwave")),
+        *(f"{cost[n].best:.3g}" if n in cost else "" for n in SAMPLERS),
         f"{1e9 / ours.best:.2g}",
         f"{ratio:.0f}",
+        f"{cost['C'].best / ours.best:.0f}",
         f"{min(other.mean for other in others) / ours.mean:.0f}",
         f"{case.target:g}",
         f"{worth:.2f}",
@@ -68,10 +69,10 @@ def _speed_of(case: Case, plan: Plan) -> tuple[object, ...]:
 
 
 def speed(plan: Plan) -> Table:
-    """CPU nanoseconds for an attempt, and ratios to the fastest baseline"""
+    """CPU nanoseconds for an attempt, and ratios to the fastest baseline and to C alone"""
     yield (
-        *("case", "sqens", "C", "peapods", "dwave", "attempts/s"),
-        *("ratio", "of means", "target", "worth", "ratio in samples"),
+        *("case", *SAMPLERS, "attempts/s"),
+        *("ratio", "over C", "of means", "target", "worth", "ratio in samples"),
     )
     for case in plan.cases:
         yield apart(AVX2, _speed_of, case, plan) if case.avx2 else _speed_of(case, plan)
@@ -115,7 +116,8 @@ def measuring(plan: Plan) -> Table:
     for case in (c for c in plan.cases if c.stiffness == 5 and not c.avx2):
         turns = plan.count(2 if case.sites > 10**5 else 16)
         order, patterns = measuring_shares(case.start(plan.count(2e8)), turns)
-        yield case, *(f"{share:.1%}" for share in (order, patterns, order + patterns))
+        name = replace(case, replicas=Case.replicas)  # its replicas play no part here
+        yield name, *(f"{share:.1%}" for share in (order, patterns, order + patterns))
 
 
 def large(plan: Plan) -> Table:
@@ -144,11 +146,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--part", action="append", choices=PARTS, help="measure only this")
     parser.add_argument("--case", default="", help='only cases with this in their name: "potts"')
-    parser.add_argument(
-        "--no-peers", action="store_true", help="without peapods and dwave-samplers"
-    )
+    parser.add_argument("--no-peers", action="store_true", help="with C as the only baseline")
     options = parser.parse_args(arguments)
-    cases = (PAPER, CUBIC, POTTS) if QUICK else CASES
+    cases = (PAPER, CUBIC, POTTS) if QUICK and not options.case else CASES
     cases = tuple(case for case in cases if options.case in str(case))
     plan = Plan(cases, 0.003 if QUICK else 1.0, not options.no_peers)
     for part in map(PARTS.__getitem__, options.part or PARTS):

@@ -84,7 +84,7 @@ def test_a_page_names_only_files_and_targets_that_exist(name):
 @pytest.mark.manual
 def test_the_benchmarks():
     printed = make("benchmark", QUICK=1)
-    assert re.search(r"\| j1j2, L = 64( \| [\d.e+]+){10} \|", printed)
+    assert re.search(r"\| j1j2, L = 64( \| [\d.e+]+){12} \|", printed)
     assert all(word in printed for word in ("QuSpin", "automatic", "built in", "Modelled"))
 
 

@@ -24,7 +24,7 @@ _PILOT_REPLICAS = 32
 FIRST_TRIAL, _LAST_TRIAL = 2, 6
 _STEPS_ACROSS = 8  # the softest ensemble has so many steps across the window
 _MARGIN = 3.0  # lambda over the steepest back-bending of beta(u)
-_LEAST_MARGIN = 2.0
+_LEAST_MARGIN = 1.5
 
 
 class Step(NamedTuple):
@@ -111,8 +111,7 @@ class Survey:
         """The lambda at which a few replicas span the window. Each then runs for the longest."""
         count = self._ensemble.count
         steps = count / 2 if count else _STEPS_ACROSS * (2 if self._ensemble.energy else 1)
-        stiffness = (steps * STEP / (window[1] - window[0])) ** 2 / self._sites
-        return stiffness if count else max(stiffness, 1 / self._scale**2)
+        return (steps * STEP / (window[1] - window[0])) ** 2 / self._sites
 
     def _target(self, pilot: PilotCurve) -> tuple[tuple[float, float], Array | None]:
         """The range of u to cover, and where within it errors count most."""

@@ -21,7 +21,7 @@ from sqens_hpc.sampling.simulation import Simulation
 def _measure_often(work, walker, trace, times):
     for _ in range(times):
         sums = address(work.census.sums, 0)
-        call(work.take_census, (address(walker, HEADER), address(work.data, 0), sums))
+        call(work.functions[1], (address(walker, HEADER), address(work.data, 0), sums))
         record_order(work.census, walker[:HEADER].view(np.float64), trace, 0, 0)
 
 

@@ -19,7 +19,7 @@ typedef struct {
 
 INLINE uint64_t rotate(uint64_t x, int k) { return (x << k) | (x >> (64 - k)); }
 
-/* xoshiro256++, as in the kernels. */
+/* xoshiro256++, by Blackman and Vigna. */
 INLINE double uniform(uint64_t *s) {
     uint64_t bits = rotate(s[0] + s[3], 23) + s[0], shifted = s[1] << 17;
     s[2] ^= s[0], s[3] ^= s[1], s[1] ^= s[2], s[0] ^= s[3];

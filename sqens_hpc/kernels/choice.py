@@ -1,11 +1,14 @@
 """The kernel for a model."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 from sqens_hpc.ensembles.ladder import Ensemble
+from sqens_hpc.kernels.block.compiled import CompiledMove
 from sqens_hpc.kernels.block.kernel import BlockSweep
 from sqens_hpc.kernels.block.layout import Layout
+from sqens_hpc.kernels.block.move import Move
 from sqens_hpc.kernels.kernel import Chains, Kernel
 from sqens_hpc.kernels.lanes.move import LaneMove
 from sqens_hpc.kernels.multispin.move import MultispinMove
@@ -24,7 +27,7 @@ from sqens_hpc.models.spins import Discrete
 
 # The names in a result. Count one up whenever its chain or the meaning of its `tuning` changes:
 # saved runs are then tuned afresh.
-MULTISPIN, LANES, REFERENCE, NEIGHBOURS = "block-2", "lanes-1", "reference", "neighbours-1"
+MULTISPIN, LANES, REFERENCE, NEIGHBOURS = "block-3", "lanes-2", "reference", "neighbours-1"
 
 # A uniform proposal joins a neighbour once in q attempts, which from here on slows a run tenfold.
 _MANY_STATES = 32
@@ -82,19 +85,29 @@ def _single_site(model: SpinModel, favour_neighbours: bool) -> KernelChoice:
 
 
 def _multispin(model: SpinModel, layout: Layout) -> KernelChoice:
-    def build(chains: Chains, ensemble: Ensemble) -> Kernel:
-        assert isinstance(model, DeclaredModel)
-        move = MultispinMove(model, layout, ensemble)
-        return BlockSweep(chains, ensemble, model, move, lambda: _single_sites(model, ensemble))
-
-    return KernelChoice(
-        MULTISPIN, layout.words, 2**22 if model.spin_type == "bit" else 2**21, build
-    )
+    assert isinstance(model, DeclaredModel)
+    build = _block_sweeps(model, functools.partial(MultispinMove, model, layout))
+    pace = 2**22 if model.spin_type == "bit" else 2**21
+    return KernelChoice(MULTISPIN, layout.words, pace, build)
 
 
 def _lanes(model: SpinModel, layout: Layout) -> KernelChoice:
-    def build(chains: Chains, ensemble: Ensemble) -> Kernel:
-        move = LaneMove(model, layout, _rule(model), ensemble)
-        return BlockSweep(chains, ensemble, model, move, lambda: _single_sites(model, ensemble))
-
+    build = _block_sweeps(model, lambda ensemble: LaneMove(model, layout, _rule(model), ensemble))
     return KernelChoice(LANES, layout.words, 2**18, build)
+
+
+def _block_sweeps(
+    model: SpinModel, move: Callable[[Ensemble], Move]
+) -> Callable[[Chains, Ensemble], Kernel]:
+    """The stages of a run share their generated code."""
+    written: dict[tuple[float, ...], CompiledMove] = {}
+
+    def build(chains: Chains, ensemble: Ensemble) -> Kernel:
+        is_quadratic = len(chains.weights.eta.steps) == 0
+        key = (*ensemble.coefficients, *ensemble.fixed, is_quadratic)
+        if key not in written:
+            written[key] = CompiledMove(move(ensemble), is_quadratic)
+        single_sites = functools.partial(_single_sites, model, ensemble)
+        return BlockSweep(chains, ensemble, model, written[key], single_sites)
+
+    return build

@@ -20,6 +20,7 @@ from sqens_hpc.kernels.simd.vectors import as_bits, likely
 
 _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _LOG, _EXP = range(7)  # the first OPERATIONS
 _MEMO_BITS = 10
+MEMO_SLOTS = 2**_MEMO_BITS
 
 
 class Program(NamedTuple):
@@ -74,7 +75,7 @@ def assemble(expression: Expression) -> Program:
 def weigh(eta: Eta, kappa: Array, sites: int) -> Weights:
     zeros = np.zeros(len(kappa))
     if eta.expression("u", "u", "u") != 0.0:
-        memo = np.full((len(kappa), 2**_MEMO_BITS, 2), np.nan)
+        memo = np.full((len(kappa), MEMO_SLOTS, 2), np.nan)
         return Weights(float(sites), kappa, zeros, zeros, assemble(eta.expression()), memo)
     slope, curvature = (derivatives(eta, kappa, zeros, order) for order in (1, 2))
     no_steps = Program(np.empty((0, 4), np.int64), zeros)

@@ -179,7 +179,7 @@ class Replicas:
     configurations: NDArray[np.uint8]  # (G, bytes) sites in C order, as `spin_type` says
     energies: Array  # (G,)
     terms: Array  # (G, terms) the sums that the couplings multiply
-    generators: NDArray[np.uint64]  # (G, 32) eight xoshiro256++ states, word by word
+    generators: NDArray[np.uint64]  # (G, 32) eight SFC64 states, word by word
     headings: Counts  # (G,) for round trips: +1 bound for the top, -1 for the bottom, 0 neither
     tuning: Array  # (G, any) the kernel's own
     counters: Counts  # (G, any) the kernel's own

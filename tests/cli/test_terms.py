@@ -96,7 +96,8 @@ def test_the_canonical_order_at_chosen_betas(sqens):
     rows = json.loads(out)["canonical_order"]
     stripe = found().canonical_order([0.9]).orders[2]
     assert (rows[4]["order"], rows[4]["beta"]) == ("stripe", 0.9)
-    assert (rows[4]["binder"], rows[4]["mean_err"]) == (stripe.binder.value, stripe.mean.error)
+    expected = [*stripe.binder.value, *stripe.mean.error]
+    assert [rows[4]["binder"], rows[4]["mean_err"]] == pytest.approx(expected, rel=1e-12)
     assert (rows[5]["mean"], "[uncovered]" in err) == (None, True)
     (axes,) = draw_figure([found()], "canonical-mean", order="stripe").axes
     temperature, mean = axes.lines[0].get_data()

@@ -20,7 +20,6 @@ from sqens_hpc.kernels.simd.vectors import store
 from sqens_hpc.kernels.weight import derivatives
 
 quick = settings(deadline=None, derandomize=True, max_examples=200)
-MASK = 2**64 - 1
 
 
 @quick
@@ -60,21 +59,15 @@ def fill(state, words, thresholds):
     store_generator(state, generator)
 
 
-def xoshiro(s):
-    def rotate(x, k):
-        return (x << k | x >> (64 - k)) & MASK
-
-    while True:
-        yield (rotate((s[0] + s[3]) & MASK, 23) + s[0]) & MASK
-        shifted = s[1] << 17 & MASK
-        for target, source in ((2, 0), (3, 1), (1, 2), (0, 3)):
-            s[target] ^= s[source]
-        s[2], s[3] = s[2] ^ shifted, rotate(s[3], 45)
+def sfc64(words):
+    generator = np.random.SFC64()
+    generator.state = generator.state | {"state": {"state": words.copy()}}
+    return iter(generator.random_raw(100).tolist())
 
 
-def test_each_lane_is_xoshiro256_plus_plus_and_allowances_are_its_logarithms():
+def test_each_lane_is_numpys_sfc64_and_thresholds_are_its_logarithms():
     state, words, thresholds = seed_generator(1, 2), np.empty(800, np.uint64), np.empty(800)
-    lanes = [xoshiro([int(word) for word in state[lane::8]]) for lane in range(8)]
+    lanes = [sfc64(state[lane::8]) for lane in range(8)]
     fill(state, words[:400], thresholds[:400])
     fill(state, words[400:], thresholds[400:])
     assert words.tolist() == [next(lane) for _ in range(100) for lane in lanes]

@@ -1,16 +1,20 @@
 """The parts of the block sweep, each against plain NumPy."""
 
-import numba
+import ctypes
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from sqens_hpc.kernels.block import masks as masks
+from sqens_hpc.kernels.block import masks, verdict
 from sqens_hpc.kernels.block.layout import Layout
-from sqens_hpc.kernels.simd.generator import load_generator, seed_generator
-from sqens_hpc.kernels.simd.vectors import BITS, LANES, load, store
+from sqens_hpc.kernels.codegen.code import Code
+from sqens_hpc.kernels.codegen.machine import compile_functions
+from sqens_hpc.kernels.multispin import proposal
+from sqens_hpc.kernels.simd.generator import seed_generator
+from sqens_hpc.kernels.simd.vectors import BITS, LANES, aligned_zeros
 from sqens_hpc.lattices.colouring import colouring_periods, neighbours
 from sqens_hpc.lattices.named import named
 from sqens_hpc.models.spins import potts_states
@@ -38,8 +42,7 @@ def test_the_layout_keeps_every_spin_and_finds_its_neighbours(box, planes):
     assert np.array_equal(layout.unpack(words, np.empty_like(states)), states)
 
     bits, masks = (
-        np.unpackbits(a.view(np.uint8), -1, bitorder="little")
-        for a in (words, layout.strings().masks)
+        np.unpackbits(a.view(np.uint8), -1, bitorder="little") for a in (words, layout.edges())
     )
     cells = states.reshape(*lattice.extents, -1) >> planes - 1
     for i, variant in enumerate(layout.variants()):
@@ -59,22 +62,32 @@ def test_the_layout_keeps_every_spin_and_finds_its_neighbours(box, planes):
             assert np.array_equal(found[: variant.sites], expected.ravel()[BITS * vector :][:BITS])
 
 
-@numba.njit
-def fill_many(table, state, out):
-    generator = load_generator(state)
-    for accepted in out:
-        undecided, generator = masks.draw_head(table, generator)
-        generator = masks.fill_masks(table, 0, 0, undecided, generator)
-        for at in range(0, len(accepted), LANES):
-            store(accepted, at, load(table.tables, at))
+def probabilities(costs):
+    record = aligned_zeros((1,), masks.mask_fields(0, len(costs)))[0]
+    masks.set_probabilities(record["tables"], record["ends"], record["uphill"], np.array(costs))
+    return record
 
 
 def acceptances(costs, count):
     """(count, classes, 16): the accepted of each half lane, as bits."""
-    table, out = masks.blank_masks(1, len(costs)), np.empty((count, len(costs) * LANES), np.uint64)
-    masks.set_probabilities(table, 0, np.array(costs))
-    fill_many(table, seed_generator(5), out)
+    record, out = probabilities(costs), np.empty((count, len(costs) * LANES), np.uint64)
+    arrays = [seed_generator(5), np.zeros(masks.DECIDED_BYTES, np.uint8), out]
+    arrays += [record[name] for name in ("tables", "ends", "uphill")]
+    code = Code(["ptr"] * len(arrays))
+    generator, decided, copies, table, ends, uphill = code.arguments
+
+    def fill(i):
+        masks.TableWriter(generator, table, LANES).masks(0, ends, uphill, decided)
+        (copies + i * out[0].nbytes).store((table + 8 * LANES).load("i64", out.shape[1]))
+
+    code.loop(count, fill)
+    execute(code, *arrays)
     return out.view(np.uint32).reshape(count, len(costs), -1)
+
+
+def execute(code, *arrays):
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))
+    function(int(compile_functions([code])[0]))(*(array.ctypes.data for array in arrays))
 
 
 def test_each_class_is_accepted_with_its_metropolis_probability():
@@ -91,10 +104,9 @@ def test_each_class_is_accepted_with_its_metropolis_probability():
 @settings(deadline=None, derandomize=True)
 @given(st.floats(1e-18, 40))
 def test_the_digits_of_a_probability_are_exact_to_2_to_the_minus_41(cost):
-    table = masks.blank_masks(1, 1)
-    masks.set_probabilities(table, 0, np.array([cost]))
-    *triples, _, tail = table.uphill[0, :5].tolist()
-    head = sum((at // LANES % 8) / 8 ** (i + 1) for i, at in enumerate(triples))
+    *triples, _, tail = probabilities([cost])["uphill"][:5].tolist()
+    tail += 2**31
+    head = sum((at // (8 * LANES) % 8) / 8 ** (i + 1) for i, at in enumerate(triples))
     assert abs(head + tail / 2 ** (masks.HEAD + 32) - np.exp(-cost)) <= 2**-41
 
 
@@ -107,3 +119,48 @@ def test_sites_are_accepted_independently(cost, kinds):
     common = expected > 20
     assert common.sum() >= kinds
     assert np.all(np.abs(seen - expected)[common] < 4.5 * np.sqrt(expected[common]))
+
+
+def test_the_bounds_on_the_logarithm_change_no_verdict():
+    rng, count = np.random.default_rng(0), 100_000
+    x, accepted = rng.random(count), np.empty(count, np.int64)
+    threshold = -np.log1p(-x)
+    actions = threshold * (1 + rng.choice([-1, 1], count) * 10 ** rng.uniform(-9, 1, count))
+    actions[:3] = np.nan, np.inf, -np.inf
+    code = Code(["ptr"] * 3)
+
+    def judge(i):
+        action, number, truth = (argument + i * 8 for argument in code.arguments)
+        truth.store(verdict.accepts(action.load("double"), number.load("double")).to("i64"))
+
+    code.loop(count, judge)
+    execute(code, actions, x, accepted)
+    assert np.array_equal(accepted, actions < threshold)
+
+
+def as_planes(numbers, planes):
+    """Python's whole numbers serve as vectors of any length."""
+    return [sum((n >> p & 1) << site for site, n in enumerate(numbers)) for p in range(planes)]
+
+
+def as_numbers(planes, sites):
+    return [sum((p >> site & 1) << k for k, p in enumerate(planes)) for site in range(sites)]
+
+
+def test_each_state_is_proposed_as_often_as_hastings_term_says():
+    for q in range(4, 257):
+        planes, old = proposal.random_planes(q), [0] * (q - 1).bit_length()
+        new, valid, _ = proposal.propose(q, old, as_planes(range(2**planes), planes), None)
+        states = np.array(as_numbers(new, 2**planes))[
+            np.flatnonzero(as_numbers([valid], 2**planes))
+        ]
+        assert len(new) == len(old)
+        assert np.bincount(states) == pytest.approx([2**planes / proposal.draws_per_state(q)] * q)
+        assert proposal.draws_per_state(q) < 1.25 * q
+
+
+def test_the_leader_is_a_state_that_two_neighbours_share_if_any_do():
+    around = np.indices((4,) * 4).reshape(4, -1)
+    leader = proposal.leader_among([as_planes(states.tolist(), 2) for states in around])
+    for state, near in zip(as_numbers(leader, 256), around.T.tolist(), strict=True):
+        assert state == next((s for s in near if near.count(s) > 1), near[0])

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
+from sqens_hpc.kernels.block import masks, passes
 from sqens_hpc.kernels.choice import MULTISPIN
-from sqens_hpc.kernels.multispin import move
+from sqens_hpc.kernels.multispin import move, proposal
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
@@ -54,7 +55,7 @@ def test_a_gap_that_is_wider_than_the_window_is_crossed():
 
 
 def test_probabilities_that_forget_how_often_joining_is_proposed_are_caught(monkeypatch):
-    monkeypatch.setattr(move, "_LOG_2", 0.99 * move._LOG_2)
+    monkeypatch.setattr(move, "draws_per_state", lambda q: 0.97 * proposal.draws_per_state(q))
     misses, _ = pulls_on_exact_potts(10, 2, 2e5)
     assert np.abs(misses).max() > LIMIT
 
@@ -109,11 +110,13 @@ def chain(spins, size, **term):
 IN_LANES = [chain("heisenberg", 300), chain([0, 1, 2.5], 300, formula="cos(s1 - s2)")]
 
 
-@pytest.mark.parametrize("model", MODELS[1::4], ids=str)
+@pytest.mark.parametrize("model", [*MODELS[1::4], {"name": "potts", "L": 40, "q": 6}], ids=str)
 def test_the_width_of_the_registers_changes_no_bit(model, monkeypatch):
     states = []
     for words in (4, 8):
-        monkeypatch.setattr(move, "register_words", lambda words=words: words)
+        for module in (move, masks, passes):
+            monkeypatch.setattr(module, "register_words", lambda words=words: words)
+        monkeypatch.setattr(move, "counts_bits_in_vectors", lambda words=words: words == 8)
         states.append(simulate(**tables(model)).state)
     assert differences(*states) == []
 

@@ -28,7 +28,7 @@ def test_the_memo_changes_no_bit(monkeypatch):
     def forgetting(span, *rest):
         forgotten.append(np.isfinite(span.weights.memo).sum())
         span.weights.memo[:] = np.nan
-        exchange(span, *rest)
+        return exchange(span, *rest)
 
     monkeypatch.setattr(replicas, "exchange", forgetting)
     assert bits(simulate(**tables)) == remembering

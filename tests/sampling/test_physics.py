@@ -104,7 +104,7 @@ def test_a_broken_swap_rule_is_caught(monkeypatch, share):
     def lenient(span, *rest):
         weights = span.weights
         weights = weights._replace(slope=share * weights.slope, curvature=share * weights.curvature)
-        exchange(span._replace(weights=weights), *rest)
+        return exchange(span._replace(weights=weights), *rest)
 
     monkeypatch.setattr(replicas, "exchange", lenient)
     misses, analysis = pulls_on_exact_lattice(4, 0.6, 5, BETAS, 2e4)
@@ -117,7 +117,7 @@ def test_a_broken_block_acceptance_is_caught(monkeypatch):
     monkeypatch.setattr(
         block_kernel,
         "set_probabilities",
-        lambda masks, row, costs: set_probabilities(masks, row, 1.01 * costs),
+        lambda *arrays: set_probabilities(*arrays[:-1], 1.01 * arrays[-1]),
     )
     misses, _ = pulls_on_ising(16, 5, 1e5)
     assert np.abs(misses).max() > LIMIT

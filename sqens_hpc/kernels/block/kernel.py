@@ -7,20 +7,22 @@ import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.ensembles.ladder import Ensemble
-from sqens_hpc.kernels.block.masks import blank_masks, set_probabilities
-from sqens_hpc.kernels.block.move import Move
-from sqens_hpc.kernels.block.strings import RANDOMS
+from sqens_hpc.kernels.block.compiled import CompiledMove
+from sqens_hpc.kernels.block.controls import (
+    COEFFICIENTS,
+    FEWEST_HALVINGS,
+    LANE_HALVINGS,
+    MOST_HALVINGS,
+    WATCHED_VECTORS,
+)
+from sqens_hpc.kernels.block.masks import set_probabilities
 from sqens_hpc.kernels.block.sweep import (
     BETA,
     ENERGY_SUM,
-    FEWEST_HALVINGS,
     HALVINGS,
-    LANE_HALVINGS,
-    MOST_HALVINGS,
     SWEEPS,
     TUNED,
     TUNING_COLUMNS,
-    WATCHED_VECTORS,
     Workspace,
     sweep_blocks,
 )
@@ -35,10 +37,11 @@ from sqens_hpc.kernels.weight import derivatives
 from sqens_hpc.models.model import SpinModel
 
 # For each block size from the largest: halve it below this acceptance, and double it above that.
-# Joining vectors saves little time, cutting one costs more, and leaving sites out halves the speed.
+# Halving a block wins back nearly half of what its refusals lose. It costs 1 to 4% of the speed for
+# whole vectors, 10 to 40% for the parts of one, and half of it once sites are left out.
 _HALVE_BELOW, _DOUBLE_ABOVE = np.array(
-    [(0.95, 1), (0.9, 0.97), (0.83, 0.94), (0.7, 0.89), (0.55, 0.82)]
-    + [(0.55, 0.72), (0.55, 0.72), (0.4, 0.72)]
+    [(0.97, 1), (0.95, 0.985), (0.92, 0.97), (0.89, 0.95), (0.8, 0.935)]
+    + [(0.6, 0.88), (0.55, 0.76), (0.4, 0.72)]
     + [(0.4, 0.6)] * (MOST_HALVINGS - LANE_HALVINGS)
 ).T
 _HOT = 0.3  # a typical change in action, below which nearly every site would flip in step
@@ -53,45 +56,36 @@ class BlockSweep:
         chains: Chains,
         ensemble: Ensemble,
         model: SpinModel,
-        move: Move,
+        compiled: CompiledMove,
         single_sites: Callable[[], Callable[[Chains], SingleSite]],
     ) -> None:
         """`single_sites` compiles the kernel for the first sweeps, if they are still to come."""
+        self._compiled, move, record = compiled, compiled.move, compiled.places.record
         rows, layout, terms = len(chains.walkers), move.layout, len(model.couplings)
         lanes = np.tile(layout.lanes_used(), (layout.colours, 1))
         self._lanes_watched = np.zeros((min(len(lanes), WATCHED_VECTORS), LANES))
         np.add.at(self._lanes_watched, np.arange(len(lanes)) % WATCHED_VECTORS, lanes)
         self.tuning = blank_tuning(rows, TUNING_COLUMNS, move.has_step)
         self.counters = aligned_zeros((rows, self._lanes_watched.size), np.int64)
-        moves, take_census = move.compile()
+        compiled.controls[COEFFICIENTS:][:terms] = ensemble.coefficients
+        records = aligned_zeros((rows + 1, record.itemsize // 8), np.uint64)
+        self._records = records.view(record)[:, 0]
         self._work = Workspace(
-            strings=layout.strings(),
-            moves=moves,
-            draws=move.draws,
-            classes=move.classes,
-            data=move.data.words(),
-            exchange=aligned_zeros((RANDOMS + move.draws * LANES,), np.uint64),
-            coefficients=ensemble.coefficients,
-            couplings=np.zeros((rows + 1, terms)),
-            remainders=np.zeros((rows + 1, terms)),
-            masks=blank_masks(rows + 1, move.classes),
-            last_lanes=1 << (int(lanes[-1].sum()) - 1).bit_length(),
-            lane_masks=layout.lane_masks(),
-            take_census=take_census,
+            functions=compiled.functions,
+            data=compiled.data,
+            controls=compiled.controls,
+            records=records,
             census=blank_census(model, layout.periods),
             tuning=self.tuning,
             refused=self.counters,
-            toggles=aligned_zeros(
-                (1 << -FEWEST_HALVINGS, layout.planes * layout.span + terms * LANES), np.uint64
-            ),
-            changes=aligned_zeros((2, LANES), np.float64),
-            thresholds=aligned_zeros((LANES,), np.float64),
+            unwatched=aligned_zeros((self._lanes_watched.size,), np.int64),
         )
         self._chains, self._ensemble, self._model, self._move = chains, ensemble, model, move
         self._single_sites, self._sites = cache(single_sites), model.sites
         self._probabilities_are_set = False
         # Beside a move in lanes a verdict costs little, so its blocks are never larger than a lane.
         joined = max(FEWEST_HALVINGS, -(layout.vectors - 1).bit_length())
+        joined += (LANES // layout.lanes).bit_length() - 1
         self._fewest_halvings = joined if move.classes else LANE_HALVINGS
         # Blocks can jam far from the energy window; single sites bring the replica there first.
         self._settled = 32 if self._sites <= 2**18 else 8 if self._sites <= 2**22 else 4
@@ -177,15 +171,20 @@ class BlockSweep:
         beta = derivatives(self._ensemble.eta, self._chains.weights.kappa, u, 1)
         self.tuning[:, BETA], self.tuning[:, TUNED] = beta, 1
         self._set_probabilities()
-        hot = np.abs(self._work.couplings[:-1] * self._move.steps).sum(axis=1) < _HOT
+        couplings = self._records["couplings"][:-1, : len(self._move.steps)]
+        hot = np.abs(couplings * self._move.steps).sum(axis=1) < _HOT
         fewest = np.where(hot & self._move.always_flips, LANE_HALVINGS + 1, self._fewest_halvings)
         self.tuning[:, HALVINGS] = np.clip(halvings, fewest, MOST_HALVINGS)
         self.tuning[:, [SWEEPS, ENERGY_SUM]] = self.counters[:] = 0
 
     def _set_probabilities(self) -> None:
-        work, move, exact = self._work, self._move, self._ensemble
-        for row, beta in enumerate([*self.tuning[:, BETA], 0.0]):
-            work.couplings[row] = move.fixed + beta * move.coefficients
-            work.remainders[row] = exact.fixed + beta * exact.coefficients - work.couplings[row]
-            set_probabilities(work.masks, row, move.actions(beta))
+        move, exact, betas = self._move, self._ensemble, [*self.tuning[:, BETA], 0.0]
+        for record, beta in zip(self._records, betas, strict=True):
+            couplings = move.fixed + beta * move.coefficients
+            remainders = exact.fixed + beta * exact.coefficients - couplings
+            record["couplings"][: len(couplings)] = couplings
+            record["remainders"][: len(couplings)] = remainders
+            actions = np.where(self._compiled.downhill & (beta >= 0), 0.0, move.actions(beta))
+            set_probabilities(record["tables"], record["ends"], record["uphill"], actions)
+        self._compiled.prepare(any_beta=min(betas) < 0)
         self._probabilities_are_set = True

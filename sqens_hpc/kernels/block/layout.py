@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Spins
-from sqens_hpc.kernels.block.strings import Strings
 from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import BITS, LANES, aligned_zeros
 from sqens_hpc.lattices.colouring import Neighbour, neighbours
@@ -63,8 +62,13 @@ class Layout:
         self.margin = (reach * bits // BITS + 1) * LANES + self.span
         self.pitch = self.vectors * self.span + self.margin
         self.words = self.margin + self.colours * planes * self.pitch
+        # The lanes that a colour's last vector needs, and those that any vector does.
+        self.last_lanes = 1 << (int(self.lanes_used()[-1].sum()) - 1).bit_length()
+        self.last_lanes = self.last_lanes if bits == 1 else LANES
+        self.lanes = self.last_lanes if self.vectors == 1 else LANES
 
-    def strings(self) -> Strings:
+    def edges(self) -> Words:
+        """(vectors, kinds, LANES), with a bit for each site: all the sites, and then each edge."""
         masks = aligned_zeros((self.vectors, 1 + len(self._edges), LANES), np.uint64)
         for kind, (axis, step) in enumerate([(0, 0), *self._edges]):
             marked = np.zeros(self.vectors * self.width, bool)
@@ -72,7 +76,7 @@ class Layout:
             np.moveaxis(marked[: self.sites].reshape(self.shape), axis, 0)[edge] = True
             packed = np.packbits(marked.reshape(self.vectors, -1), axis=1, bitorder="little")
             masks[:, kind, : self.width // 64] = packed.view("<u8")
-        return Strings(masks=masks, **{name: getattr(self, name) for name in Strings._fields[:-1]})
+        return masks
 
     def sublattice(self, colour: int) -> int:
         return colour % len(self.lattice.basis)

@@ -1,4 +1,4 @@
-"""Acceptance masks for 512 sites at once, drawn before any spin is read.
+"""All the random bits of a vector, which are drawn before any spin is read.
 
 A move has a few classes of site, and each class has an acceptance probability p. A site draws
 random bits until the first 1. If that is bit k, its bit in the mask of a class is binary digit k of
@@ -6,132 +6,220 @@ p. The few sites that are undecided after `HEAD` bits draw 32 more at once. So e
 random number, and p is exact to 2^-41. A site uses only the mask of its own class.
 """
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.arrays import Array
-from sqens_hpc.kernels.compiling.jit import cached, inlined
+from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.kernels.codegen.code import Value
+from sqens_hpc.kernels.codegen.machine import register_words
+from sqens_hpc.kernels.compiling.jit import cached
 from sqens_hpc.kernels.simd.arithmetic import exp
-from sqens_hpc.kernels.simd.generator import Generator, Words, draw
-from sqens_hpc.kernels.simd.vectors import (
-    LANES,
-    Vector,
-    add_where_below,
-    aligned_zeros,
-    any_bit,
-    keep_rolled,
-    load,
-    lowest_bits,
-    peek,
-    splat,
-    store,
-)
+from sqens_hpc.kernels.simd.generator import Words, draw
+from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
 
-# The head is drawn three bits at a time. For each value of three digits, `decided` holds the sites
+# The head is drawn three bits at a time. For each value of three digits, a vector holds the sites
 # that those digits accept, so a class needs at most one look-up for each triple.
 _TRIPLES = 3
 HEAD = 3 * _TRIPLES
 _DIGITS = HEAD + 32
-# An entry of `AcceptanceMasks.uphill`: the places in `decided`, the place in a table, and the tail.
+DECIDED_BYTES = _TRIPLES * 8 * VECTOR_BYTES
+# An uphill class has an entry: the offsets of those vectors, that of its mask, and its tail.
 _ENTRY = _TRIPLES + 2
+_UNROLLED_DRAWS = 12
 
 
-class AcceptanceMasks(NamedTuple):
-    """The probabilities and the masks of each replica, a row each."""
+def mask_fields(draws: int, classes: int) -> list[tuple[str, Any, tuple[int, ...]]]:
+    """The fields of a replica's record that hold its probabilities and its two tables.
 
-    uphill: NDArray[np.uint32]  # (rows, classes * _ENTRY); any other class is always accepted
-    ends: NDArray[np.int64]  # (rows, 4) of the classes whose p starts with 0 to 3 triples of zeros
-    tables: Words  # (rows, words): two tables, each with a vector for each class and one to spare
-    decided: Words
-
-
-def blank_masks(rows: int, classes: int) -> AcceptanceMasks:
-    return AcceptanceMasks(
-        np.zeros((rows, classes * _ENTRY), np.uint32),
-        np.zeros((rows, _TRIPLES + 1), np.int64),
-        aligned_zeros((rows, 2 * (classes + 1) * LANES), np.uint64),
-        aligned_zeros((_TRIPLES * 8 * LANES,), np.uint64),
-    )
+    A table has a vector for the sites that take part, one for each draw of the move, one for each
+    class, and one to spare. `ends` divides the entries by the triples of zeros that p starts with.
+    """
+    return [
+        ("tables", np.uint64, (2, 1 + draws + classes + 1, LANES)),
+        ("ends", np.int64, (LANES,)),
+        ("uphill", np.int32, (-(-classes * _ENTRY // (2 * LANES)) * 2 * LANES,)),
+    ]
 
 
 @cached
-def set_probabilities(masks: AcceptanceMasks, row: int, actions: Array) -> None:
+def set_probabilities(
+    tables: Words, ends: Counts, uphill: NDArray[np.int32], actions: Array
+) -> None:
     """Class k is to be accepted with probability min(1, exp(-actions[k]))."""
-    for at in range(0, masks.tables.shape[1], LANES):
-        store(masks.tables[row], at, splat(-1))
-    at = 0
+    first, at = tables.shape[1] - 1 - len(actions), 0
+    for k in range(first, first + len(actions)):
+        for lane in range(LANES):
+            tables[0, k, lane] = tables[1, k, lane] = ~np.uint64(0)
     for zeros in range(_TRIPLES + 1):
         for k in range(len(actions)):
             digits = min(int(exp(-max(actions[k], 0.0)) * 2.0**_DIGITS + 0.5), 2**_DIGITS - 1)
             head = digits >> 32
             if actions[k] > 0 and zeros == (head < 64) + (head < 8) + (head < 1):
-                entry, at = masks.uphill[row, at:], at + _ENTRY
                 for triple in range(_TRIPLES):
-                    entry[triple] = (8 * triple + (head >> (HEAD - 3 - 3 * triple) & 7)) * LANES
-                entry[_TRIPLES], entry[_TRIPLES + 1] = k * LANES, digits & 0xFFFFFFFF
-        masks.ends[row, zeros] = at
+                    value = head >> (HEAD - 3 - 3 * triple) & 7
+                    uphill[at + triple] = (8 * triple + value) * VECTOR_BYTES
+                uphill[at + _TRIPLES] = (first + k) * VECTOR_BYTES
+                uphill[at + _TRIPLES + 1] = (digits & 0xFFFFFFFF) - 2**31  # compared with a sign
+                at += _ENTRY
+        ends[zeros + 1] = 4 * at
 
 
-@inlined
-def _decide(
-    decided: Words, triple: int, undecided: Vector, generator: Generator
-) -> tuple[Vector, Generator]:
-    """Give three more bits to the sites that are undecided."""
-    first, generator = draw(generator)
-    second, generator = draw(generator)
-    third, generator = draw(generator)
-    a, b, undecided = undecided & first, undecided & ~first & second, undecided & ~first & ~second
-    c = undecided & third
-    store(decided, (8 * triple + 1) * LANES, (c, b, b | c, a, a | c, a | b, a | b | c))
-    return undecided ^ c, generator
+class Stream:
+    """Generated code's view of some lanes of a replica's generator."""
+
+    def __init__(self, address: Value, lanes: int) -> None:
+        self._words = [address + k * VECTOR_BYTES for k in range(4)]
+        self._state: Sequence[Value] = tuple(word.load("i64", lanes) for word in self._words)
+
+    def draw(self) -> Value:
+        a, b, c, counter = self._state
+        bits: Value
+        bits, self._state = draw((a, b, c, counter))
+        return bits
+
+    def repeat(self, count: Value | int, body: Callable[[Value], None]) -> None:
+        """A loop whose body draws."""
+
+        def turn(i: Value, *state: Value) -> Sequence[Value]:
+            self._state = state
+            body(i)
+            return self._state
+
+        self._state = tuple(self._words[0].code.loop(count, turn, *self._state))
+
+    def save(self) -> None:
+        for word, value in zip(self._words, self._state, strict=True):
+            word.store(value)
 
 
-@inlined
-def draw_head(masks: AcceptanceMasks, generator: Generator) -> tuple[Vector, Generator]:
-    """Draw the first `HEAD` bits of the next masks, and give the sites that are undecided."""
-    undecided, generator = _decide(masks.decided, 0, splat(-1), generator)
-    undecided, generator = _decide(masks.decided, 1, undecided, generator)
-    return _decide(masks.decided, 2, undecided, generator)
+class TableWriter:
+    """Writes the code that fills so many lanes of a table, one register after another."""
+
+    def __init__(self, generator: Value, table: Value, lanes: int) -> None:
+        self._generator, self._table, self._code = generator, table, table.code
+        self._words = min(register_words(), lanes)
+        self._offsets = range(0, 8 * lanes, 8 * self._words)
+
+    def sites(self, thinnings: Value) -> None:
+        """Each thinning leaves out half of the sites."""
+
+        def thin(_: Value) -> None:
+            for offset, bits in zip(self._offsets, self._draw(), strict=True):
+                place = self._table + offset
+                place.store(place.load("i64", self._words) & bits)
+
+        for offset in self._offsets:
+            (self._table + offset).store(self._code.constant(-1, "i64", self._words))
+        self._code.when(thinnings >= 1, lambda: self._code.loop(thinnings, thin))
+
+    def randoms(self, draws: int) -> None:
+        for offset in self._offsets:
+            stream = Stream(self._generator + offset, self._words)
+            self._store_draws(stream, self._table + offset, draws)
+            stream.save()
+
+    def masks(self, draws: int, ends: Value, uphill: Value, decided: Value) -> None:
+        """The masks, after the move's own random bits."""
+        undecided, numbers = [], []
+        for offset in self._offsets:
+            stream = Stream(self._generator + offset, self._words)
+            self._store_draws(stream, self._table + offset, draws)
+            undecided.append(_head(stream, decided + offset))
+            numbers.append(stream.draw())
+            stream.save()
+        limits = [uphill, *(uphill + (ends + 8 * k).load("i64") for k in range(1, _TRIPLES + 2))]
+
+        def from_head(zeros: int, entry: Value, offset: int, _: Value) -> Any:
+            places = (_unsigned(entry + 4 * triple) for triple in range(zeros, _TRIPLES))
+            return _any((decided + offset + at).load("i64", self._words) for at in places)
+
+        def from_table(_: Value, __: int, mask: Value) -> Value:
+            return mask.load("i64", self._words)
+
+        def next_sites(*sites: Value) -> list[Value]:
+            chosen = [_lowest_bits(each) for each in sites]
+            self._fill(limits[0], limits[-1], from_table, chosen, self._draw())
+            left = list(map(Value.__xor__, sites, chosen))
+            return [_any(left).any_bit(), *left]
+
+        chosen = [_lowest_bits(sites) for sites in undecided]  # one site of each half lane
+        for zeros in range(_TRIPLES + 1):
+            accepted = functools.partial(from_head, zeros)
+            self._fill(limits[zeros], limits[zeros + 1], accepted, chosen, numbers)
+        left = list(map(Value.__xor__, undecided, chosen))
+        self._code.when(_any(left).any_bit(), lambda: self._code.repeat(next_sites, *left)[:0])
+
+    def _draw(self) -> list[Value]:
+        drawn = []
+        for offset in self._offsets:
+            stream = Stream(self._generator + offset, self._words)
+            drawn.append(stream.draw())
+            stream.save()
+        return drawn
+
+    @staticmethod
+    def _store_draws(stream: Stream, table: Value, draws: int) -> None:
+        def store(k: Any) -> None:
+            (table + (k + 1) * VECTOR_BYTES).store(stream.draw())
+
+        if draws > _UNROLLED_DRAWS:
+            stream.repeat(draws, store)
+        else:
+            for k in range(draws):
+                store(k)
+
+    def _fill(
+        self,
+        first: Value,
+        end: Value,
+        accepted: Callable[[Value, int, Value], Any],
+        chosen: Sequence[Value],
+        numbers: Sequence[Value],
+    ) -> None:
+        """Each entry's mask: the sites that are accepted, and those chosen that its tail takes."""
+        halves = 2 * self._words
+
+        def fill(entry: Value) -> list[Value]:
+            place, tail = _unsigned(entry + 4 * _TRIPLES), (entry + 4 * _TRIPLES + 4).load("i32")
+            for offset, sites, bits in zip(self._offsets, chosen, numbers, strict=True):
+                mask = self._table + offset + place
+                taken = (bits.view("i32", halves) < tail).choose(sites.view("i32", halves), 0)
+                mask.store(accepted(entry, offset, mask) | taken.view("i64", self._words))
+            return [entry + 4 * _ENTRY < end, entry + 4 * _ENTRY]
+
+        self._code.when(first < end, lambda: self._code.repeat(fill, first)[:0])
 
 
-@inlined
-def _fill(
-    masks: AcceptanceMasks, row: int, table: int, zeros: int, chosen: Vector, bits: Vector
-) -> None:
-    """The masks of the classes whose p starts with so many triples of zeros."""
-    uphill, tables = masks.uphill[row], masks.tables[row]
-    at = masks.ends[row, zeros - 1] if zeros else 0
-    while at < masks.ends[row, zeros]:
-        keep_rolled()
-        accepted = splat(0)
-        for triple in range(zeros, _TRIPLES):
-            accepted |= load(masks.decided, peek(uphill, at + triple))
-        place, tail = peek(uphill, at + _TRIPLES), peek(uphill, at + _TRIPLES + 1)
-        store(tables, table + place, add_where_below(accepted, chosen, bits, tail))
-        at += _ENTRY
+def _head(stream: Stream, decided: Value) -> Value:
+    """Draw the first `HEAD` bits, and give the sites that are undecided."""
+    undecided: Any = -1
+    for triple in range(_TRIPLES):
+        firsts = []
+        for _ in range(3):
+            bits = stream.draw()
+            firsts.append(undecided & bits)
+            undecided = undecided & ~bits
+        a, b, c = firsts
+        for value, sites in enumerate((c, b, b | c, a, a | c, a | b, a | b | c), 1):
+            (decided + (8 * triple + value) * VECTOR_BYTES).store(sites)
+    last: Value = undecided
+    return last
 
 
-@inlined
-def fill_masks(
-    masks: AcceptanceMasks, row: int, table: int, undecided: Vector, generator: Generator
-) -> Generator:
-    """Fill the table that starts at that word with masks, from the last head bits."""
-    uphill, tables = masks.uphill[row], masks.tables[row]
-    chosen = lowest_bits(undecided)  # one site of each half lane at a time
-    bits, generator = draw(generator)
-    _fill(masks, row, table, 0, chosen, bits)
-    _fill(masks, row, table, 1, chosen, bits)
-    _fill(masks, row, table, 2, chosen, bits)
-    _fill(masks, row, table, 3, chosen, bits)
-    undecided ^= chosen
-    while any_bit(undecided):
-        chosen = lowest_bits(undecided)
-        undecided ^= chosen
-        bits, generator = draw(generator)
-        for at in range(0, masks.ends[row, _TRIPLES], _ENTRY):
-            keep_rolled()
-            place, tail = table + peek(uphill, at + _TRIPLES), peek(uphill, at + _TRIPLES + 1)
-            store(tables, place, add_where_below(load(tables, place), chosen, bits, tail))
-    return generator
+def _unsigned(address: Value) -> Value:
+    return address.load("i32").to("i64", signed=False)
+
+
+def _any(vectors: Any) -> Any:
+    return functools.reduce(lambda a, b: a | b, vectors, 0)
+
+
+def _lowest_bits(vector: Value) -> Value:
+    """The lowest set bit of each half lane."""
+    halves = vector.view("i32", 2 * vector.lanes)
+    lowest: Value = (halves & 0 - halves).view("i64", vector.lanes)
+    return lowest

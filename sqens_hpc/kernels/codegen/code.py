@@ -125,12 +125,30 @@ class Value:
         call = f"call {function}({', '.join(map(str, arguments))})"
         return self.code.pure(call, self.kind, self.lanes)
 
+    def window(self, following: "Value", first: int) -> "Value":
+        """As many lanes again, from that one on, of this vector and the one that follows it."""
+        order = ", ".join(f"i32 {first + i}" for i in range(self.lanes))
+        instruction = f"shufflevector {self}, {following}, <{self.lanes} x i32> <{order}>"
+        return self.code.pure(instruction, self.kind, self.lanes)
+
     def lane(self, index: int) -> "Value":
+        if self.lanes == 1:
+            return self
         return self.code.pure(f"extractelement {self}, i32 {index}", self.kind, 1)
 
     def total(self) -> "Value":
-        """The sum of the lanes, in their order."""
-        return functools.reduce(Value.__add__, map(self.lane, range(self.lanes)))
+        """The sum of the lanes: of real numbers, in their order."""
+        if self.kind in _REALS or self.lanes == 1:
+            return functools.reduce(Value.__add__, map(self.lane, range(self.lanes)))
+        return self._reduced("add")
+
+    def any_bit(self) -> "Value":
+        return ~self._reduced("or").equals(0)
+
+    def _reduced(self, operation: str) -> "Value":
+        function = f"{self.kind} @llvm.vector.reduce.{operation}.v{self.lanes}{self.kind}"
+        self.code.declared[f"declare {function}({self.type})"] = None
+        return self.code.pure(f"call {function}({self})", self.kind, 1)
 
     def load(self, kind: str, lanes: int = 1) -> "Value":
         """From this address, or from each of a vector of addresses."""
@@ -151,6 +169,9 @@ class Value:
     def call(self, *arguments: "Value") -> None:
         """The function at this address."""
         self.code.lines.append(f"call void {self.name}({', '.join(map(str, arguments))})")
+
+
+Branch = Callable[[], Sequence[Value] | None]
 
 
 class Code:
@@ -202,37 +223,52 @@ class Code:
         kind, lanes = (a if isinstance(a, Value) else b).kind, max(_lanes(a), _lanes(b))
         return self.spread(a, kind, lanes), self.spread(b, kind, lanes)
 
+    def settle(self) -> None:
+        """Later loads read memory, rather than pick apart a register that was stored there."""
+        self.lines.append('call void asm sideeffect "", "~{memory}"()')
+
     def loop(
         self, count: Value | int, body: Callable[..., Sequence[Value] | None], *carried: Value
     ) -> list[Value]:
         """`carried = body(i, *carried)` for each i below `count`, which is at least 1."""
         if count == 1:
             return list(body(self.constant(0, "i64"), *carried) or ())
-        before, known, starts = self._block, dict(self._known), (self.constant(0, "i64"), *carried)
+
+        def turn(index: Value, *values: Value) -> list[Value]:
+            ends = body(index, *values) or ()
+            return [index + 1 < count, index + 1, *ends]
+
+        return self.repeat(turn, self.constant(0, "i64"), *carried)[1:]
+
+    def repeat(self, body: Callable[..., Sequence[Value]], *carried: Value) -> list[Value]:
+        """`again, *carried = body(*carried)`, once and then for as long as `again` holds."""
+        before, known = self._block, dict(self._known)
         top = self._enter(f"loop{len(self.lines)}")
-        at = len(self.lines)
-        index, *values = (self.emit("phi", start.kind, start.lanes) for start in starts)
-        ends = [*(body(index, *values) or ())]
-        ends.insert(0, index + 1)
-        for i, (value, start, end) in enumerate(zip((index, *values), starts, ends, strict=True)):
+        at, values = len(self.lines), [self.emit("phi", v.kind, v.lanes) for v in carried]
+        again, *ends = body(*values)
+        for i, (value, start, end) in enumerate(zip(values, carried, ends, strict=True)):
             origins = f"[{start.name}, %{before}], [{end.name}, %{self._block}]"
             self.lines[at + i] = f"{value.name} = phi {value.type} {origins}"
-        self._enter(f"{top}.end", f"br {ends[0] < count}, label %{top}, label %{top}.end")
+        self._enter(f"{top}.end", f"br {again}, label %{top}, label %{top}.end")
         self._known = known
-        return ends[1:]
+        return ends
 
-    def when(
-        self, truth: Value, body: Callable[[], Sequence[Value]], *otherwise: Value
-    ) -> list[Value]:
+    def when(self, truth: Value, body: Branch, *otherwise: Value) -> list[Value]:
         """`body()` if the truth holds, by a branch."""
-        before, known, then = self._block, dict(self._known), f"then{len(self.lines)}"
-        self._enter(then, f"br {truth}, label %{then}, label %{then}.end")
-        pairs, last = zip(body(), otherwise, strict=True), self._block
-        self._enter(f"{then}.end")
+        return self.either(truth, body, lambda: otherwise)
+
+    def either(self, truth: Value, if_true: Branch, if_false: Branch) -> list[Value]:
+        known, name, outcomes = self._known, f"if{len(self.lines)}", []
+        branches = [f"br {truth}, label %{name}.0, label %{name}.1", f"br label %{name}.end"]
+        for k, body in enumerate((if_true, if_false)):
+            self._enter(f"{name}.{k}", branches[k])
+            self._known = dict(known)
+            outcomes.append([(value, self._block) for value in body() or ()])
+        self._enter(f"{name}.end")
         self._known = known
         return [
-            self.emit(f"phi {a.type} [{a.name}, %{last}], [{b.name}, %{before}]", a.kind, a.lanes)
-            for a, b in pairs
+            self.emit(f"phi {a.type} [{a.name}, %{one}], [{b.name}, %{other}]", a.kind, a.lanes)
+            for (a, one), (b, other) in zip(*outcomes, strict=True)
         ]
 
     def _enter(self, block: str, branch: str | None = None) -> str:

@@ -55,6 +55,12 @@ def register_words() -> int:
     return 8 if "+avx512f" in _cpu()[1].split(",") else 4
 
 
+@functools.cache
+def counts_bits_in_vectors() -> bool:
+    """Whether one instruction counts the bits of each lane. No result depends on it."""
+    return "+avx512vpopcntdq" in _cpu()[1].split(",")
+
+
 def compile_functions(functions: Sequence[Code]) -> NDArray[np.int64]:
     """Their addresses, which hold until the process ends."""
     distinct: dict[str, int] = {}

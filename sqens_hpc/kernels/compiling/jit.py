@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from sqens_hpc.kernels.compiling.cache import KernelCache
 
@@ -18,6 +19,12 @@ def inlined(function: F) -> F:
     """Compile a part of a kernel."""
     options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def shared(function: F) -> F:
+    """As `inlined`, but it stays a Python function too, which can then write generated code."""
+    options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, register_jitable(error_model="numpy", **options)(function))
 
 
 def spliced(function: F) -> F:

@@ -5,19 +5,19 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Spins
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.layout import Layout, Variant
 from sqens_hpc.kernels.block.move import Move, Visit
-from sqens_hpc.kernels.block.strings import FACTORS, RANDOMS, SITES
 from sqens_hpc.kernels.codegen.code import BYTES, Value, summed
 from sqens_hpc.kernels.order import count_spin
 from sqens_hpc.kernels.rules.hand_written import HandWrittenRule
 from sqens_hpc.kernels.rules.rule import MOVED, Attempt, Rule, Spin, Surroundings
 from sqens_hpc.kernels.simd.arithmetic import ONE
 from sqens_hpc.kernels.simd.generator import Words
-from sqens_hpc.kernels.simd.vectors import LANES
+from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
 from sqens_hpc.lattices.colouring import Neighbour
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
@@ -29,7 +29,9 @@ class LaneMove(Move):
     """A site's random bits are 32 for its threshold, and then a number's worth for each draw."""
 
     def __init__(self, model: SpinModel, layout: Layout, rule: Rule, ensemble: Ensemble) -> None:
-        self._model, self._rule, self.layout, self.data = model, rule, layout, rule.data
+        super().__init__(layout, rule.data, len(rule.units))
+        self._model, self._rule = model, rule
+        self.tally_kind, self.units = "double", [1.0] * len(rule.units)
         self.coefficients, self.fixed = ensemble.coefficients, ensemble.fixed
         self.draws = layout.width * (4 + rule.draws * BYTES[rule.precision]) // 64
         self.always_flips, self.has_step = rule.draws == 0, rule.has_step
@@ -46,7 +48,7 @@ class LaneMove(Move):
     def unpack(self, words: Words) -> Spins:
         return self.layout.unpack(words, np.empty(self._model.shape, self._model.dtype))
 
-    def write_move(self, visit: Visit, variant: Variant) -> None:
+    def write_move(self, visit: Visit, variant: Variant, certain: NDArray[np.bool_]) -> None:
         code, rule, layout = visit.spins.code, self._rule, self.layout
         steps, real = -(-variant.sites // LANES), rule.precision
         waves = (w.over(layout.lattice, layout.periods) if w else 1 for w in self._model.waves)
@@ -54,7 +56,9 @@ class LaneMove(Move):
             unit * float(np.ravel(wave)[variant.colour % np.size(wave)])
             for unit, wave in zip(rule.units, waves, strict=True)
         ]
-        couplings = [(visit.table + 8 * k).load("double") * unit for k, unit in enumerate(units)]
+        couplings = [
+            (visit.couplings + 8 * k).load("double") * unit for k, unit in enumerate(units)
+        ]
         couplings = [coupling.to(real) for coupling in couplings]
         attempt = self._attempts(visit, variant, steps)
 
@@ -62,8 +66,9 @@ class LaneMove(Move):
             new, raw, _ = attempt(step)
             changes = [change.to(real) for change in raw]
             action = summed(map(Value.__mul__, changes, couplings)).to("float")
-            random = (visit.exchange + 8 * RANDOMS + step * (4 * LANES)).load("i32", LANES)
-            moved = (action < _threshold(random)) & _flags(visit.exchange + 8 * SITES, step)
+            random = (visit.table + VECTOR_BYTES + step * (4 * LANES)).load("i32", LANES)
+            moved = (action < _threshold(random)) & _flags(visit.table, step)
+            moved &= _flags(visit.edges, step) if variant.sites % LANES else -1
             for plane, part in enumerate(new):
                 at = step * layout.bits
                 spins = visit.spins + 8 * plane * layout.pitch + at
@@ -76,9 +81,7 @@ class LaneMove(Move):
 
         zeros = [code.constant(0, real, LANES)] * (len(units) + rule.has_step)
         sums = [total.to("double") for total in code.loop(steps, move, *zeros)]
-        self.write_changes(
-            visit, visit.exchange + 8 * FACTORS, list(map(Value.__mul__, sums, units))
-        )
+        self.write_changes(visit.data + self.tallies, list(map(Value.__mul__, sums, units)))
         if rule.has_step:
             (visit.tuning + 8 * MOVED).increase(sums[-1].total())
         for step in range(steps, layout.width // LANES):
@@ -101,7 +104,7 @@ class LaneMove(Move):
         def fetch(distance: int, _: range | None = None) -> Value:
             return (visit.spins + step * layout.bits + distance // 8).load(self._whole, LANES)
 
-        flags = functools.cache(lambda kind: _flags(visit.edges + 8 * LANES * kind, step))
+        flags = functools.cache(lambda kind: _flags(visit.edges + VECTOR_BYTES * kind, step))
 
         def at_edge(kind: int, inside: Value, edge: Value) -> Value:
             return flags(kind).choose(edge, inside)
@@ -113,7 +116,7 @@ class LaneMove(Move):
             return tuple(part.view(rule.kind) for part in parts)
 
         sublattice, size = layout.sublattice(variant.colour), BYTES[rule.precision]
-        first = visit.exchange + (8 * RANDOMS + 4 * layout.width) + step * (LANES * size)
+        first = visit.table + (VECTOR_BYTES + 4 * layout.width) + step * (LANES * size)
         draws = (first + k * layout.width * size for k in range(rule.draws))
         return Surroundings(
             sublattice=sublattice,

@@ -15,7 +15,11 @@ Planes = Sequence[Bits]  # a whole number for each site, from its lowest digit
 
 
 def pick(flags: Bits, unset: Bits, if_set: Bits) -> Bits:
-    return unset if unset is if_set else unset & ~flags | if_set & flags
+    if unset is if_set:
+        return unset
+    if unset == -1 or if_set == -1:
+        return ~flags | if_set if unset == -1 else flags | unset
+    return unset & ~flags | if_set & flags
 
 
 def any_of(flags: Iterable[Bits]) -> Bits:
@@ -51,6 +55,19 @@ def weighted_sum(parts: Iterable[tuple[int, Bits]], constant: int, most: int) ->
             column.insert(0, a ^ b ^ c)
             carries.append(a & b | c & (a ^ b))
     return [column[0] if column else 0 for column in columns]
+
+
+def remainder(number: Planes, divisor: int) -> Planes:
+    """Of a number that is below the largest multiple of the divisor which its planes can hold."""
+    twos = (divisor & -divisor).bit_length() - 1
+    low, number, divisor = number[:twos], number[twos:], divisor >> twos
+    for shift in reversed(range((2 ** len(number) // divisor - 1).bit_length())):
+        multiple = divisor << shift
+        parts = [(1 << digit, plane) for digit, plane in enumerate(number)]
+        number = weighted_sum(
+            [*parts, (-multiple, ~at_most(number, multiple - 1))], 0, multiple - 1
+        )
+    return [*low, *number]
 
 
 def look_up(number: Planes, most: int, entry: Callable[[int], Bits], first: int = 0) -> Bits:

@@ -10,13 +10,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.codegen.code import Value
 from sqens_hpc.kernels.codegen.machine import Data
 from sqens_hpc.kernels.multispin.bits import Bits, Planes, look_up
 from sqens_hpc.kernels.multispin.changes import Change
-from sqens_hpc.kernels.simd.vectors import LANES
+from sqens_hpc.kernels.simd.vectors import VECTOR_BYTES
 
 _FEW_CLASSES = 32  # are not worth rounding for
 _SPARED_CLASSES = 128  # are not worth rounding a coupling to zero for
@@ -86,7 +87,7 @@ class MaskTable:
             self._row = min(self._shape[-1], 2**_LOOPED_PLANES)
             self._shape[-1] += -self._shape[-1] % self._row
         self.classes = math.prod(self._shape)
-        self._found = data.reserve(8 * LANES * self.classes // self._row if self._row else 0)
+        self._found = data.reserve(VECTOR_BYTES * self.classes // self._row if self._row else 0)
 
     def arranged(self, actions: Array) -> Array:
         """From an array with an axis for each digit."""
@@ -94,19 +95,26 @@ class MaskTable:
         table[tuple(slice(most + 1) for most in self._ranges)] = actions.squeeze()
         return table.ravel()
 
-    def look_up(self, digits: list[Planes], masks: Value, data: Value, words: int) -> Bits:
+    def look_up(
+        self,
+        digits: list[Planes],
+        masks: Value,
+        certain: NDArray[np.bool_],
+        data: Value,
+        words: int,
+    ) -> Bits:
         """Each site's bit of its class's mask."""
 
         def vectors(first: Value) -> Callable[[int], Bits]:
-            return lambda k: (first + 8 * LANES * k).load("i64", words)
+            return lambda k: (first + VECTOR_BYTES * k).load("i64", words)
 
         def reduce_row(row: Value) -> None:
-            entries = vectors(masks + row * (8 * LANES * self._row))
+            entries = vectors(masks + row * (VECTOR_BYTES * self._row))
             found = look_up(digits[-1][:_LOOPED_PLANES], self._row - 1, entries)
-            (data + self._found + row * (8 * LANES)).store(found)
+            (data + self._found + row * VECTOR_BYTES).store(found)
 
         if not self._row:
-            return _nested(digits, self._shape, vectors(masks))
+            return _nested(digits, self._shape, lambda k: -1 if certain[k] else vectors(masks)(k))
         masks.code.loop(self.classes // self._row, reduce_row)
         rest = [*digits[:-1], digits[-1][_LOOPED_PLANES:]]
         shape = [*self._shape[:-1], self._shape[-1] // self._row]

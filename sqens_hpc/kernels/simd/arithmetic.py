@@ -6,7 +6,7 @@ would send the chain another way.
 
 import math
 
-from sqens_hpc.kernels.compiling.jit import inlined
+from sqens_hpc.kernels.compiling.jit import inlined, shared
 from sqens_hpc.kernels.simd.vectors import Vector, as_bits, as_real
 
 ONE = 0x3FF0000000000000  # the bits of 1.0
@@ -16,13 +16,13 @@ _LOG_2 = 0.6931471805599453
 _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # multiples of HIGH are exact
 
 
-@inlined
+@shared
 def to_real(whole: Vector) -> Vector:
     """Convert whole numbers below 2^51, a vector or a scalar. Only AVX-512 has this built in."""
     return as_real(whole + ROUNDER) - 1.5 * 2.0**52
 
 
-@inlined
+@shared
 def log(x: Vector) -> Vector:
     """The logarithm of positive normal numbers, a vector or a scalar."""
     exponent = ((as_bits(x) + (ONE - _ROOT_HALF)) >> 52) - 1023

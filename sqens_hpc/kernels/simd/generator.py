@@ -1,14 +1,15 @@
-"""Random numbers: eight xoshiro256++ streams for each replica, and a hash for the swaps.
+"""Random numbers: eight SFC64 streams for each replica, and a hash for the swaps.
 
-Both algorithms are Blackman and Vigna's, and SplitMix64 is Steele, Lea and Flood's.
+SFC64 is Doty-Humphrey's, and needs the fewest operations of NumPy's generators. SplitMix64 is
+Steele, Lea and Flood's.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.kernels.compiling.jit import inlined
+from sqens_hpc.kernels.compiling.jit import inlined, shared
 from sqens_hpc.kernels.simd.arithmetic import ONE, log
-from sqens_hpc.kernels.simd.vectors import LANES, Vector, as_real, fence, funnel, load, store
+from sqens_hpc.kernels.simd.vectors import LANES, Vector, as_real, load, store
 
 Words = NDArray[np.uint64]
 Generator = tuple[Vector, Vector, Vector, Vector]
@@ -30,27 +31,21 @@ def store_generator(words: Words, generator: Generator) -> None:
     store(words, 0, generator)
 
 
-@inlined
-def _rotate_left(x: Vector, bits: int) -> Vector:
-    return funnel(x, x, 64 - bits)
-
-
-@inlined
+@shared
 def draw(generator: Generator) -> tuple[Vector, Generator]:
-    """512 random bits, and the next state."""
-    a, b, c, d = generator
-    bits = _rotate_left(a + d, 23) + a
-    d ^= b
-    return bits, (a ^ d, fence(b ^ c ^ a), fence(b << 17 ^ c ^ a), _rotate_left(d, 45))
+    """Random bits, and the next state."""
+    a, b, c, counter = generator
+    bits = a + counter + b
+    return bits, (b ^ b >> 11, c + (c << 3), (c << 24 | c >> 40) + bits, counter + 1)
 
 
-@inlined
+@shared
 def uniform(bits: Vector) -> Vector:
     """Uniform in [0, 1), from random words: a vector or a scalar."""
     return as_real((bits & (2**52 - 1)) | ONE) - 1.0
 
 
-@inlined
+@shared
 def threshold(bits: Vector) -> Vector:
     """The threshold -log r. Metropolis accepts a move whose change in action lies below it."""
     return 0.0 - log(1.0 - uniform(bits))

@@ -18,10 +18,9 @@ from numpy.typing import DTypeLike, NDArray
 
 Vector = Any  # exists only inside compiled code
 LANES = 8
-BITS = 64 * LANES
+BITS, VECTOR_BYTES = 64 * LANES, 8 * LANES
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
-_HALVES = ir.VectorType(_I32, 2 * LANES)
 _WORDS = ir.VectorType(_I64, LANES)
 _REALS = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -59,9 +58,9 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _splat(builder: Any, value: Any, lanes: int = LANES) -> Any:
-    one = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, _I32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_I32, lanes)(None))
+def _splat(builder: Any, value: Any) -> Any:
+    one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _I32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(_I32, LANES)(None))
 
 
 def _define(symbol: Any, kind: _VectorType, method: str) -> None:
@@ -103,14 +102,6 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """The eight words from `index` on, of a contiguous array."""
     return WORDS(array, types.intp), lambda c, b, s, v: b.load(
         _address(c, b, s, v, _WORDS), align=8
-    )
-
-
-@instruction
-def peek(_: Any, array: Any, index: Any) -> Any:
-    """One entry of a contiguous array, by its flat index, with no check for a negative one."""
-    return array.dtype(array, types.intp), lambda c, b, s, v: b.load(
-        _address(c, b, s, v, c.get_data_type(array.dtype))
     )
 
 
@@ -162,42 +153,33 @@ def splat(_: Any, word: Any) -> Any:
 
 
 @instruction
-def as_real(_: Any, bits: Any) -> Any:
-    """The same bits as a real number, for a vector or a scalar."""
+def _as_real(_: Any, bits: Any) -> Any:
     signature = REALS(WORDS) if bits == WORDS else types.float64(types.int64)
     return signature, lambda c, b, s, v: b.bitcast(v[0], c.get_value_type(s.return_type))
 
 
 @instruction
-def as_bits(_: Any, real: Any) -> Any:
+def _as_bits(_: Any, real: Any) -> Any:
     signature = WORDS(REALS) if real == REALS else types.int64(types.float64)
     return signature, lambda c, b, s, v: b.bitcast(v[0], c.get_value_type(s.return_type))
 
 
-@instruction
-def funnel(_: Any, high: Any, low: Any, shift: Any) -> Any:
-    """The low word of the 128 bits (high, low), shifted right by `shift` modulo 64."""
-    return WORDS(WORDS, WORDS, types.int64), lambda c, b, s, v: _call(
-        b, "llvm.fshr.v8i64", _WORDS, v[0], v[1], _splat(b, v[2])
-    )
+def as_real(bits: Any) -> Any:
+    """The same bits as a real number: of a vector, a scalar, or a value of generated code."""
+    return np.int64(bits).view(np.float64).item() if isinstance(bits, int) else bits.view("double")
+
+
+def as_bits(real: Any) -> Any:
+    return np.float64(real).view(np.int64).item() if isinstance(real, float) else real.view("i64")
+
+
+overload(as_real, jit_options={"forceinline": True})(lambda bits: lambda bits: _as_real(bits))
+overload(as_bits, jit_options={"forceinline": True})(lambda real: lambda real: _as_bits(real))
 
 
 @instruction
 def popcount(_: Any, vector: Any) -> Any:
     return WORDS(WORDS), lambda c, b, s, v: _call(b, "llvm.ctpop.v8i64", _WORDS, v[0])
-
-
-@instruction
-def first_lane(_: Any, vector: Any) -> Any:
-    return vector.lane(vector), lambda c, b, s, v: b.extract_element(v[0], _I32(0))
-
-
-@instruction
-def fence(_: Any, vector: Any) -> Any:
-    """The same vector. LLVM would otherwise merge three-input operations into longer ones."""
-    return WORDS(WORDS), lambda c, b, s, v: b.bitcast(
-        _call(b, "llvm.arithmetic.fence.v8f64", _REALS, b.bitcast(v[0], _REALS)), _WORDS
-    )
 
 
 @instruction
@@ -216,13 +198,6 @@ def likely(_: Any, truth: Any) -> Any:
     """The same truth. LLVM then keeps the cost of the other branch out of this one."""
     return types.boolean(types.boolean), lambda c, b, s, v: _call(
         b, "llvm.expect.i1", v[0].type, v[0], v[0].type(1)
-    )
-
-
-@instruction
-def any_bit(_: Any, vector: Any) -> Any:
-    return types.boolean(WORDS), lambda c, b, s, v: b.icmp_unsigned(
-        "!=", _call(b, "llvm.vector.reduce.or.v8i64", _I64, v[0]), _I64(0)
     )
 
 
@@ -249,30 +224,3 @@ def _partner(distance: int) -> Callable[..., Any]:
 
 
 partner_1, partner_2, partner_4 = _partner(1), _partner(2), _partner(4)
-
-
-def _on_halves(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Emit an operation that sees each vector as sixteen 32-bit halves of lanes."""
-
-    def wrapped(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = (builder.bitcast(v, _HALVES) if v.type == _WORDS else v for v in values)
-        return builder.bitcast(emit(builder, *halves), _WORDS)
-
-    return wrapped
-
-
-@instruction
-def lowest_bits(_: Any, vector: Any) -> Any:
-    """The lowest set bit of each half."""
-    return WORDS(WORDS), _on_halves(lambda b, x: b.and_(x, b.sub(_HALVES(None), x)))
-
-
-@instruction
-def add_where_below(_: Any, vector: Any, more: Any, numbers: Any, limit: Any) -> Any:
-    """The vector, with the bits of `more` set in each half whose number is below the limit."""
-
-    def emit(builder: Any, old: Any, more: Any, numbers: Any, limit: Any) -> Any:
-        below = builder.icmp_unsigned("<", numbers, _splat(builder, limit, 2 * LANES))
-        return builder.select(below, builder.or_(old, more), old)
-
-    return WORDS(WORDS, WORDS, WORDS, types.uint32), _on_halves(emit)

@@ -19,7 +19,8 @@ def test_a_run_far_too_short():
 
 
 def test_no_warm_up():
-    found = codes(caloric(64, 0.6, 5, [-1.36, -1.35], 2e4, warmup=0, start="random"))
+    """Just below the transition. A deeper quench may keep a domain wall, which does not drift."""
+    found = codes(caloric(64, 0.6, 5, [-1.25, -1.24], 2e4, warmup=0, start="random"))
     assert "unequilibrated" in found
 
 

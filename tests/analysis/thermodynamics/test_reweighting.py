@@ -18,7 +18,7 @@ def assert_right(missed):
 
 @pytest.mark.parametrize(("L", "J2"), [(4, 0.0), (4, 0.5), (6, 0.6), (4, 0.5**0.5)])
 def test_a_sampled_lattice_has_its_exact_thermodynamics(L, J2):
-    analysis, missed = pulls_on_whole_lattice(L, J2, 2e4)
+    analysis, missed = pulls_on_whole_lattice(L, J2, 3e4)
     assert analysis.absolute
     assert len(analysis.dos.energy) >= 12
     assert np.median(analysis.dos.log_g.error) < 0.06

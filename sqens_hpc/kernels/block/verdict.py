@@ -1,0 +1,165 @@
+"""Generated code that keeps each block or undoes it, by what the move left out of the weight."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from sqens_hpc.kernels.block.controls import (
+    ADDRESSES,
+    BEND,
+    CHANGE,
+    COEFFICIENTS,
+    SLOPE,
+    WATCHED_VECTORS,
+)
+from sqens_hpc.kernels.block.move import Move
+from sqens_hpc.kernels.block.places import Places
+from sqens_hpc.kernels.codegen.code import Value, summed
+from sqens_hpc.kernels.codegen.folding import Truth, Whole, choose
+from sqens_hpc.kernels.kernel import ENERGY, TERMS
+from sqens_hpc.kernels.simd.arithmetic import log
+from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
+
+
+class Block(NamedTuple):
+    """The vectors of one colour that were moved together."""
+
+    spins: Value  # the address of the first vector's first plane
+    first: Value  # counts the vectors of all colours
+    vectors: Whole
+    lanes: Value  # that are judged together
+    uniforms: Value  # the address of a random number for each verdict
+
+
+class Judge(NamedTuple):
+    """The addresses that a replica's verdicts work with."""
+
+    header: Value
+    remainders: Value  # what rounding has taken from each coupling of the move
+    data: Value
+    refused: Value  # a counter for each lane that is watched
+
+
+class VerdictWriter:
+    def __init__(self, move: Move, places: Places, judge: Judge) -> None:
+        self._move, self._layout, self._places, self._judge = move, move.layout, places, judge
+        self._code, self._controls = judge.data.code, judge.data + places.controls
+        terms = range(len(move.units))
+        self._tallies = [judge.data + (move.tallies + k * VECTOR_BYTES) for k in terms]
+
+    def write(self, block: Block) -> None:
+        """Whole vectors are the usual block, and have a shorter way than the parts of one."""
+        code, parts = self._code, functools.partial(self._weigh_parts, block)
+        if self._move.tally_kind == "i64":
+            is_whole = block.lanes >= self._layout.lanes
+            (refused,) = code.either(is_whole, lambda: self._weigh_whole(block), parts)
+        else:
+            (refused,) = parts()
+        for tally in self._tallies if self._layout.vectors > 1 else ():
+            tally.store(code.constant(0, "i64", LANES))
+        # A branch, so that the CPU runs on while the block is being weighed.
+        code.when(refused >= 1, lambda: self._undo(block, refused))
+
+    def renew_energy(self) -> Value:
+        """From the terms, as `kernel.energy_of` does, so that no rounding error outlives a pass."""
+        header, ones = self._judge.header, [1.0] * len(self._tallies)
+        terms = [_real(header, TERMS + k) for k in range(len(ones))]
+        energy = 0.0 + _dot(self._controls + 8 * COEFFICIENTS, terms, ones)
+        (header + 8 * ENERGY).store(energy)
+        return energy
+
+    def _weigh_whole(self, block: Block) -> list[Value]:
+        """Gives a bit for each lane that is refused."""
+        code, words = self._code, self._move.tally_words
+        offsets = range(0, 8 * self._layout.lanes, 8 * words)
+        sums = (summed((t + at).load("i64", words) for at in offsets) for t in self._tallies)
+        accepted, keep = self._weigh([each.total() for each in sums], block.uniforms)
+
+        def kept() -> list[Value]:
+            keep(True)
+            return [code.constant(0, "i64")]
+
+        return code.when(accepted, kept, code.constant(255, "i64"))
+
+    def _weigh_parts(self, block: Block) -> list[Value]:
+        """Each in turn, since it starts from the energy that the last one left."""
+        code, kind = self._code, self._move.tally_kind
+
+        def weigh(first: Value, random: Value, refused: Value) -> list[Value]:
+            def add(lane: Value, *sums: Value) -> list[Value]:
+                counts = ((tally + (first + lane) * 8).load(kind) for tally in self._tallies)
+                return list(map(Value.__add__, sums, counts))
+
+            counts = code.loop(block.lanes, add, *[code.constant(0, kind)] * len(self._tallies))
+            accepted, keep = self._weigh(counts, random)
+            keep(accepted)
+            these, end = (code.constant(1, "i64") << block.lanes) - 1 << first, first + block.lanes
+            return [end < self._layout.lanes, end, random + 8, refused | accepted.choose(0, these)]
+
+        zero = code.constant(0, "i64")
+        return code.repeat(weigh, zero, block.uniforms, zero)[2:]
+
+    def _weigh(
+        self, counts: Sequence[Value], random: Value
+    ) -> tuple[Value, Callable[[Truth], None]]:
+        """Whether a change is accepted, and what enters it in the header if a truth holds."""
+        header, controls = self._judge.header, self._controls
+        counts, units = [count.to("double") for count in counts], self._move.units
+        change, energy = _dot(controls + 8 * COEFFICIENTS, counts, units), _real(header, ENERGY)
+        if self._places.is_quadratic:
+            bend = _real(controls, BEND)
+            action = change * (_real(controls, SLOPE) + bend * energy + bend * 0.5 * change)
+        else:
+            (controls + 8 * CHANGE).store(change)
+            function, *arrays = ((controls + 8 * k).load("ptr") for k in ADDRESSES)
+            function.call(header, controls, *arrays)
+            action = _real(controls, CHANGE)
+        if self._move.is_rounded:
+            action += _dot(self._judge.remainders, counts, units)
+
+        def keep(truth: Truth) -> None:
+            for k, gain in ((ENERGY, change), *enumerate(map(Value.__mul__, counts, units), TERMS)):
+                (header + 8 * k).increase(choose(truth, gain, 0))
+
+        return accepts(action, random.load("double")), keep
+
+    def _undo(self, block: Block, refused: Value) -> None:
+        layout, places, data, lanes = (
+            self._layout,
+            self._places,
+            self._judge.data,
+            self._layout.lanes,
+        )
+        mask = (data + places.lane_masks + refused * VECTOR_BYTES).load("i64", lanes)
+        flags = refused >> (data + places.lane_numbers).load("i64", lanes) & 1
+
+        def undo_words(spins: Value, toggles: Value, k: Value) -> None:
+            for plane in range(layout.planes):
+                place = spins + 8 * plane * layout.pitch + k * VECTOR_BYTES
+                flips = (toggles + 8 * plane * layout.span + k * VECTOR_BYTES).load("i64", lanes)
+                place.store(place.load("i64", lanes) ^ flips & mask)
+
+        def undo_vector(i: Value) -> None:
+            spins = block.spins + i * (8 * layout.span)
+            toggles = data + places.toggles + i * (8 * layout.span * layout.planes)
+            self._code.loop(layout.span // LANES, functools.partial(undo_words, spins, toggles))
+            watched = (block.first + i) % WATCHED_VECTORS
+            (self._judge.refused + watched * VECTOR_BYTES).increase(flags)
+
+        self._code.loop(block.vectors, undo_vector)
+
+
+def accepts(action: Value, x: Value) -> Value:
+    """Whether the action is below -log(1 - x). Two bounds on the logarithm mostly decide that."""
+    accepted = action * (2 - x) < x + x
+    is_unsure = ~accepted & (action * (2 - (x + x)) < x * (2 - x))
+    return action.code.when(is_unsure, lambda: [action < 0.0 - log(1 - x)], accepted)[0]
+
+
+def _real(address: Value, index: int) -> Value:
+    return (address + 8 * index).load("double")
+
+
+def _dot(factors: Value, values: Sequence[Value], units: Sequence[float]) -> Value:
+    total: Value = summed(_real(factors, k) * units[k] * value for k, value in enumerate(values))
+    return total

@@ -118,35 +118,37 @@ class Recorder:
 
 
 @allocating
-def _make_room(sums: _Sums, row: int, index: int) -> None:
+def _make_room(sums: _Sums, row: int, time_bins: int, index: int) -> None:
     """Centre a replica's bins on its samples and a new one, and widen them if they are too few."""
-    histogram, moments = sums.histogram[row], sums.bin_moments[row]
-    first, steps = sums.first_bin[row], sums.bin_steps[row]
-    low = high = index // steps
-    for time_bin in range(TIME_BINS):
+    histogram, moments = sums.histogram[row, :time_bins], sums.bin_moments[row]
+    first, steps, counts = sums.first_bin[row], sums.bin_steps[row], np.zeros(BINS, np.int64)
+    for time_bin in range(time_bins):
         for j in range(BINS):
-            if histogram[time_bin, j]:
-                low, high = min(low, first + j), max(high, first + j)
-    factor = 1
-    while high // factor - low // factor >= BINS:
-        factor *= 2
-    new_first = (low // factor + high // factor + 1) // 2 - BINS // 2
-    old_histogram, old_moments = np.empty((TIME_BINS, BINS), np.int64), np.empty((BINS, 2))
+            counts[j] += histogram[time_bin, j]
+    low = high = index // steps
+    for j in range(BINS):
+        if counts[j]:
+            low, high = min(low, first + j), max(high, first + j)
+    shift = 0
+    while (high >> shift) - (low >> shift) >= BINS:
+        shift += 1
+    factor, new_first = 1 << shift, ((low >> shift) + (high >> shift) + 1) // 2 - BINS // 2
+    start, end, old = max(0, low - first), min(BINS, high - first + 1), np.empty(BINS, np.int64)
+    for time_bin in range(time_bins):
+        for j in range(BINS):
+            old[j], histogram[time_bin, j] = histogram[time_bin, j], 0
+        for j in range(start, end):
+            histogram[time_bin, np.uint64((first + j >> shift) - new_first)] += old[j]
+    old_moments = np.empty((BINS, 2))
     for j in range(BINS):
         for k in range(2):
             old_moments[j, k], moments[j, k] = moments[j, k], 0.0
-    for time_bin in range(TIME_BINS):
-        for j in range(BINS):
-            old_histogram[time_bin, j], histogram[time_bin, j] = histogram[time_bin, j], 0
     by_bin, old_by_bin = sums.bin_sums[row], np.empty((BINS, sums.bin_sums.shape[2]))
     for j in range(len(by_bin)):
         for k in range(by_bin.shape[1]):
             old_by_bin[j, k], by_bin[j, k] = by_bin[j, k], 0.0
-    for j in range(max(0, low - first), min(BINS, high - first + 1)):
-        target, count = (first + j) // factor - new_first, 0
-        for time_bin in range(TIME_BINS):
-            histogram[time_bin, target] += old_histogram[time_bin, j]
-            count += old_histogram[time_bin, j]
+    for j in range(start, end):
+        target, count = (first + j >> shift) - new_first, counts[j]
         for k in range(by_bin.shape[1] if len(by_bin) else 0):
             by_bin[target, k] += old_by_bin[j, k]
         offset = (first + j) % factor * steps * sums.step
@@ -172,7 +174,7 @@ def _add_energy(sums: _Sums, row: int, time_bin: int, energy: float) -> int:
 
     index = _index(sums, energy)
     if not 0 <= index - sums.first_bin[row] * sums.bin_steps[row] < BINS * sums.bin_steps[row]:
-        _make_room(sums, row, index)
+        _make_room(sums, row, time_bin + 1, index)
     lowest = index & -sums.bin_steps[row]
     j = int(lowest / sums.bin_steps[row]) - sums.first_bin[row]
     x = (index - lowest) * sums.step

@@ -128,7 +128,9 @@ class MonteCarlo(Method[Result, State]):
         found = forecast(self.settings, _growth_needed)
         about = "about" if found.complete else "at least"
         useful = f"up to {found.replicas}, one for each replica; run.copies would fill more"
-        if not (found.ladder or self.settings.replicas):
+        if found.tried and not self.settings.replicas:
+            useful = f"about {found.replicas}, one for each replica; the survey will decide"
+        elif not (found.ladder or self.settings.replicas):
             useful = "unknown until the survey ends; try {} to {}".format(*_SURVEY_RANKS)
         yield f"  useful ranks  {useful}"
         yield f"  sweeps        {about} {found.sweeps:,}, with the warm-up"
@@ -136,6 +138,9 @@ class MonteCarlo(Method[Result, State]):
         for size in sorted({ranks, found.replicas}):
             needed = memory.memory_needed(self.settings, size, kappas)
             yield cost_line(size, about, found.seconds(size), needed)
+        if found.tried:
+            cells = " x ".join(map(str, found.tried.extents))
+            yield f"This is extrapolated from {cells} cells, and may be off by a factor of 3."
         if not found.complete:
             million = format_duration(1e6 * found.sweep_seconds)
             yield "The trial was too short to show where the run will end."

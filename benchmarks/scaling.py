@@ -10,6 +10,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,10 +26,20 @@ from sqens_hpc.storage.file import load
 
 NETWORK_SECONDS, NETWORK_BYTES_PER_SECOND = 2e-6, 1e10  # assumed, on top of what is measured
 RANKS = (2, 16, 256, 1024, 4096)
+SWAP_RATE = 0.25  # as in a surveyed ladder
+EFFICIENCY_CASES = ((64, 2, 0), (64, 2, 0.2), (64, 2, 1), (64, 24, 0), (256, 2, 0))
+DISTURBER = """
+import sys, time
+while True:
+    time.sleep(float(sys.argv[1]))
+    end = time.perf_counter() + 0.005
+    while time.perf_counter() < end:
+        pass
+"""
 
 
 def command(folder: Path, size: int, replicas: int, sweeps: float, name: str = "run") -> list[str]:
-    kappa = np.linspace(-1.25, -1.10, replicas).tolist()
+    kappa = (-1.16 + 0.8 / size * (np.arange(replicas) - replicas / 2)).tolist()  # at SWAP_RATE
     run_file = folder / f"{name}.toml"
     run_file.write_text(
         f'[model]\nname = "j1j2"\nL = {size}\nJ2 = 0.6\n[ensemble]\nlambda = 5\nkappa = {kappa}\n'
@@ -51,7 +63,7 @@ def start(folder: Path) -> None:
 def efficiency(folder: Path) -> None:
     def speed(size: int, replicas: int, ranks: int, jobs: int = 1) -> float:
         """Sweeps a second, swaps and saves included, of the slowest of `jobs` runs at once."""
-        sweeps = 1e10 * ranks / (replicas * size**2)
+        sweeps = 2e10 * ranks / (replicas * size**2)
         runs = [command(folder, size, replicas, sweeps, str(job)) for job in range(jobs)]
         quiet = {"stderr": subprocess.DEVNULL}
         statuses = [subprocess.Popen([*run, "-n", str(ranks)], **quiet) for run in runs]
@@ -59,15 +71,26 @@ def efficiency(folder: Path) -> None:
         restarts = [load(folder / f"{job}.h5").history[-1] for job in range(jobs)]
         return min(restart.sweeps / restart.seconds for restart in restarts)
 
-    print("Efficiency of two ranks (median of 5), beside that of two separate runs")
-    for size, replicas in ((64, 2), (64, 24), (256, 2))[: 1 if QUICK else None]:
-        together, apart = [], []
-        for _ in range(1 if QUICK else 5):
-            alone = speed(size, replicas, 1)
-            together.append(speed(size, replicas, 2) / (2 * alone))
-            apart.append(speed(size, replicas, 1, jobs=2) / alone)
-        both = f"{statistics.median(together):.1%}  {statistics.median(apart):.1%}"
-        print(f"  L = {size:3}, {replicas:2} replicas  {both}", flush=True)
+    print("The speed of two ranks over that of two separate runs: the median of 5, and the range")
+    for size, replicas, busy in EFFICIENCY_CASES[: 1 if QUICK else None]:
+        with disturbed(busy):
+            ratios = [
+                speed(size, replicas, 2) / (2 * speed(size, replicas, 1, jobs=2))
+                for _ in range(1 if QUICK else 5)
+            ]
+        found = f"{statistics.median(ratios):.0%} ({min(ratios):.0%} to {max(ratios):.0%})"
+        print(f"  L = {size:3}, {replicas:2} replicas, a third process {busy:4.0%} busy: {found}")
+
+
+@contextmanager
+def disturbed(busy: float) -> Iterator[None]:
+    """By a process that spins for 5 ms at a time, for that share of the time."""
+    program = [sys.executable, "-c", DISTURBER, str(0.005 * (1 / busy - 1) if busy else 1e6)]
+    with subprocess.Popen(program) as process:
+        try:
+            yield
+        finally:
+            process.kill()
 
 
 def footprint(folder: Path) -> None:
@@ -105,17 +128,23 @@ def model(folder: Path) -> None:
 
 
 def predict(ranks: int, cost: dict, agree: float) -> float:
-    """Replay the swaps' waits, with each rank's rounds drawn from the measured ones."""
+    """Replay the swaps' waits, with each rank's rounds drawn from the measured ones.
+
+    A rank sweeps on while it waits, for a round at most, and keeps that if the swap is refused.
+    """
     random, rounds = np.random.default_rng(1), np.array(cost["rounds"])
     trade = cost["trade"] + NETWORK_SECONDS + cost["bytes"] / NETWORK_BYTES_PER_SECOND
     stride = max(int(STRIDE_SECONDS / rounds.mean()), 1)
-    clocks, strides = np.zeros(ranks), 10
+    (clocks, ahead), strides = np.zeros((2, ranks)), 10
     for turn in range(strides * stride):
-        clocks += random.choice(rounds, ranks)
-        lower, upper = clocks[turn % 2 : -1 : 2], clocks[turn % 2 + 1 :: 2]
-        lower[:] = upper[:] = np.maximum(lower, upper) + trade
+        clocks += np.maximum(random.choice(rounds, ranks) - ahead, 0)
+        sides = slice(turn % 2, -1, 2), slice(turn % 2 + 1, None, 2)
+        met = np.maximum(*(clocks[side] for side in sides)) + trade
+        refused, ahead[:] = random.random(len(met)) > SWAP_RATE, 0
+        for side in sides:
+            ahead[side], clocks[side] = refused * (met - clocks[side]), met
         if (turn + 1) % stride == 0:
-            clocks[:] = clocks.max() + (agree + NETWORK_SECONDS) * np.log2(ranks)
+            clocks[:], ahead[:] = clocks.max() + (agree + NETWORK_SECONDS) * np.log2(ranks), 0
     saving = min((cost["save"] + ranks * cost["save_each"]) / SAVE_SECONDS, SAVE_SHARE)
     return strides * stride * rounds.mean() / clocks.max() / (1 + saving)
 

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 from sqens_hpc.parallel.failures import FailureChannel
 from sqens_hpc.parallel.placement import Placement, Rank, place_ranks
-from sqens_hpc.parallel.world import Message
+from sqens_hpc.parallel.world import Meanwhile, Message
 
 T = TypeVar("T")
 
@@ -54,14 +54,17 @@ class MpiWorld:
         self._failures.comm.Free()
         self.comm.Free()
 
-    def exchange(self, below: Message | None, above: Message | None) -> None:
+    def exchange(
+        self, below: Message | None, above: Message | None, meanwhile: Meanwhile | None = None
+    ) -> None:
         comm, requests = self.comm, []
         for message, other in ((below, self.rank - 1), (above, self.rank + 1)):
             if message is not None:
                 requests.append(comm.Irecv((message[1], MPI.BYTE), other, _EXCHANGE))
                 requests.append(comm.Isend((message[0], MPI.BYTE), other, _EXCHANGE))
-        if not _all_done(requests):
-            self._wait(requests)
+        while not _all_done(requests):
+            if not (meanwhile and meanwhile()):
+                self._wait(requests)
 
     def maximum(self, *values: int) -> list[int]:
         largest = np.array(values, np.int64)

@@ -10,6 +10,7 @@ from sqens_hpc.errors import SqensError
 
 T = TypeVar("T")
 Message = tuple[NDArray[Any], NDArray[Any]]  # what to send, and where to receive
+Meanwhile = Callable[[], bool]  # does a little work, and tells whether there may be more
 
 
 class World(Protocol):
@@ -25,8 +26,10 @@ class World(Protocol):
     def node(self) -> Sequence[int]:
         """The ranks on this rank's machine, rising."""
 
-    def exchange(self, below: Message | None, above: Message | None) -> None:
-        """Exchange arrays with rank - 1 and rank + 1."""
+    def exchange(
+        self, below: Message | None, above: Message | None, meanwhile: Meanwhile | None = None
+    ) -> None:
+        """Exchange arrays with rank - 1 and rank + 1, and work `meanwhile` rather than wait."""
 
     def broadcast(self, value: T | None) -> T:
         """Rank 0's value."""
@@ -48,7 +51,9 @@ class SingleRank:
     size = 1
     node = (0,)
 
-    def exchange(self, below: Message | None, above: Message | None) -> None:
+    def exchange(
+        self, below: Message | None, above: Message | None, meanwhile: Meanwhile | None = None
+    ) -> None:
         assert (below or above) is None, "a lone rank has no neighbours"
 
     def broadcast(self, value: T | None) -> T:

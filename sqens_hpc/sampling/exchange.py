@@ -10,7 +10,7 @@ from sqens_hpc.kernels.kernel import ENERGY, HEADING
 from sqens_hpc.kernels.simd.generator import Words, mix, seed_generator, threshold
 from sqens_hpc.kernels.simd.vectors import as_bits, as_real
 from sqens_hpc.kernels.weight import Weights, action_change, weight_of
-from sqens_hpc.parallel.world import World
+from sqens_hpc.parallel.world import Meanwhile, World
 from sqens_hpc.storage.records import Streams
 
 _ROUNDS_PER_DOUBLING = 1024
@@ -44,17 +44,34 @@ def swap_key(seed: int, *name: int) -> np.uint64:
     return np.uint64(seed_generator(seed, *name)[0])
 
 
-def exchange(segment: Segment, world: World, turn: int, streams: Streams, time_bin: int) -> None:
-    """Try the swaps of one round: even and odd pairs take turns.
+def exchange(
+    segment: Segment,
+    world: World,
+    turn: int,
+    streams: Streams,
+    time_bin: int,
+    meanwhile: Meanwhile | None = None,
+) -> bool:
+    """Try the swaps of one round, and tell whether any was made. Even and odd pairs take turns.
 
-    Partners on two ranks trade walkers, and both come to the same decision.
+    Partners on two ranks trade walkers, and both come to the same decision. Where a rank has one
+    replica, `meanwhile` may sweep it while the messages travel; a swap then discards those sweeps.
     """
     walkers, first, kappas = segment.walkers, segment.first, segment.kappas
-    world.exchange(
-        (walkers[1], walkers[0]) if _is_paired(first, kappas, turn) else None,
-        (walkers[-2], walkers[-1]) if _is_paired(first + len(walkers) - 2, kappas, turn) else None,
-    )
-    _swap(segment, turn, streams.swaps, time_bin, streams.round_trips)
+    below, above = (_is_paired(row, kappas, turn) for row in (first, first + len(walkers) - 2))
+    counters = streams.swaps, time_bin, streams.round_trips
+    if not (meanwhile and (below or above)):
+        messages = (walkers[1], walkers[0]), (walkers[-2], walkers[-1])
+        world.exchange(messages[0] if below else None, messages[1] if above else None)
+        return _swap(segment, turn, *counters)
+    own, (offered, received) = walkers[1], walkers[::-2] if below else walkers[::2]
+    offered[:] = own  # into the row of the neighbour that is no partner in this turn
+    message = offered, received
+    world.exchange(message if below else None, message if above else None, meanwhile)
+    later, own[ENERGY] = own[ENERGY], offered[ENERGY]
+    swapped = _swap(segment, turn, *counters)
+    own[ENERGY] = own[ENERGY] if swapped else later
+    return swapped
 
 
 def _is_paired(row: int, kappas: int, turn: int) -> bool:
@@ -75,8 +92,8 @@ def _accepts(segment: Segment, i: int, turn: int) -> bool:
 
 
 @cached
-def _swap(segment: Segment, turn: int, swaps: Counts, time_bin: int, round_trips: Counts) -> None:
-    walkers = segment.walkers
+def _swap(segment: Segment, turn: int, swaps: Counts, time_bin: int, round_trips: Counts) -> bool:
+    walkers, swapped = segment.walkers, False
     for i in range(len(walkers) - 1):
         if _is_paired_compiled(segment.first + i, segment.kappas, turn):
             accepted = _accepts(segment, i, turn)
@@ -84,6 +101,7 @@ def _swap(segment: Segment, turn: int, swaps: Counts, time_bin: int, round_trips
                 swaps[i - 1, time_bin, 0] += 1
                 swaps[i - 1, time_bin, 1] += accepted
             if accepted:
+                swapped = True
                 for k in range(walkers.shape[1]):
                     walkers[i, k], walkers[i + 1, k] = walkers[i + 1, k], walkers[i, k]
     for i in range(1, len(walkers) - 1):
@@ -93,3 +111,4 @@ def _swap(segment: Segment, turn: int, swaps: Counts, time_bin: int, round_trips
             walkers[i, HEADING] = as_bits(1.0)
         elif place == segment.kappas - 1 and heading > 0:
             walkers[i, HEADING] = as_bits(-1.0)
+    return swapped

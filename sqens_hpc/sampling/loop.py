@@ -27,7 +27,7 @@ def advance(simulation: "Simulation", sweeps: int) -> None:
         count = replicas.sweep(end)  # each at its own kappa, with the weight exp(-N eta)
         replicas.record(count)  # moments and histograms of u, and the order parameters
         if replicas.round_is_over:
-            replicas.exchange()  # neighbouring kappas try to swap their configurations
+            replicas.exchange(end)  # neighbouring kappas try to swap their configurations
     if end == tuning_due:
         simulation.tune()  # the survey's next ladder, the end of the warm-up, or the end of the run
 

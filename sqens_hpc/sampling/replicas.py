@@ -1,5 +1,6 @@
 """The replicas that one rank holds: it sweeps them, swaps them and measures them."""
 
+import functools
 import math
 from dataclasses import replace
 
@@ -22,6 +23,7 @@ from sqens_hpc.lattices.lattice import Lattice
 from sqens_hpc.parallel.world import World, share
 from sqens_hpc.sampling.correlations import Correlations
 from sqens_hpc.sampling.exchange import Rounds, Segment, exchange, swap_key
+from sqens_hpc.sampling.lookahead import Lookahead
 from sqens_hpc.sampling.squeezing import Squeezing
 from sqens_hpc.sampling.streams import Recorder
 from sqens_hpc.storage.records import Replicas, State, Streams, decode_spins, encode_spins
@@ -60,6 +62,7 @@ class RankReplicas:
         self._correlate_every = _correlate_every(model.lattice, choice.pace)
         self._is_measuring = state.progress.stage == "measure"
         self._trace = blank_trace(len(rows), _LONGEST_CALL, model)
+        self._lookahead = Lookahead(self._kernel, self._generators, self._trace)
         self._first_age, self._tune_until = state.progress.age, state.progress.tune_until
 
         self._generators[:] = saved.generators
@@ -78,19 +81,11 @@ class RankReplicas:
 
     def sweep(self, end: int) -> int:
         """Sweep until anything falls due, at the latest until `end`, and give the count."""
-        done, age = self.sweeps, self._first_age + self.sweeps
         if not len(self._walkers):
-            return end - done
+            return end - self.sweeps
+        age, count = self._first_age + self.sweeps, self._due(end)
         self._turn, until_swap = self._rounds.at(age)
-        count = min(
-            end - done,
-            _LONGEST_CALL,
-            until_swap,
-            self._pattern_interval(done) - done % self._pattern_interval(done),
-            (1 << age.bit_length()) - age,
-            (1 << done.bit_length()) - done,
-        )
-        self._kernel.sweep(age, count, self._trace, self._tune_until)
+        self._lookahead.finish(age, count, self._tune_until)
         self.round_is_over = count == until_swap
         return count
 
@@ -104,9 +99,15 @@ class RankReplicas:
         if recorder.sweeps % self._pattern_interval(recorder.sweeps) == 0:
             self._inspect()
 
-    def exchange(self) -> None:
-        recorder = self._recorder
-        exchange(self._segment, self._world, self._turn, recorder.streams, recorder.time_bin)
+    def exchange(self, end: int) -> None:
+        """The sweeps go on until `end`, so a lone replica can begin the next ones as it waits."""
+        recorder, meanwhile = self._recorder, None
+        if len(self._walkers) == 1 < self._world.size:
+            age = self._first_age + self.sweeps
+            meanwhile = functools.partial(self._lookahead.step, age, self._due(end))
+        streams, time_bin = recorder.streams, recorder.time_bin
+        if exchange(self._segment, self._world, self._turn, streams, time_bin, meanwhile):
+            self._lookahead.take_back()
 
     def streams(self) -> Streams:
         return replace(self._recorder.copy(), acceptance=self._kernel.acceptance())
@@ -127,6 +128,18 @@ class RankReplicas:
             headings=self._headers[:, HEADING].astype(np.int64),
             tuning=self._kernel.tuning.copy(),
             counters=self._kernel.counters.copy(),
+        )
+
+    def _due(self, end: int) -> int:
+        """The sweeps until anything falls due."""
+        done, age = self.sweeps, self._first_age + self.sweeps
+        return min(
+            end - done,
+            _LONGEST_CALL,
+            self._rounds.at(age)[1],
+            self._pattern_interval(done) - done % self._pattern_interval(done),
+            (1 << age.bit_length()) - age,
+            (1 << done.bit_length()) - done,
         )
 
     def _pattern_interval(self, sweeps: int) -> int:

@@ -1,15 +1,28 @@
+import itertools
+import time
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.sampling import rows
+from sqens_hpc.sampling.lookahead import Lookahead
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from tests.bits import differences
 from tests.exact import finish, simulate
 
 pytestmark = pytest.mark.mpi
+
+
+@pytest.fixture
+def world():
+    from mpi4py import MPI
+
+    from sqens_hpc.parallel.mpi import MpiWorld
+
+    return MpiWorld(MPI.COMM_WORLD)
 
 
 def by_hand(L, count, copies=1):
@@ -41,14 +54,53 @@ def tuned(**ensemble):
         },
     ],
 )
-def test_ranks_change_no_bit(tables):
-    from mpi4py import MPI
-
-    from sqens_hpc.parallel.mpi import MpiWorld
-
-    world = MpiWorld(MPI.COMM_WORLD)
+def test_ranks_change_no_bit(tables, world):
     state = finish(Simulation(build_settings(tables), world, judge=growth_needed), leg=350)
     state = replace(state, replicas=rows.gather(state.replicas, world))
     if world.rank == 0:
         assert state.streams.swaps[..., 1].sum() > 0
+        assert differences(state, simulate(**tables).state) == []
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"name": "j1j2", "L": 18, "J2": 0.6},
+        {"name": "j1j2", "L": 6, "J2": 0.6},
+        {
+            "lattice": "chain",
+            "L": 256,
+            "spins": "xy",
+            "terms": {"J": {"coupling": -1, "neighbours": 1}},
+        },
+    ],
+    ids=["multispin", "single-site", "lanes"],
+)
+def test_sweeps_that_are_made_while_a_swap_is_awaited_change_no_bit(model, world, monkeypatch):
+    """Each rank in turn is late, so that its neighbours sweep on, and then keep that or not."""
+    tables, ahead, exchange = by_hand(0, world.size) | {"model": model}, [], world.exchange
+    tables["run"]["swap_every"] = 6
+    lateness = itertools.cycle(np.roll([1e-3] + [0] * world.size, world.rank))
+
+    def late(*arguments):
+        time.sleep(next(lateness))
+        exchange(*arguments)
+
+    def noting(name):
+        method = getattr(Lookahead, name)
+
+        def noted(self, *arguments):
+            ahead.extend([name] * (self._made > 0))
+            method(self, *arguments)
+
+        return noted
+
+    monkeypatch.setattr(world, "exchange", late)
+    for name in ("take_back", "finish"):
+        monkeypatch.setattr(Lookahead, name, noting(name))
+    state = finish(Simulation(build_settings(tables), world), leg=350)
+    state = replace(state, replicas=rows.gather(state.replicas, world))
+    seen = world.gather(set(ahead))
+    if world.rank == 0:
+        assert set().union(*seen) == {"take_back", "finish"}
         assert differences(state, simulate(**tables).state) == []

@@ -77,6 +77,7 @@ validate: $(VENV)/.test  ## The long studies against exact and published values
 	pytest -n 2 --dist worksteal -m validate -rP --durations=0
 
 benchmark: $(VENV)/.benchmark  ## Our speed beside other programs, and all other timings
+	python -m benchmarks.answer
 	python -m benchmarks.speed
 	python -m benchmarks.plain
 	python -m benchmarks.declared

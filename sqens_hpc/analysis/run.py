@@ -252,6 +252,8 @@ class LatticeAnalysis:
         state, short = self.result.state, any(w.code == "short" for w in self.run_warnings)
         found = chain_checks.mixing(state, self.streams, self.health, bends_back)
         found = found or chain_checks.slow_decay(state, self.streams, bends_back, short)
+        if not (found or short):
+            found = chain_checks.few_crossings(state, self.streams, self.health, bends_back)
         return (found,) if found else ()
 
     @cached_property

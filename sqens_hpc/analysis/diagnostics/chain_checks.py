@@ -12,6 +12,9 @@ from sqens_hpc.storage.records import State, Streams
 
 FEWEST_TRIPS = 3
 _EXPECTED_TRIPS = 50  # if the swap rates predict this many, too few are a warning in themselves
+# An interface diffuses across the lattice in about L^2 sweeps, a crossing. In the ten-state Potts
+# model a round trip takes about a hundred, and errors from fewer than 24 were often too small.
+_CROSSINGS_PER_TRIP, _FEWEST_CROSSINGS = 100, 24
 _FALSE_ALARM_RATE = 1e-4  # low, since this warning is a veto and slow modes give heavy tails
 _TOLERATED_TILT = 0.01  # the bins' width alone can cause a tenth of this
 
@@ -53,6 +56,8 @@ def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> 
     # Alternating even and odd pairs give round trips at this rate, after the first crossing.
     rounds, resistance = 2 * streams.swaps[0, :, 0].sum(), 2 + 2 * np.sum((1 - rate) / rate)
     expected = ladder.copies * (rounds / resistance - len(ladder.kappa))
+    if state.progress.starts_met:  # no hidden barrier is left, but swaps cannot outrun an interface
+        expected = min(expected, ladder.replicas * _crossings(state, streams) / _CROSSINGS_PER_TRIP)
     if not (expected >= _EXPECTED_TRIPS or (bends_back and not state.progress.starts_met)):
         return None
     if expected >= _EXPECTED_TRIPS:
@@ -79,6 +84,25 @@ def slow_decay(state: State, streams: Streams, bends_back: bool, short: bool) ->
         "phases in equilibrium from one that slowly turns into the other; "
         f"{_longer_or_both_starts(streams)}",
     )
+
+
+def few_crossings(
+    state: State, streams: Streams, health: Health, bends_back: bool
+) -> Finding | None:
+    """Droplets grow and decay slowly, and the fast noise of a long ladder can hide that."""
+    crossings = _crossings(state, streams)
+    if not bends_back or health.round_trips >= FEWEST_TRIPS or crossings >= _FEWEST_CROSSINGS:
+        return None
+    enough = round_up(_FEWEST_CROSSINGS * max(state.model.lattice.extents) ** 2)
+    return Finding(
+        "short",
+        "the run is too short for reliable error bars: the interfaces between the phases have had "
+        f"little time to move; raise run.sweeps to {enough:g} or more",
+    )
+
+
+def _crossings(state: State, streams: Streams) -> float:
+    return int(streams.samples[0].sum()) / max(state.model.lattice.extents) ** 2
 
 
 def _longer(streams: Streams) -> str:

@@ -8,7 +8,7 @@ random number, and p is exact to 2^-41. A site uses only the mask of its own cla
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,9 +77,8 @@ class Stream:
 
     def draw(self) -> Value:
         a, b, c, counter = self._state
-        bits: Value
         bits, self._state = draw((a, b, c, counter))
-        return bits
+        return cast(Value, bits)
 
     def repeat(self, count: Value | int, body: Callable[[Value], None]) -> None:
         """A loop whose body draws."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis.diagnostics import chain_checks
 from sqens_hpc.sampling import replicas
 from tests.exact import simulate
 from tests.physics import caloric, codes, healthy_run
@@ -68,6 +69,19 @@ def test_phases_that_do_not_mix():
     analysis = analyze(result)
     assert "mixing" in codes(analysis)
     assert analysis.transition is None
+
+
+def test_few_round_trips_are_judged_by_the_time_that_an_interface_needs(monkeypatch):
+    """A healthy run, as if it had made no round trip. It lasted 128 L^2 sweeps."""
+    run = {"seed": 1, "sweeps": 2**15, "swap_every": 4}
+    result = simulate(model={"name": "potts", "L": 16, "q": 10}, run=run)
+    assert codes(analyze(result)) == set()
+    result.state.streams.round_trips[:] = 0
+    assert codes(analyze(result)) == set()
+    monkeypatch.setattr(chain_checks, "_FEWEST_CROSSINGS", 200)
+    assert codes(analyze(result)) == {"short"}
+    monkeypatch.setattr(chain_checks, "_CROSSINGS_PER_TRIP", 10)
+    assert codes(analyze(result)) == {"mixing"}
 
 
 def test_a_passing_domain_wall_is_no_drift():

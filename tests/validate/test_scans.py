@@ -114,15 +114,20 @@ def test_weak_and_continuous_transitions_get_no_wrong_verdict(q, wrong, tmp_path
 @pytest.mark.parametrize("q", [10, 20])
 @pytest.mark.parametrize("declared", [False, True])
 def test_three_small_sizes(q, declared, tmp_path):
-    tables = {"model": potts(q, "square", declared), "run": {"sweeps": 1e6, "seed": q + declared}}
-    scan = sqens.scan(tables, tmp_path / f"three{q}{declared}", vary={"L": [16, 24, 32]})
-    print(f"\n{scan!r}")
-    scaling = scan.points[0].scaling
-    assert scaling.phases_stated == (None if declared else q)
-    assert abs(pull(scaling.beta.limit, exact_transition(q).beta)) < 3
-    assert scaling.beta.limit.error < (2e-4 if declared else 1e-4)
-    assert abs(pull(scaling.phases, q)) < 3
-    assert scaling.phases.error < 0.15 * q
+    """A measured ratio of phases hangs on the smallest size's one run, so it gets three scans."""
+    betas, phases = [], []
+    for seed in [q + 1, q + 101, q + 201] if declared else [q]:
+        tables = {"model": potts(q, "square", declared), "run": {"sweeps": 1e6, "seed": seed}}
+        scan = sqens.scan(tables, tmp_path / f"three{seed}", vary={"L": [16, 24, 32]})
+        scaling = scan.points[0].scaling
+        print(f"\nbeta {scaling.beta.limit}, phases {scaling.phases}", end="")
+        assert scaling.phases_stated == (None if declared else q)
+        assert scaling.beta.limit.error < (2e-4 if declared else 1e-4)
+        assert scaling.phases.error < 0.15 * q
+        betas.append(pull(scaling.beta.limit, exact_transition(q).beta))
+        phases.append(pull(scaling.phases, q))
+    for pulls in (betas, phases):
+        assert abs(sum(pulls)) < 3 * np.sqrt(len(pulls))
 
 
 def test_the_default_precision_from_the_model_alone(tmp_path):
@@ -162,9 +167,9 @@ def test_the_first_order_line_of_blume_capel(tmp_path):
 
 
 def test_four_pooled_runs_halve_the_error():
-    """Each run has the ladder of its own survey. One error is itself good to only an eighth."""
+    """Each run has the ladder of its own survey. One ratio is itself good to only a fifth."""
     ratios, pulls = [], []
-    for q in (12, 16, 25):
+    for q in range(12, 26):
         model, length = {"name": "potts", "q": q, "L": 16}, {"sweeps": 1e5}
         settings = (sqens.settings(model, run=length | {"seed": 4 * q + k}) for k in range(4))
         runs = [sqens.analyze(sqens.run(each)) for each in settings]

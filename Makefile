@@ -8,7 +8,7 @@ OUT ?= out$(if $(QUICK),/quick)
 # With QUICK=1, demo, paper and benchmark run at a small size.
 .PHONY: demo paper docs test test-lowest test-manual test-browser test-cluster test-image lint validate benchmark clean
 
-demo: $(VENV)/.run  ## The S-shaped caloric curve, in about two minutes on two cores
+demo: $(VENV)/.run  ## The S-shaped caloric curve, in a minute or two on two cores
 	mkdir -p $(OUT)
 	sqens run examples/demo.toml -o $(OUT)/demo.h5 -n 2 $(if $(QUICK),--set run.sweeps=1e5)
 	sqens analyze $(OUT)/demo.h5

@@ -269,13 +269,19 @@ def _power_laws(sizes: _Sizes, values: SizeValues) -> tuple[Fit, ...]:
         fit = extrapolate(name, sizes.lengths, getattr(values, name), dim, slower, note)
         return with_systematic(fit, share * overlap)
 
-    # Beta is shifted by about the transition's width, 1 / (N latent heat). That follows a power of
-    # 1/L only once the latent heat has settled, however well such a power may fit.
     beta = extrapolate("beta", sizes.lengths, values.beta, dim, slower, rule)
-    as_if_settled = sizes.lengths * np.abs(values.latent_heat.value) ** (1 / dim)
-    by_width = extrapolate("beta", as_if_settled, values.beta, dim, slower)
-    beta = with_systematic(beta, abs(float(by_width.limit.value - beta.limit.value)))
+    beta = allowing_for_the_width(beta, values.latent_heat.value)
     return beta, energy("u_low", 0.5), energy("u_high", 0.5), energy("latent_heat", 1.0)
+
+
+def allowing_for_the_width(beta: Fit, latent_heat: Array) -> Fit:
+    """Beta is shifted by about the width of the transition, 1 / (N latent heat).
+
+    That follows a power of 1/L only once the latent heat has settled, however well one may fit.
+    """
+    lengths = beta.sizes * np.abs(latent_heat) ** (1 / beta.power)
+    by_width = extrapolate("beta", lengths, beta.measured, beta.power, 2 * beta.power)
+    return with_systematic(beta, abs(float(by_width.limit.value - beta.limit.value)))
 
 
 def _fallback(sizes: _Sizes, stated: float | None) -> Finding:

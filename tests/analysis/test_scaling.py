@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import Estimate, analyze, scale
+from sqens_hpc.analysis.scaling import allowing_for_the_width
 from sqens_hpc.analysis.statistics.fits import extrapolate
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
@@ -102,6 +103,16 @@ def test_the_error_of_a_limit_covers_a_correction_that_the_form_lacks():
         fit = extrapolate("beta", SIZES, Estimate(values, np.full(6, 2e-5)), 2, 4)
         missed.append(abs(pulls(fit.limit, 1)))
     assert 0.6 < np.mean(np.array(missed) < 1) < 0.95
+
+
+def test_the_error_of_beta_covers_a_latent_heat_that_still_falls():
+    """Measured in the six-state Potts model, whose correlation length is 159."""
+    beta = np.array([1.22362, 1.23136, 1.23391, 1.235909, 1.236632])
+    measured, exact = Estimate(beta, np.array([26, 30, 26, 7.9, 9]) * 1e-5), np.log1p(6**0.5)
+    fit = extrapolate("beta", SIZES[:5], measured, 2, 1)
+    assert (fit.quality > 0.5, abs(pulls(fit.limit, exact)) > 4) == (True, True)
+    limit = allowing_for_the_width(fit, np.array([0.4074, 0.3502, 0.3201, 0.2761, 0.2541])).limit
+    assert abs(limit.value - exact) < 2 * limit.error < 2e-3
 
 
 def test_an_unfinished_run_is_named():

@@ -6,7 +6,9 @@ import pytest
 
 import sqens_hpc as sqens
 from tests.analysis.studies import equal_weight_beta
+from tests.commands import sqens as command
 from tests.physics import LIMIT
+from tests.potts import exact_transition
 
 pytestmark = pytest.mark.validate
 
@@ -16,6 +18,18 @@ def extrapolated(sizes, **model):
     scaling = sqens.scale(*(sqens.run(sqens.settings(t, run={"seed": 1})) for t in tables))
     print(f"\n{model}\n{scaling!r}")
     return scaling
+
+
+def test_a_large_lattice(tmp_path):
+    (run_file := tmp_path / "large.toml").write_text('[model]\nname = "potts"\nq = 10\nL = 256\n')
+    done = command("run", run_file, "-n", 2, "--set", "run.seed=1", timeout=4 * 3600)
+    analysis, exact = sqens.analyze(tmp_path / "large.h5"), exact_transition(10)
+    found = analysis.transition
+    print(f"\n{done.stderr}\n{found.beta_infinite}, {found.mean_latent_heat}, {found.two_sigma}")
+    assert analysis.warnings == ()
+    assert abs(found.beta_infinite.value - exact.beta) < 3 * found.beta_infinite.error < 1e-4
+    jump = found.mean_latent_heat
+    assert abs(jump.value - exact.latent_heat) < LIMIT * jump.error < 2e-3
 
 
 def test_the_cubic_lattice_with_three_states():

@@ -159,12 +159,15 @@ class Course:
         if not (found.scaling and self._is_over and found.verdict.code == "first-order"):
             return []
         variable, size = found.scaling.variable, found.runs[-1].model.lattice.size_text
+        sweeps = "sweeps that would help; "
+        if not self._planner.may_extend:
+            sweeps = "sweeps, which the run file fixes; leave out or raise run.sweeps, "
         return [
             Finding(
                 "imprecise",
                 f"the error of {own_title(fit.name, variable)} is {fit.limit.error / target:.2g} "
                 f"times that asked for, and the scan can add neither a size beyond L = {size} nor "
-                "sweeps that would help; allow larger sizes, or ask for less",
+                f"{sweeps}allow larger sizes, or ask for less",
             )
             for fit, target in self._planner.shortfalls(found.scaling)
         ]

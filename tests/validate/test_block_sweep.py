@@ -50,6 +50,8 @@ def test_one_kernel_against_the_other(model, u, beta, stiffness, start):
     sites = model["L"] ** model.get("dim", 2)
     sweeps = max(4e7 / sites, 1e4)
     warmup = max(8192, 32 * model["L"] ** 2)  # a random start must coarsen into one domain
+    if start == "random" and u[0] < -2.5:  # most such quenches keep two flat walls for ever
+        u, beta = u[1:], beta[1:]
     misses, block = pulls_on_reference(model, stiffness, u, beta, sweeps, start, warmup=warmup)
     judge(f"{model}, lambda = {stiffness}, {start}", misses, block, 0.1 / np.sqrt(sites))
 
@@ -57,7 +59,7 @@ def test_one_kernel_against_the_other(model, u, beta, stiffness, start):
 PROGRAM = """
 import hashlib
 from tests.exact import simulate
-WELL = "exp(3 * dot(s1, s2) - 3) + cos(s1.x)"
+WELL = "exp(3 * dot(s1, s2) - 3) + cos(s1.x + s2.x)"
 pairs = lambda k, **keys: {"coupling": -1 / k**2, "neighbours": k} | keys
 for model in (
     {"name": "j1j2", "L": 50, "J2": 0.6},

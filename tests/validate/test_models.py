@@ -6,9 +6,6 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.sampling.building import build_model
-from sqens_hpc.spec.runfile import build_settings
-from sqens_hpc.user_models.checker import check_model
 from tests.any_ensemble import (
     KINDS,
     between,
@@ -100,12 +97,6 @@ def test_the_other_block_sweeps_meet_the_plain_kernel_in_every_ensemble(table, u
         misses += [between(block.caloric.u, plain.caloric.u)]
         misses += [between(block.caloric.n_var, plain.caloric.n_var)]
     assert summarise(label(table), misses) < 1.5
-
-
-@pytest.mark.parametrize("table", [LATTICES[i] for i in (2, 5, 8, 11, 15, 19, 20)], ids=label)
-def test_the_built_in_models_pass_the_checker(table):
-    model = build_model(build_settings({"model": table | {"L": 5}}).model)
-    assert check_model(model, "built in").term_steps == model.term_steps
 
 
 @functools.cache

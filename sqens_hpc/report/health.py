@@ -40,7 +40,7 @@ def _measures(analysis: LatticeAnalysis) -> Iterator[Fact]:
     if len(kappa) > 1:
         meaning = "Of a configuration, from the lowest kappa to the highest and back."
         trips, mixes = health.round_trips, all(w.code != "mixing" for w in analysis.warnings)
-        excuse = "too few swaps to expect more" if trips < FEWEST_TRIPS and mixes else ""
+        excuse = "too soon to expect more" if trips < FEWEST_TRIPS and mixes else ""
         yield Fact("Round trips", f"{trips:,}", meaning, f"at least {FEWEST_TRIPS}", excuse)
 
     mean = np.where(health.acceptance == 0, 1, health.acceptance)

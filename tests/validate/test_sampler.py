@@ -35,7 +35,7 @@ def test_exact_lattices(L, J2, stiffness):
     ("L", "stiffness"), [(16, 0.5), (16, 5)] + [(L, x) for L in (64, 256) for x in (0.5, 5, 50)]
 )
 def test_ising_model(L, stiffness):
-    sweeps = {16: 4e6, 64: 2e6, 256: 2.4e6}[L]
+    sweeps = {16: 4e6, 64: 4e6, 256: 2.4e6}[L]
     misses, analysis = pulls_on_ising(L, stiffness, sweeps, warmup=2**16)
     judge(f"Ising, L = {L}, lambda = {stiffness}", misses, analysis, 0.005 / L)
 

@@ -27,7 +27,7 @@ from sqens_hpc.storage.file import load
 NETWORK_SECONDS, NETWORK_BYTES_PER_SECOND = 2e-6, 1e10  # assumed, on top of what is measured
 RANKS = (2, 16, 256, 1024, 4096)
 SWAP_RATE = 0.25  # as in a surveyed ladder
-EFFICIENCY_CASES = ((64, 2, 0), (64, 2, 0.2), (64, 2, 1), (64, 24, 0), (256, 2, 0))
+EFFICIENCY_CASES = ((64, 2, 0), (64, 2, 0.2), (64, 2, 1), (256, 2, 0))
 DISTURBER = """
 import sys, time
 while True:

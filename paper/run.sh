@@ -37,6 +37,7 @@ beyond() {
             run beyond "J$J2-L${step%:*}" "model.J2=$J2" "model.L=${step%:*}" "run.sweeps=${step#*:}"
         done
     done
+    [ -n "${QUICK:-}" ] || run beyond J0.6-L256 model.L=256 run.sweeps=4e6
 }
 
 for part in "${parts[@]}"; do

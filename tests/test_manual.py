@@ -93,7 +93,7 @@ def test_the_paper(tmp_path):
     make("paper", QUICK=1, OUT=tmp_path, RANKS=1)
     drawn = {path.name for path in (tmp_path / "paper").glob("*.png") if PNG in path.read_bytes()}
     shown = set(re.findall(r"paper/([\w.-]+\.png)", page("paper") + page("beyond")))
-    assert {name for name in shown if "scaling" not in name} <= drawn
+    assert shown <= drawn
     assert len(drawn) >= 8
 
 

@@ -61,7 +61,7 @@ def test_potts(lattice, q, sizes, tmp_path):
 
 def test_the_plaquette_model(tmp_path):
     """Its 2^(3L - 2) ordered phases are first measured, and then stated."""
-    analyses = runs(tmp_path, "plaquette", (8, 10, 12, 14), "run.sweeps=1.5e6")
+    analyses = runs(tmp_path, "plaquette", (8, 10, 12, 14))
     scaling = limits(analyses)
     assert scaling.verdict.code == "first-order"
     assert abs(scaling.beta.limit.value - 0.551334) < 3 * scaling.beta.limit.error < 3e-3

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.validate
 # The barriers are 0.006 and 0.02, and a transition needs 4.5 errors. These sweeps promise about 7.
 HAND_MADE = {
     32: (10, np.linspace(-1.20, -0.93, 19), 6e7),
-    64: (5, np.linspace(-1.28, -1.06, 17), 1.2e7),
+    64: (5, np.linspace(-1.28, -1.06, 17), 2.5e7),
 }
 
 

@@ -95,12 +95,23 @@ class Stream:
             word.store(value)
 
 
+def draw_lanes(generator: Value, lanes: int) -> list[Value]:
+    """One draw of a generator's first lanes, a register at a time."""
+    words, drawn = min(register_words(), lanes), []
+    for offset in range(0, 8 * lanes, 8 * words):
+        stream = Stream(generator + offset, words)
+        drawn.append(stream.draw())
+        stream.save()
+    return drawn
+
+
 class TableWriter:
     """Writes the code that fills so many lanes of a table, one register after another."""
 
     def __init__(self, generator: Value, table: Value, lanes: int) -> None:
         self._generator, self._table, self._code = generator, table, table.code
         self._words = min(register_words(), lanes)
+        self._draw = functools.partial(draw_lanes, generator, lanes)
         self._offsets = range(0, 8 * lanes, 8 * self._words)
 
     def sites(self, thinnings: Value) -> None:
@@ -151,14 +162,6 @@ class TableWriter:
             self._fill(limits[zeros], limits[zeros + 1], accepted, chosen, numbers)
         left = list(map(Value.__xor__, undecided, chosen))
         self._code.when(_any(left).any_bit(), lambda: self._code.repeat(next_sites, *left)[:0])
-
-    def _draw(self) -> list[Value]:
-        drawn = []
-        for offset in self._offsets:
-            stream = Stream(self._generator + offset, self._words)
-            drawn.append(stream.draw())
-            stream.save()
-        return drawn
 
     @staticmethod
     def _store_draws(stream: Stream, table: Value, draws: int) -> None:

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.kernels.block.controls import LANE_HALVINGS
-from sqens_hpc.kernels.block.masks import Stream
+from sqens_hpc.kernels.block.masks import draw_lanes
 from sqens_hpc.kernels.block.move import Move, Visit
 from sqens_hpc.kernels.block.places import Places
 from sqens_hpc.kernels.block.verdict import Block, Judge, VerdictWriter
 from sqens_hpc.kernels.codegen.code import Value
 from sqens_hpc.kernels.codegen.folding import Whole, choose, equals, larger, smaller, when
-from sqens_hpc.kernels.codegen.machine import register_words
 from sqens_hpc.kernels.kernel import HEADER
 from sqens_hpc.kernels.simd.generator import uniform
 from sqens_hpc.kernels.simd.vectors import LANES
@@ -150,8 +149,5 @@ class PassWriter:
 
     def _draw_uniforms(self) -> None:
         call, places = self._call, self._places
-        words = min(register_words(), places.streams)
-        for offset in range(0, 8 * places.streams, 8 * words):
-            stream = Stream(call.generator + offset, words)
-            (call.data + places.uniforms + offset).store(uniform(stream.draw()))
-            stream.save()
+        for k, bits in enumerate(draw_lanes(call.generator, places.streams)):
+            (call.data + places.uniforms + 8 * k * bits.lanes).store(uniform(bits))

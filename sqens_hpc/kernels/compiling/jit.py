@@ -13,18 +13,17 @@ from numba.extending import register_jitable
 from sqens_hpc.kernels.compiling.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
+_INLINED = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def inlined(function: F) -> F:
     """Compile a part of a kernel."""
-    options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    return cast(F, numba.njit(**_INLINED)(function))
 
 
 def shared(function: F) -> F:
     """As `inlined`, but it stays a Python function too, which can then write generated code."""
-    options = {"forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(F, register_jitable(error_model="numpy", **options)(function))
+    return cast(F, register_jitable(**_INLINED)(function))
 
 
 def spliced(function: F) -> F:

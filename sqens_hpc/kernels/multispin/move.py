@@ -74,10 +74,9 @@ class MultispinMove(Move):
         self._leaders = self.data.reserve(near * layout.planes * VECTOR_BYTES)
 
     def actions(self, beta: float) -> Array:
-        biases = [-1, 1] if self._leading else [0]
-        actions: Array = np.multiply(
-            biases, log(draws_per_state(self._q)) if self._leading else 0.0
-        )
+        actions: Array = np.zeros(1)
+        if self._leading:
+            actions = np.array([-1, 1]) * log(draws_per_state(self._q))
         for factor, digits in ((beta, self._squeezed), (1.0, self._unsqueezed)):
             for _, most, unit in digits:
                 actions = np.add.outer(actions, factor * unit * (np.arange(most + 1) - most / 2))

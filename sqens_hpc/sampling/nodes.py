@@ -12,6 +12,7 @@ import numpy as np
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.kernels.compiling.jit import allocating, inlined
+from sqens_hpc.kernels.simd.vectors import keep_rolled
 from sqens_hpc.storage.records import NODES, TIME_BINS
 
 
@@ -69,11 +70,13 @@ def add_sample(nodes: NodeSums, row: int, time_bin: int, index: int, values: Arr
         _make_room(nodes, row, index)
         offset = index - nodes.first_node[row] * nodes.node_steps[row]
     place = offset / nodes.node_steps[row]
-    below = min(int(place), NODES - 2)
-    t = place - below
-    nodes.node_weights[row, time_bin, below, 0] += (1 - t) * (1 - t)
-    nodes.node_weights[row, time_bin, below, 1] += (1 - t) * t
-    nodes.node_weights[row, time_bin, below + 1, 0] += t * t
+    below = np.uint64(min(int(place), NODES - 2))
+    above, t = below + np.uint64(1), place - below
+    weights, sums = nodes.node_weights[row, time_bin], nodes.node_sums[row, time_bin]
+    weights[below, 0] += (1 - t) * (1 - t)
+    weights[below, 1] += (1 - t) * t
+    weights[above, 0] += t * t
     for k in range(len(values)):
-        nodes.node_sums[row, time_bin, below, k] += (1 - t) * values[k]
-        nodes.node_sums[row, time_bin, below + 1, k] += t * values[k]
+        keep_rolled()
+        sums[below, k] += (1 - t) * values[k]
+        sums[above, k] += t * values[k]

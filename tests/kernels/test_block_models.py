@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.kernels.block import masks
 from sqens_hpc.kernels.choice import MULTISPIN
 from sqens_hpc.kernels.multispin import move, proposal
 from sqens_hpc.parallel.world import SingleRank
@@ -114,8 +113,7 @@ IN_LANES = [chain("heisenberg", 300), chain([0, 1, 2.5], 300, formula="cos(s1 - 
 def test_the_width_of_the_registers_changes_no_bit(model, monkeypatch):
     states = []
     for words in (4, 8):
-        for module in (move, masks):
-            monkeypatch.setattr(module, "register_words", lambda words=words: words)
+        monkeypatch.setattr(move, "register_words", lambda words=words: words)
         monkeypatch.setattr(move, "counts_bits_in_vectors", lambda words=words: words == 8)
         states.append(simulate(**tables(model)).state)
     assert differences(*states) == []

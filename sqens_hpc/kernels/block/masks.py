@@ -7,6 +7,7 @@ random number, and p is exact to 2^-41. A site uses only the mask of its own cla
 """
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
@@ -15,7 +16,6 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.kernels.codegen.code import Value
-from sqens_hpc.kernels.codegen.machine import register_words
 from sqens_hpc.kernels.compiling.jit import cached
 from sqens_hpc.kernels.simd.arithmetic import exp
 from sqens_hpc.kernels.simd.generator import Words, draw
@@ -95,102 +95,91 @@ class Stream:
             word.store(value)
 
 
-def draw_lanes(generator: Value, lanes: int) -> list[Value]:
-    """One draw of a generator's first lanes, a register at a time."""
-    words, drawn = min(register_words(), lanes), []
-    for offset in range(0, 8 * lanes, 8 * words):
-        stream = Stream(generator + offset, words)
-        drawn.append(stream.draw())
-        stream.save()
-    return drawn
+def draw_lanes(generator: Value, lanes: int) -> Value:
+    """One draw of a generator's first lanes."""
+    stream = Stream(generator, lanes)
+    bits = stream.draw()
+    stream.save()
+    return bits
 
 
 class TableWriter:
-    """Writes the code that fills so many lanes of a table, one register after another."""
+    """Writes the code that fills so many lanes of a table.
+
+    It draws all lanes at once, even where they take two registers: each draw waits for the last,
+    and a second register fills those waits.
+    """
 
     def __init__(self, generator: Value, table: Value, lanes: int) -> None:
-        self._generator, self._table, self._code = generator, table, table.code
-        self._words = min(register_words(), lanes)
-        self._draw = functools.partial(draw_lanes, generator, lanes)
-        self._offsets = range(0, 8 * lanes, 8 * self._words)
+        self._generator, self._table, self._code, self._lanes = generator, table, table.code, lanes
 
     def sites(self, thinnings: Value) -> None:
         """Each thinning leaves out half of the sites."""
+        table, lanes = self._table, self._lanes
 
         def thin(_: Value) -> None:
-            for offset, bits in zip(self._offsets, self._draw(), strict=True):
-                place = self._table + offset
-                place.store(place.load("i64", self._words) & bits)
+            table.store(table.load("i64", lanes) & draw_lanes(self._generator, lanes))
 
-        for offset in self._offsets:
-            (self._table + offset).store(self._code.constant(-1, "i64", self._words))
+        table.store(self._code.constant(-1, "i64", lanes))
         self._code.when(thinnings >= 1, lambda: self._code.loop(thinnings, thin))
 
     def randoms(self, draws: int) -> None:
-        for offset in self._offsets:
-            stream = Stream(self._generator + offset, self._words)
-            self._store_draws(stream, self._table + offset, draws)
-            stream.save()
+        self._stream_after(draws).save()
 
     def masks(self, draws: int, ends: Value, uphill: Value, decided: Value) -> None:
         """The masks, after the move's own random bits."""
-        undecided, numbers = [], []
-        for offset in self._offsets:
-            stream = Stream(self._generator + offset, self._words)
-            self._store_draws(stream, self._table + offset, draws)
-            undecided.append(_head(stream, decided + offset))
-            numbers.append(stream.draw())
-            stream.save()
+        stream, lanes = self._stream_after(draws), self._lanes
+        undecided, numbers = _head(stream, decided), stream.draw()
+        stream.save()
         limits = [uphill, *(uphill + (ends + 8 * k).load("i64") for k in range(1, _TRIPLES + 2))]
 
-        def from_head(zeros: int, entry: Value, offset: int, _: Value) -> Any:
+        def from_head(zeros: int, entry: Value, _: Value) -> Any:
             places = (_unsigned(entry + 4 * triple) for triple in range(zeros, _TRIPLES))
-            return _any((decided + offset + at).load("i64", self._words) for at in places)
+            return functools.reduce(
+                operator.or_, [(decided + at).load("i64", lanes) for at in places], 0
+            )
 
-        def from_table(_: Value, __: int, mask: Value) -> Value:
-            return mask.load("i64", self._words)
+        def next_sites(sites: Value) -> list[Value]:
+            chosen, numbers = _lowest_bits(sites), draw_lanes(self._generator, lanes)
+            self._fill(uphill, limits[-1], lambda _, mask: mask.load("i64", lanes), chosen, numbers)
+            return [(sites ^ chosen).any_bit(), sites ^ chosen]
 
-        def next_sites(*sites: Value) -> list[Value]:
-            chosen = [_lowest_bits(each) for each in sites]
-            self._fill(limits[0], limits[-1], from_table, chosen, self._draw())
-            left = list(map(Value.__xor__, sites, chosen))
-            return [_any(left).any_bit(), *left]
-
-        chosen = [_lowest_bits(sites) for sites in undecided]  # one site of each half lane
+        chosen = _lowest_bits(undecided)  # one site of each half lane
         for zeros in range(_TRIPLES + 1):
             accepted = functools.partial(from_head, zeros)
             self._fill(limits[zeros], limits[zeros + 1], accepted, chosen, numbers)
-        left = list(map(Value.__xor__, undecided, chosen))
-        self._code.when(_any(left).any_bit(), lambda: self._code.repeat(next_sites, *left)[:0])
+        left = undecided ^ chosen
+        self._code.when(left.any_bit(), lambda: self._code.repeat(next_sites, left)[:0])
 
-    @staticmethod
-    def _store_draws(stream: Stream, table: Value, draws: int) -> None:
+    def _stream_after(self, draws: int) -> Stream:
+        """The stream, once it has filled the table's rows for the move."""
+        stream = Stream(self._generator, self._lanes)
+
         def store(k: Any) -> None:
-            (table + (k + 1) * VECTOR_BYTES).store(stream.draw())
+            (self._table + (k + 1) * VECTOR_BYTES).store(stream.draw())
 
         if draws > _UNROLLED_DRAWS:
             stream.repeat(draws, store)
         else:
             for k in range(draws):
                 store(k)
+        return stream
 
     def _fill(
         self,
         first: Value,
         end: Value,
-        accepted: Callable[[Value, int, Value], Any],
-        chosen: Sequence[Value],
-        numbers: Sequence[Value],
+        accepted: Callable[[Value, Value], Any],
+        chosen: Value,
+        numbers: Value,
     ) -> None:
         """Each entry's mask: the sites that are accepted, and those chosen that its tail takes."""
-        halves = 2 * self._words
+        sites, bits = (each.view("i32", 2 * self._lanes) for each in (chosen, numbers))
 
         def fill(entry: Value) -> list[Value]:
-            place, tail = _unsigned(entry + 4 * _TRIPLES), (entry + 4 * _TRIPLES + 4).load("i32")
-            for offset, sites, bits in zip(self._offsets, chosen, numbers, strict=True):
-                mask = self._table + offset + place
-                taken = (bits.view("i32", halves) < tail).choose(sites.view("i32", halves), 0)
-                mask.store(accepted(entry, offset, mask) | taken.view("i64", self._words))
+            mask = self._table + _unsigned(entry + 4 * _TRIPLES)
+            taken = (bits < (entry + 4 * _TRIPLES + 4).load("i32")).choose(sites, 0)
+            mask.store(accepted(entry, mask) | taken.view("i64", self._lanes))
             return [entry + 4 * _ENTRY < end, entry + 4 * _ENTRY]
 
         self._code.when(first < end, lambda: self._code.repeat(fill, first)[:0])
@@ -214,10 +203,6 @@ def _head(stream: Stream, decided: Value) -> Value:
 
 def _unsigned(address: Value) -> Value:
     return address.load("i32").to("i64", signed=False)
-
-
-def _any(vectors: Any) -> Any:
-    return functools.reduce(lambda a, b: a | b, vectors, 0)
 
 
 def _lowest_bits(vector: Value) -> Value:

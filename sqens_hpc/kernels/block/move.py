@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.kernels.block.layout import Layout, Variant
 from sqens_hpc.kernels.codegen.code import Value
+from sqens_hpc.kernels.codegen.folding import Whole
 from sqens_hpc.kernels.codegen.machine import Data
 from sqens_hpc.kernels.simd.generator import Words
-from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
 
 
 class Visit(NamedTuple):
@@ -43,17 +43,20 @@ class Move(ABC):
     has_step = False  # see `Rule`
     always_flips: bool  # whether the proposal involves no chance
     steps: Array  # a typical change in each term
-    tally_kind: str  # of the numbers that count each term's change,
-    tally_words = LANES  # how many of them it stores at once, and
+    change_kind: str  # of the numbers that count each term's change, and
     units: Sequence[float]  # what they count in
+    change_words = 1  # of each value of `read_changes`, which have yet to be summed
 
-    def __init__(self, layout: Layout, data: Data, terms: int) -> None:
+    def __init__(self, layout: Layout, data: Data) -> None:
         self.layout, self.data = layout, data
-        self.tallies = data.reserve(terms * VECTOR_BYTES)  # a block's changes, lane by lane
 
     @abstractmethod
     def write_move(self, visit: Visit, variant: Variant, certain: NDArray[np.bool_]) -> None:
         """The classes that are `certain` need no mask."""
+
+    @abstractmethod
+    def read_lane(self, data: Value, lane: Whole) -> list[Value]:
+        """The last move's change in each term, within one lane."""
 
     @abstractmethod
     def write_census(self, words: Value, data: Value, sums: Value) -> None:
@@ -69,8 +72,6 @@ class Move(ABC):
         """The change in action of each class, with Hastings' term."""
         return np.zeros(0)
 
-    def write_changes(self, tallies: Value, changes: Sequence[Value]) -> None:
-        """Where a block can have several vectors, the verdict on it clears the tallies."""
-        for k, change in enumerate(changes):
-            tally = tallies + k * VECTOR_BYTES
-            (tally.increase if self.layout.vectors > 1 else tally.store)(change)
+    def read_changes(self, data: Value) -> list[Value]:
+        """As `read_lane`, for all lanes. Only a move with classes has such large blocks."""
+        raise NotImplementedError

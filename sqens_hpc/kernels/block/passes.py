@@ -45,13 +45,13 @@ class PassWriter:
         self._layout, self._code = move.layout, call.data.code
         remainders = places.field(call.record, "remainders")
         judge = Judge(call.walker, remainders, call.data, call.refused)
-        self._verdict = VerdictWriter(move, places, judge)
         one, halvings = self._code.constant(1, "i64"), call.halvings
         self._thinnings = larger(halvings - LANE_HALVINGS, 0)
         self._block_vectors = one << larger(0 - halvings, 0)
         cuts = larger(halvings, 0) - self._thinnings
-        self._block_lanes = smaller(one * LANES >> cuts, move.layout.lanes)
-        self._verdicts = move.layout.lanes / self._block_lanes  # on one block's vectors
+        block_lanes = smaller(one * LANES >> cuts, move.layout.lanes)
+        self._verdicts = move.layout.lanes / block_lanes  # on one block's vectors
+        self._verdict = VerdictWriter(move, places, judge, block_lanes)
 
     def write(self) -> None:
         self._draw_table(self._table(0, 0)[0])
@@ -78,19 +78,20 @@ class PassWriter:
     def _block(self, i: Value, colour: Whole, first: Whole, used: Value) -> Value:
         code, layout, places, data = self._code, self._layout, self._places, self._call.data
 
-        def visit(k: Value) -> None:
+        def visit(k: Value, *counts: Value) -> list[Value]:
             vector = first + k if layout.vectors > 1 else 0
             self._visit(i, colour, vector, k)
-            self._draw_after(i, colour, vector)  # which fills the long wait for the verdict
+            self._draw_after(i, colour, vector)  # which fills the long wait for the move's changes
+            return self._verdict.count(counts)
 
         code.when(used.equals(0), self._draw_uniforms)
         vectors = smaller(self._block_vectors, layout.vectors - first) if layout.vectors > 1 else 1
-        code.loop(vectors, visit)
+        counts = code.loop(vectors, visit, *self._verdict.no_counts())
         block = Block(
             spins=self._spins(colour, first),
             first=code.spread(colour * layout.vectors + first, "i64", 1),
             vectors=vectors,
-            lanes=self._block_lanes,
+            counts=counts,
             uniforms=data + places.uniforms + used * 8,
         )
         self._verdict.write(block)
@@ -149,5 +150,4 @@ class PassWriter:
 
     def _draw_uniforms(self) -> None:
         call, places = self._call, self._places
-        for k, bits in enumerate(draw_lanes(call.generator, places.streams)):
-            (call.data + places.uniforms + 8 * k * bits.lanes).store(uniform(bits))
+        (call.data + places.uniforms).store(uniform(draw_lanes(call.generator, places.streams)))

@@ -27,7 +27,7 @@ class Block(NamedTuple):
     spins: Value  # the address of the first vector's first plane
     first: Value  # counts the vectors of all colours
     vectors: Whole
-    lanes: Value  # that are judged together
+    counts: Sequence[Value]  # see `VerdictWriter.count`
     uniforms: Value  # the address of a random number for each verdict
 
 
@@ -41,28 +41,39 @@ class Judge(NamedTuple):
 
 
 class VerdictWriter:
-    def __init__(self, move: Move, places: Places, judge: Judge) -> None:
+    """Whole vectors are the usual block, and have a shorter way than the parts of one."""
+
+    def __init__(self, move: Move, places: Places, judge: Judge, lanes: Value) -> None:
+        """So many `lanes` of a vector are judged together."""
         self._move, self._layout, self._places, self._judge = move, move.layout, places, judge
         self._code, self._controls = judge.data.code, judge.data + places.controls
-        terms = range(len(move.units))
-        self._tallies = [judge.data + (move.tallies + k * VECTOR_BYTES) for k in terms]
+        self._lanes, self._is_whole = lanes, lanes >= move.layout.lanes
+
+    def no_counts(self) -> list[Value]:
+        move = self._move
+        zero = self._code.constant(0, move.change_kind, move.change_words)
+        return [zero] * len(move.units) if move.classes and self._layout.vectors > 1 else []
+
+    def count(self, counts: Sequence[Value]) -> list[Value]:
+        """Add the last move's changes to those of a block that may hold several vectors."""
+
+        def add() -> list[Value]:
+            return list(map(Value.__add__, counts, self._move.read_changes(self._judge.data)))
+
+        return self._code.when(self._is_whole, add, *counts) if counts else []
 
     def write(self, block: Block) -> None:
-        """Whole vectors are the usual block, and have a shorter way than the parts of one."""
         code, parts = self._code, functools.partial(self._weigh_parts, block)
-        if self._move.tally_kind == "i64":
-            is_whole = block.lanes >= self._layout.lanes
-            (refused,) = code.either(is_whole, lambda: self._weigh_whole(block), parts)
+        if self._move.classes:
+            (refused,) = code.either(self._is_whole, lambda: self._weigh_whole(block), parts)
         else:
             (refused,) = parts()
-        for tally in self._tallies if self._layout.vectors > 1 else ():
-            tally.store(code.constant(0, "i64", LANES))
         # A branch, so that the CPU runs on while the block is being weighed.
         code.when(refused >= 1, lambda: self._undo(block, refused))
 
     def renew_energy(self) -> Value:
         """From the terms, as `kernel.energy_of` does, so that no rounding error outlives a pass."""
-        header, ones = self._judge.header, [1.0] * len(self._tallies)
+        header, ones = self._judge.header, [1.0] * len(self._move.units)
         terms = [_real(header, TERMS + k) for k in range(len(ones))]
         energy = 0.0 + _dot(self._controls + 8 * COEFFICIENTS, terms, ones)
         (header + 8 * ENERGY).store(energy)
@@ -70,10 +81,8 @@ class VerdictWriter:
 
     def _weigh_whole(self, block: Block) -> list[Value]:
         """Gives a bit for each lane that is refused."""
-        code, words = self._code, self._move.tally_words
-        offsets = range(0, 8 * self._layout.lanes, 8 * words)
-        sums = (summed((t + at).load("i64", words) for at in offsets) for t in self._tallies)
-        accepted, keep = self._weigh([each.total() for each in sums], block.uniforms)
+        code, counts = self._code, block.counts or self._move.read_changes(self._judge.data)
+        accepted, keep = self._weigh([each.total() for each in counts], block.uniforms)
 
         def kept() -> list[Value]:
             keep(True)
@@ -83,17 +92,17 @@ class VerdictWriter:
 
     def _weigh_parts(self, block: Block) -> list[Value]:
         """Each in turn, since it starts from the energy that the last one left."""
-        code, kind = self._code, self._move.tally_kind
+        code, move, lanes = self._code, self._move, self._lanes
 
         def weigh(first: Value, random: Value, refused: Value) -> list[Value]:
             def add(lane: Value, *sums: Value) -> list[Value]:
-                counts = ((tally + (first + lane) * 8).load(kind) for tally in self._tallies)
+                counts = move.read_lane(self._judge.data, first + lane)
                 return list(map(Value.__add__, sums, counts))
 
-            counts = code.loop(block.lanes, add, *[code.constant(0, kind)] * len(self._tallies))
+            counts = code.loop(lanes, add, *[code.constant(0, move.change_kind)] * len(move.units))
             accepted, keep = self._weigh(counts, random)
             keep(accepted)
-            these, end = (code.constant(1, "i64") << block.lanes) - 1 << first, first + block.lanes
+            these, end = (code.constant(1, "i64") << lanes) - 1 << first, first + lanes
             return [end < self._layout.lanes, end, random + 8, refused | accepted.choose(0, these)]
 
         zero = code.constant(0, "i64")

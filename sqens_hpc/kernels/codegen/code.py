@@ -125,11 +125,13 @@ class Value:
         call = f"call {function}({', '.join(map(str, arguments))})"
         return self.code.pure(call, self.kind, self.lanes)
 
-    def window(self, following: "Value", first: int) -> "Value":
-        """As many lanes again, from that one on, of this vector and the one that follows it."""
-        order = ", ".join(f"i32 {first + i}" for i in range(self.lanes))
-        instruction = f"shufflevector {self}, {following}, <{self.lanes} x i32> <{order}>"
-        return self.code.pure(instruction, self.kind, self.lanes)
+    def shuffled(self, lanes: Sequence[int], following: "Value | None" = None) -> "Value":
+        """These lanes of the vector, where those of another may follow its own."""
+        if list(lanes) == list(range(self.lanes)):
+            return self
+        order = f"<{len(lanes)} x i32> <{', '.join(f'i32 {lane}' for lane in lanes)}>"
+        instruction = f"shufflevector {self}, {following or self}, {order}"
+        return self.code.pure(instruction, self.kind, len(lanes))
 
     def lane(self, index: int) -> "Value":
         if self.lanes == 1:

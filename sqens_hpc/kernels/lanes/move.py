@@ -12,6 +12,7 @@ from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.layout import Layout, Variant
 from sqens_hpc.kernels.block.move import Move, Visit
 from sqens_hpc.kernels.codegen.code import BYTES, Value, summed
+from sqens_hpc.kernels.codegen.folding import Whole
 from sqens_hpc.kernels.order import count_spin
 from sqens_hpc.kernels.rules.hand_written import HandWrittenRule
 from sqens_hpc.kernels.rules.rule import MOVED, Attempt, Rule, Spin, Surroundings
@@ -29,9 +30,10 @@ class LaneMove(Move):
     """A site's random bits are 32 for its threshold, and then a number's worth for each draw."""
 
     def __init__(self, model: SpinModel, layout: Layout, rule: Rule, ensemble: Ensemble) -> None:
-        super().__init__(layout, rule.data, len(rule.units))
+        super().__init__(layout, rule.data)
         self._model, self._rule = model, rule
-        self.tally_kind, self.units = "double", [1.0] * len(rule.units)
+        self.change_kind, self.units = "double", [1.0] * len(rule.units)
+        self._changes = [self.data.reserve(VECTOR_BYTES) for _ in rule.units]
         self.coefficients, self.fixed = ensemble.coefficients, ensemble.fixed
         self.draws = layout.width * (4 + rule.draws * BYTES[rule.precision]) // 64
         self.always_flips, self.has_step = rule.draws == 0, rule.has_step
@@ -81,13 +83,17 @@ class LaneMove(Move):
 
         zeros = [code.constant(0, real, LANES)] * (len(units) + rule.has_step)
         sums = [total.to("double") for total in code.loop(steps, move, *zeros)]
-        self.write_changes(visit.data + self.tallies, list(map(Value.__mul__, sums, units)))
+        for place, total, unit in zip(self._changes, sums, units, strict=False):
+            (visit.data + place).store(total * unit)
         if rule.has_step:
             (visit.tuning + 8 * MOVED).increase(sums[-1].total())
         for step in range(steps, layout.width // LANES):
             for plane in range(layout.planes):
                 unused = visit.toggles + (8 * plane * layout.span + step * layout.bits)
                 unused.store(code.constant(0, self._whole, LANES))
+
+    def read_lane(self, data: Value, lane: Whole) -> list[Value]:
+        return [(data + place + lane * 8).load("double") for place in self._changes]
 
     def _attempts(self, visit: Visit, variant: Variant, steps: int) -> Callable[[Value], Attempt]:
         """The attempts of each step of eight sites. A model in Python makes them all beforehand."""

@@ -1,8 +1,8 @@
 """A bit-sliced Metropolis-Hastings move, generated from the terms of a model with few states."""
 
 import functools
-import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,10 @@ from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.layout import Layout, Read, Variant
 from sqens_hpc.kernels.block.move import Move, Visit
 from sqens_hpc.kernels.codegen.code import Value, summed
+from sqens_hpc.kernels.codegen.folding import Whole
 from sqens_hpc.kernels.codegen.machine import Data, counts_bits_in_vectors, register_words
 from sqens_hpc.kernels.multispin import bits, changes
-from sqens_hpc.kernels.multispin.bits import Bits, Planes
+from sqens_hpc.kernels.multispin.bits import Planes
 from sqens_hpc.kernels.multispin.classes import (
     MOST_CLASSES,
     Digit,
@@ -37,15 +38,13 @@ from sqens_hpc.lattices.colouring import neighbours
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.spins import Discrete
 
-Weighted = list[tuple[int, Bits]]  # planes, each with what a bit in it counts for
-
 
 class MultispinMove(Move):
     """A class is numbered by whether the site joins its leader, and then by each digit."""
 
     def __init__(self, model: DeclaredModel, layout: Layout, ensemble: Ensemble) -> None:
         assert isinstance(model.spins, Discrete)
-        super().__init__(layout, Data(), len(model.hamiltonian))
+        super().__init__(layout, Data())
         self._model, self._spins, self._q = model, model.spins, len(model.spins.values)
         self._changes = [
             changes.Change(term, model.spins, model.lattice, layout.periods)
@@ -64,11 +63,14 @@ class MultispinMove(Move):
         self.draws = random_planes(self._q)
         self.always_flips = self._q == 2
         self.steps = np.array([change.scale for change in self._changes])
-        self.tally_kind = "i64"
+        self.change_kind = "i64"
         self._words = min(register_words(), layout.lanes)
-        self.tally_words = LANES if self._words == LANES and counts_bits_in_vectors() else 1
-        planes = sum(change.most.bit_length() + 1 for change in self._changes)
-        self._planes = self.data.reserve(planes * VECTOR_BYTES)
+        self.change_words = LANES if self._words == LANES and counts_bits_in_vectors() else 1
+        # For each term, the planes in which a move leaves its change: a bit's weight, and a place.
+        self._changed = [
+            [(weight, self.data.reserve(VECTOR_BYTES)) for weight in _weights(change.most)]
+            for change in self._changes
+        ]
         self.units = [change.scale / (1 + change.most % 2) for change in self._changes]
         near = sum(len(group) * (len(group) - 1) for group in self._leading)
         self._leaders = self.data.reserve(near * layout.planes * VECTOR_BYTES)
@@ -93,26 +95,36 @@ class MultispinMove(Move):
         """A vector is moved one register at a time, and registers without sites are skipped."""
         code, layout, words = visit.spins.code, self.layout, self._words
         registers = -(-variant.sites // (64 * words))
+        places = [place for term in self._changed for _, place in term]
 
         def move(register: Value | int) -> None:
             offset = register * (8 * words)
             moving = ("spins", "edges", "table", "toggles")
             part = visit._replace(**{name: getattr(visit, name) + offset for name in moving})
             reader = Reader(layout, part, variant, words, register)
-            self._tally(visit.data, offset, self._move(part, reader, certain))
+            for place, plane in zip(places, self._move(part, reader, certain), strict=True):
+                (visit.data + place + offset).store(code.spread(plane, "i64", words))
 
         if layout.vectors == 1:
             for register in range(registers):
                 move(register)
         else:
             code.loop(registers, move)
+        toggles = [visit.toggles + plane * VECTOR_BYTES for plane in range(layout.planes)]
         for word in range(registers * words, layout.lanes, words):
-            for plane in range(layout.planes):
-                unused = visit.toggles + (plane * VECTOR_BYTES + 8 * word)
-                unused.store(code.constant(0, "i64", words))
+            for unused in (*toggles, *(visit.data + place for place in places)):
+                (unused + 8 * word).store(code.constant(0, "i64", words))
 
-    def _move(self, visit: Visit, reader: Reader, certain: NDArray[np.bool_]) -> list[Weighted]:
-        """Gives each term's change, in its unit."""
+    def read_lane(self, data: Value, lane: Whole) -> list[Value]:
+        return self._count([data + lane * 8], 1)
+
+    def read_changes(self, data: Value) -> list[Value]:
+        """Without a population count for vectors, the idle scalar units count faster than they."""
+        lanes = range(0, int(self.layout.lanes_used()[0].sum()), self.change_words)
+        return self._count([data + 8 * lane for lane in lanes], self.change_words)
+
+    def _move(self, visit: Visit, reader: Reader, certain: NDArray[np.bool_]) -> Planes:
+        """Gives the planes of each term's change."""
         layout, colour, words = self.layout, reader.variant.colour, reader.words
         sites, *randoms = (
             (visit.table + k * VECTOR_BYTES).load("i64", words) for k in range(1 + self.draws)
@@ -130,26 +142,16 @@ class MultispinMove(Move):
             toggles = moved if self.always_flips else (before ^ after) & moved
             (visit.spins + 8 * plane * layout.pitch).store(before ^ toggles)
             (visit.toggles + plane * VECTOR_BYTES).store(toggles)
-        return [_signed(*pair, moved) for pair in zip(self._changes, counts, strict=True)]
+        signed = map(_signed, counts, (change.most for change in self._changes))
+        return [plane & moved for planes in signed for plane in planes]
 
-    def _tally(self, data: Value, offset: Value | int, changed: list[Weighted]) -> None:
-        """Without a population count for vectors, the idle scalar units count faster than they."""
-        code, words = data.code, self.tally_words
+    def _count(self, firsts: Sequence[Value], words: int) -> list[Value]:
+        """The weighted bits that the move has left in so many words, from each of these on."""
 
-        def total(planes: Weighted) -> Value:
-            return code.spread(summed(bits.count_set(p) * w for w, p in planes), "i64", words)
+        def count(place: int) -> Any:
+            return summed(bits.count_set((first + place).load("i64", words)) for first in firsts)
 
-        if words == self._words:
-            self.write_changes(data + self.tallies + offset, [*map(total, changed)])
-            return
-        places = (data + at for at in itertools.count(self._planes, VECTOR_BYTES))
-        stored = [[(weight, next(places), plane) for weight, plane in each] for each in changed]
-        for _, place, plane in itertools.chain(*stored):
-            place.store(code.spread(plane, "i64", self._words))
-        code.settle()
-        for word in range(0, 8 * self._words, 8):
-            lane = [[(w, (place + word).load("i64")) for w, place, _ in each] for each in stored]
-            self.write_changes(data + self.tallies + offset + word, [*map(total, lane)])
+        return [summed(count(place) * weight for weight, place in term) for term in self._changed]
 
     def _leader(self, visit: Visit, reader: Reader) -> Planes | None:
         """The neighbours take turns to come first, from the nearest in memory."""
@@ -202,11 +204,15 @@ class MultispinMove(Move):
         code.loop(layout.colours, count_colour)
 
 
-def _signed(change: changes.Change, count: Planes, moved: Value) -> Weighted:
-    """Weighted planes that sum to count - most / 2 where sites move; doubled if `most` is odd."""
+def _weights(most: int) -> list[int]:
+    """Of the planes of `_signed`."""
+    *lower, top = (1 << digit for digit in range(max(most.bit_length(), 1)))
+    return [*(2 * weight for weight in (*lower, top)), -most] if most % 2 else [*lower, -top]
+
+
+def _signed(count: Planes, most: int) -> Planes:
+    """The planes of count - most / 2, in two's complement; if `most` is odd, of twice that."""
+    if most % 2:
+        return [*count, -1]
     parts = [(1 << digit, plane) for digit, plane in enumerate(count)]
-    if change.most % 2:
-        return [*((2 * weight, plane & moved) for weight, plane in parts), (-change.most, moved)]
-    planes = bits.weighted_sum(parts, -change.most // 2, change.most)  # in two's complement
-    signs = [1] * (len(planes) - 1) + [-1]
-    return [(signs[digit] << digit, plane & moved) for digit, plane in enumerate(planes)]
+    return bits.weighted_sum(parts, -most // 2, most) or [0]

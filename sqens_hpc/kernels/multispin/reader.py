@@ -27,8 +27,28 @@ class Reader:
         def at_edge(kind: int, inside: Bits, edge: Bits) -> Bits:
             return pick(self._load(self._visit.edges, kind * VECTOR_BYTES), inside, edge)
 
-        planes = range(self._layout.planes)
+        planes, (*outer, step) = range(self._layout.planes), read.steps
+        if outer and step and 64 * self.words % self._layout.shape[-1] == 0:
+            rows = self.planes(Read(read.colour, (*outer, 0)))  # which several neighbours share
+            return [self._rotated(plane, step) for plane in rows]
         return [self._layout.gather(self.variant, read, p, self._shifted, at_edge) for p in planes]
+
+    def _rotated(self, rows: Bits, step: int) -> Bits:
+        """The bits so many places on in their own rows, of which a register holds whole ones."""
+        row = self._layout.shape[-1]
+        words, shift = divmod(step % row, 64)
+        if row >= 64:
+            each = row // 64
+            low, high = (
+                rows.shuffled([i - i % each + (i + on) % each for i in range(self.words)])
+                for on in (words, words + 1)
+            )
+            return low >> shift | high << 64 - shift if shift else low
+        if row >= 16 and self.words > 1:
+            parts = rows.view(f"i{row}", 64 * self.words // row)
+            return (parts >> shift | parts << row - shift).view("i64", self.words)
+        inside = sum((1 << row - shift) - 1 << first for first in range(0, 64, row))
+        return rows >> shift & inside | rows << row - shift & ~inside
 
     def _shifted(self, distance: int, columns: range) -> Bits:
         """The bits so far on, at least for the sites in those columns of their rows."""
@@ -37,10 +57,6 @@ class Reader:
             return self._load(self._visit.spins, distance // 8)
         if shift == 0:
             return self._from(words)
-        along = (columns[0] + distance) % row - columns[0]
-        if 64 % row == 0 and along:  # a word holds whole rows, which several neighbours share
-            rows = self._shifted(distance - along, range(row))
-            return rows >> along if along > 0 else rows << -along
         sources = {(column % 64 + shift) // 64 for column in columns} if row % 64 == 0 else {0, 1}
         low = self._from(words) >> shift if 0 in sources else 0
         return low | (self._from(words + 1) << 64 - shift if 1 in sources else 0)
@@ -58,7 +74,7 @@ class Reader:
         if not first or low == high == 0:
             return low
         low, high = (self._visit.spins.code.spread(x, "i64", self.words) for x in (low, high))
-        return low.window(high, first)
+        return low.shuffled(range(first, first + self.words), high)
 
     def _aligned(self, word: int) -> Bits:
         """Between the strings lie zeros."""

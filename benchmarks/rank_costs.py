@@ -1,6 +1,7 @@
 """What a round, a message and a save cost, as JSON. scaling.py runs this on two ranks."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 
+from benchmarks.attempts import cycle
 from benchmarks.cases import PAPER, longest_round
 from benchmarks.effort import QUICK
 from sqens_hpc.parallel.joining import joined
@@ -59,8 +61,10 @@ def save_seconds(size: int, replicas: int, world: World, path: Path) -> float:
 def costs(size: int, world: World, path: Path) -> dict:
     _, simulation = warmed_up(size, 1, SingleRank())
     sweeps = simulation.state().round_sweeps
-    attempts = 1e8 if QUICK else 1e10
-    rounds = times(lambda: simulation.advance(sweeps), int(attempts / (sweeps * size**2)))
+    period = cycle(simulation)
+    simulation.advance(-simulation.progress.sweep % period)
+    cycles = math.ceil((1e8 if QUICK else 2e10) / (period * size**2))
+    rounds = times(lambda: simulation.advance(sweeps), cycles * period // sweeps)
 
     message = tuple(np.zeros((2, size**2 // 8), np.uint8))
     sides = (None, message) if world.rank == 0 else (message, None)
@@ -69,7 +73,8 @@ def costs(size: int, world: World, path: Path) -> dict:
     few, many = (save_seconds(size, replicas, world, path) for replicas in (FEW, MANY))
     each = (many - few) / (MANY - FEW)
     saving = {"save": few - FEW * each, "save_each": each}
-    return {"rounds": rounds, "trade": trade, "bytes": size**2 // 8, **saving}
+    by_cycle = np.reshape(rounds, (cycles, -1)).tolist()
+    return {"rounds": by_cycle, "trade": trade, "bytes": size**2 // 8, **saving}
 
 
 with joined(MPI.COMM_WORLD) as ranks:

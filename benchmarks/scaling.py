@@ -27,7 +27,8 @@ from sqens_hpc.storage.file import load
 NETWORK_SECONDS, NETWORK_BYTES_PER_SECOND = 2e-6, 1e10  # assumed, on top of what is measured
 RANKS = (2, 16, 256, 1024, 4096)
 SWAP_RATE = 0.25  # as in a surveyed ladder
-EFFICIENCY_CASES = ((64, 2, 0), (64, 2, 0.2), (64, 2, 1), (256, 2, 0))
+# L, the share of the time for which a third process is busy, and the rounds over the usual ones
+EFFICIENCY_CASES = ((64, 0, 1), (64, 0.2, 1), (64, 1, 1), (64, 0.2, 256), (64, 1, 256), (256, 0, 1))
 DISTURBER = """
 import sys, time
 while True:
@@ -38,13 +39,15 @@ while True:
 """
 
 
-def command(folder: Path, size: int, replicas: int, sweeps: float, name: str = "run") -> list[str]:
+def command(
+    folder: Path, size: int, replicas: int, sweeps: float, name: str = "run", longer: int = 1
+) -> list[str]:
     kappa = (-1.16 + 0.8 / size * (np.arange(replicas) - replicas / 2)).tolist()  # at SWAP_RATE
     run_file = folder / f"{name}.toml"
     run_file.write_text(
         f'[model]\nname = "j1j2"\nL = {size}\nJ2 = 0.6\n[ensemble]\nlambda = 5\nkappa = {kappa}\n'
         f"[run]\nsweeps = {1 if QUICK else int(sweeps)}\nwarmup = 1000\nseed = 1\n"
-        f"swap_every = {longest_round(replace(PAPER, L=size).settings())}\n"
+        f"swap_every = {longer * longest_round(replace(PAPER, L=size).settings())}\n"
     )
     return [sys.executable, "-m", "sqens_hpc", "run", str(run_file), "--overwrite"]
 
@@ -61,10 +64,10 @@ def start(folder: Path) -> None:
 
 
 def efficiency(folder: Path) -> None:
-    def speed(size: int, replicas: int, ranks: int, jobs: int = 1) -> float:
+    def speed(size: int, longer: int, ranks: int, jobs: int = 1) -> float:
         """Sweeps a second, swaps and saves included, of the slowest of `jobs` runs at once."""
-        sweeps = 2e10 * ranks / (replicas * size**2)
-        runs = [command(folder, size, replicas, sweeps, str(job)) for job in range(jobs)]
+        sweeps = 1e10 * ranks / size**2
+        runs = [command(folder, size, 2, sweeps, str(job), longer) for job in range(jobs)]
         quiet = {"stderr": subprocess.DEVNULL}
         statuses = [subprocess.Popen([*run, "-n", str(ranks)], **quiet) for run in runs]
         assert not any([process.wait() for process in statuses])  # noqa: C419
@@ -72,14 +75,14 @@ def efficiency(folder: Path) -> None:
         return min(restart.sweeps / restart.seconds for restart in restarts)
 
     print("The speed of two ranks over that of two separate runs: the median of 5, and the range")
-    for size, replicas, busy in EFFICIENCY_CASES[: 1 if QUICK else None]:
+    for size, busy, longer in EFFICIENCY_CASES[: 1 if QUICK else None]:
         with disturbed(busy):
             ratios = [
-                speed(size, replicas, 2) / (2 * speed(size, replicas, 1, jobs=2))
+                speed(size, longer, 2) / (2 * speed(size, longer, 1, jobs=2))
                 for _ in range(1 if QUICK else 5)
             ]
         found = f"{statistics.median(ratios):.0%} ({min(ratios):.0%} to {max(ratios):.0%})"
-        print(f"  L = {size:3}, {replicas:2} replicas, a third process {busy:4.0%} busy: {found}")
+        print(f"  L = {size:3}, {longer:3} x rounds, a third process {busy:4.0%} busy: {found}")
 
 
 @contextmanager
@@ -130,14 +133,16 @@ def model(folder: Path) -> None:
 def predict(ranks: int, cost: dict, agree: float) -> float:
     """Replay the swaps' waits, with each rank's rounds drawn from the measured ones.
 
-    A rank sweeps on while it waits, for a round at most, and keeps that if the swap is refused.
+    All ranks measure the correlations in the same round, so a round is drawn from those at its
+    place in that cycle. A rank sweeps on while it waits, for a round at most, and keeps that if the
+    swap is refused.
     """
     random, rounds = np.random.default_rng(1), np.array(cost["rounds"])
     trade = cost["trade"] + NETWORK_SECONDS + cost["bytes"] / NETWORK_BYTES_PER_SECOND
     stride = max(int(STRIDE_SECONDS / rounds.mean()), 1)
     (clocks, ahead), strides = np.zeros((2, ranks)), 10
     for turn in range(strides * stride):
-        clocks += np.maximum(random.choice(rounds, ranks) - ahead, 0)
+        clocks += np.maximum(random.choice(rounds[:, turn % rounds.shape[1]], ranks) - ahead, 0)
         sides = slice(turn % 2, -1, 2), slice(turn % 2 + 1, None, 2)
         met = np.maximum(*(clocks[side] for side in sides)) + trade
         refused, ahead[:] = random.random(len(met)) > SWAP_RATE, 0

@@ -4,6 +4,7 @@ No call here blocks inside MPI, where a rank would spin on a core that another n
 never learn that a rank has failed. Each call starts nonblocking requests, which `_wait` polls.
 """
 
+import os
 import pickle
 import time
 from collections.abc import Iterator, Sequence
@@ -20,7 +21,9 @@ T = TypeVar("T")
 
 PIECE_BYTES = 2**30  # before version 4, MPI counts in 32 bits
 _EXCHANGE, _OBJECT = 1, 2  # tags
-_BUSY_SECONDS = 0.001  # of polling without sleep, since waking takes 50 microseconds or more
+# A rank polls for a few time slices before it sleeps. Woken sooner, it often lands on the core of
+# the neighbour that another process has delayed, and the two then share that core.
+_BUSY_SECONDS = 0.02
 _LONGEST_SLEEP = 0.002
 _FAILURE_CHECK_SECONDS = 0.5
 _all_done = MPI.Request.Testall
@@ -113,8 +116,8 @@ class MpiWorld:
         while not _all_done(requests):
             now = time.perf_counter()
             if now - start < _BUSY_SECONDS and self._placement.ranks_per_core <= 1:
+                os.sched_yield()
                 continue
-            # sched_yield would hand a whole time slice to any busy process, at every swap.
             time.sleep(min((now - start) / 16, _LONGEST_SLEEP))
             if now - checked > _FAILURE_CHECK_SECONDS:
                 self.check_failures()

@@ -48,17 +48,60 @@ def coexistence(
 ) -> CoexistenceLimit | None:
     """None if too few of the lattices, by rising size, have phases that stand apart."""
     apart = [pair for pair in zip(sizes, lattices, strict=True) if pair[1].barrier > TRUE_BARRIER]
-    beta, found, grows = apart[-1][1].beta if apart else math.nan, None, False
+    beta, found = apart[-1][1].beta if apart else math.nan, None
     for _ in range(_STEPS):
-        covered = [(size, split) for size, lattice in apart if (split := lattice.at(beta))]
+        covered = [(size, lattice, split) for size, lattice in apart if (split := lattice.at(beta))]
         if len(covered) < (1 if stated else 2):
             return None
-        splits = tuple(split for _, split in covered)
-        found = _solve(np.array([size for size, _ in covered]), splits, stated, grows)
-        # A growing ratio leads far from the small sizes' own transitions. There their corrections
-        # are large enough to hide the growth, which is no evidence against it.
-        beta, grows = float(found.beta.limit.value), found.law == "growing"
+        used, phases, splits = zip(*covered, strict=True)
+        found = _solve(np.array(used), splits, stated)
+        if found.law == "growing":
+            return _far_limit(found.sizes, phases)
+        beta = float(found.beta.limit.value)
     return found
+
+
+def _far_limit(sizes: Array, lattices: Sequence[TwoPhases]) -> CoexistenceLimit | None:
+    """A growing ratio puts the limit beyond the spinodals of the small lattices.
+
+    So the ratio is fitted at the largest lattice's own transition, and that lattice alone goes on
+    to the beta at which its weights have this ratio.
+    """
+    if not (relayed := _relayed(lattices)):
+        return None
+    found = _solve(sizes, relayed, None, grows=True)
+    limit = beta_infinite(sizes[-1], lattices[-1], math.exp(found.log_phases.value))
+    splits = [lattice.at(float(limit.value)) for lattice in lattices] if limit.error > 0 else [None]
+    if not all(splits):
+        return None
+    fit, shift = found.beta, limit.value - found.beta.limit.value
+    fit = replace(
+        fit,
+        limit=limit.widened(float(fit.limit.error)),
+        systematic=math.hypot(fit.systematic, limit.error),
+        measured=Estimate(fit.measured.value + shift, fit.measured.error),
+        line=Estimate(fit.line.value + shift, fit.line.error),
+    )
+    return replace(found, splits=tuple(filter(None, splits)), beta=fit)
+
+
+def _relayed(lattices: Sequence[TwoPhases]) -> tuple[Split, ...]:
+    """Each lattice's weights at the largest one's transition, or none if a ladder falls short.
+
+    A lattice is reweighted only as far as the next one's transition. From there the next one
+    gives the difference in free energy per site, which is the same at all sizes.
+    """
+    splits: list[Split] = []
+    beta, per_site = lattices[-1].beta, 0.0
+    for lattice in reversed(lattices):
+        if not (split := lattice.at(beta)):
+            return ()
+        last, sites = splits[-1] if splits else split, lattice.converter.model.sites
+        ratio = Estimate(split.log_ratio.value + sites * per_site, split.log_ratio.error)
+        slope = sites * float(last.jump.value)
+        splits.insert(0, replace(split, beta=last.beta, log_ratio=ratio, slope=slope))
+        beta, per_site = lattice.beta, float(ratio.value) / sites
+    return tuple(splits)
 
 
 def beta_infinite(size: float, lattice: TwoPhases | None, stated: float) -> Estimate:
@@ -91,7 +134,7 @@ def pure_phases(found: CoexistenceLimit) -> tuple[Fit, Fit, Fit]:
 
 
 def _solve(
-    sizes: Array, splits: tuple[Split, ...], stated: float | None, grows: bool
+    sizes: Array, splits: tuple[Split, ...], stated: float | None, grows: bool = False
 ) -> CoexistenceLimit:
     """One step from the beta of the splits. The parameters: that step, log(ratio), its growth."""
     slope = np.array([split.slope for split in splits])
@@ -115,8 +158,11 @@ def _solve(
     if law == "constant" and len(sizes) > 2:
         growing = fit_with(ones, sizes - sizes[-1])
         if grows or abs(growing.parameters.value[2]) > _GROWING * growing.parameters.error[2]:
-            untested = growing if growing.dof else fit.without(fit.dof)
-            law, fit, growth = "growing", growing, growing.parameters[2]
+            untested, growth = fit.without(fit.dof), growing.parameters[2]
+            if growing.dof:  # so many phases bring corrections that the priors do not know
+                untested = growing.without(1)
+                growth = growth.widened(float(untested.parameters.value[2] - growth.value))
+            law, fit = "growing", growing
     step, count = fit.parameters[0], len(fit.design)
     doubt = abs(float(untested.parameters.value[0] - step.value))
     limit = Estimate(splits[0].beta + step.value, step.error).widened(doubt)

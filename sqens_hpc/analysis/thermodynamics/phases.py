@@ -76,6 +76,7 @@ class TwoPhases:
         jump = means[1] - means[0]
         width = _VALLEY_WIDTH * jump[0]
         window = -((x / width) ** 2) / 2 - math.log(math.sqrt(2 * math.pi) * width)
+        window += sites * (beta - self.beta) * x  # or a steep tilt would pull it onto a peak
 
         def phase(k: int) -> Phase:
             mean = float(means[k][0])

@@ -73,6 +73,14 @@ def test_a_ratio_that_grows_with_the_size_is_found_and_never_gives_a_small_wrong
         assert abs(pulls(fewer.beta.limit, 1)) < 3
 
 
+def test_a_ratio_that_grows_so_fast_that_the_limit_lies_beyond_the_small_sizes_spinodals():
+    """As in three dimensions, the barrier outgrows the log ratio, so the largest size is safe."""
+    scaling = scale([two_phases(L, L**2 / 32, 1e6, L, hottest=-0.65) for L in (16, 20, 24, 32)])
+    assert abs(pulls(scaling.phases_growth, 1.0)) < 3
+    assert abs(pulls(scaling.beta.limit, 1)) < 3
+    assert scaling.beta.limit.error < 3e-3
+
+
 def test_a_name_that_both_commands_print_has_one_value_unless_it_is_a_released_one():
     runs = [run(L) for L in (16, 20, 24)]
     row = json.loads(scaling_json(scale(runs)))["sizes"][-1]

@@ -149,13 +149,14 @@ class RankReplicas:
 
     def _inspect(self) -> None:
         """What needs the whole configuration, and is therefore done seldom."""
-        for row, walker in enumerate(self._walkers):
+        model = self._model
+        drifts = model.term_steps is None  # real-valued terms gather rounding errors
+        for row, walker in enumerate(self._walkers if self._is_measuring or drifts else ()):
             spins = self._kernel.unpack(walker[HEADER:])
-            self._recorder.record_pattern(
-                row, *self._correlations.measure(self._model.fields(spins))
-            )
-            if self._model.term_steps is None:  # real-valued terms gather rounding errors
-                set_terms(walker, self._model.terms(spins), self._ensemble)
+            if self._is_measuring:
+                self._recorder.record_pattern(row, *self._correlations.measure(model.fields(spins)))
+            if drifts:
+                set_terms(walker, model.terms(spins), self._ensemble)
 
 
 def _correlate_every(lattice: Lattice, pace: int) -> int:

@@ -4,10 +4,12 @@ import re
 
 import pytest
 
+from sqens_hpc import read_settings
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.methods import method_for
 from sqens_hpc.sampling.resources import forecast
 from sqens_hpc.spec.runfile import build_settings
+from tests.commands import ROOT
 from tests.exact import simulate
 
 
@@ -42,3 +44,8 @@ def test_the_forecast_says_that_it_is_extrapolated():
     printed = "\n".join(method.describe_forecast(2))
     assert "extrapolated from 32 x 8 cells" in printed
     assert re.search(r"useful ranks  about \d+", printed)
+
+
+def test_the_smaller_lattice_fits_the_ordered_states():
+    settings = read_settings(ROOT / "examples/gallery/baxter_wu.toml", "model.L=96")
+    assert forecast._smaller(settings).model.L == 18

@@ -12,6 +12,8 @@ from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
 from sqens_hpc.kernels.scope import block_periods, kernel_name
 from sqens_hpc.lattices.lattice import Lattice
+from sqens_hpc.models.declared import DeclaredModel
+from sqens_hpc.models.periods import ordering_period
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.resources.memory import check_memory
@@ -62,7 +64,8 @@ def _smaller(settings: Settings) -> Settings | None:
     lattice, excess = model.lattice, model.sites / _TRIAL_SITES
     if excess < _MUCH_LARGER or settings.run.target_error:
         return None
-    steps = [math.lcm(2, period) for period in block_periods(model) or (1,) * lattice.dim]
+    ordering = ordering_period(model) if isinstance(model, DeclaredModel) else 1
+    steps = [math.lcm(2, ordering, period) for period in block_periods(model) or (1,) * lattice.dim]
     wanted = np.divide(lattice.extents, excess ** (1 / lattice.dim))
     box = tuple(step * max(round(n / step), 2) for n, step in zip(wanted, steps, strict=True))
     table = settings.model.model_copy(update={"L": box[0] if len(set(box)) == 1 else box})

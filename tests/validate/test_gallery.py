@@ -65,7 +65,8 @@ def test_the_plaquette_model(tmp_path):
     scaling = limits(analyses)
     assert scaling.verdict.code == "first-order"
     assert abs(scaling.beta.limit.value - 0.551334) < 3 * scaling.beta.limit.error < 3e-3
-    assert_meets(scaling.phases_growth, 3 * math.log(2), 0.2)
+    growth = scaling.phases_growth
+    assert abs(growth.value - 3 * math.log(2)) < 3 * growth.error < 0.6
     stated = beta_infinite(14, analyses[-1].two_phases, 2.0 ** (3 * 14 - 2))
     print(stated)
     assert_meets(stated, 0.551334, 2e-4, 8e-6)

@@ -19,6 +19,9 @@ from sqens_hpc.storage.records import ModelFacts
 _SHARED_SAMPLES = 32  # that two neighbouring histograms need in common to be connected
 _AMPLE_OVERLAP = 0.2  # connects them however short the run is
 _GROUND_SHARE = 0.1  # of a replica's samples on the lowest level mark it as the ground state
+# A replica that visits a bin in rare bursts may have missed it altogether, and the jackknife cannot
+# see that. The error of a bin with fewer samples therefore allows for this many.
+_FEW_SAMPLES = 32
 _TRAPPED = 0.99  # of a replica's samples on one level
 _SPAN = 5.0  # standard deviations each way of the beta = 0 distribution
 
@@ -296,6 +299,7 @@ def _levels(model: ModelFacts, section: Section) -> Array:
     estimate = jackknife(np.log(totals) + middle + crowding)
     estimate = estimate.widened(slope * spread / np.sqrt(bins.total))
     estimate = estimate.widened(_unevenness(bins) * _skew_response(levels * slope / 2))
+    estimate = estimate.widened(np.log(np.maximum(_FEW_SAMPLES / bins.total, 1)))
     energy = energy_at(model, bins.mean + np.where(slope, crowding / slope, 0))
     energy = np.where(coarse, model.sites * mean_u, energy)
     edges = [energy_at(model, first - 0.5) for first in (bins.first, bins.first + bins.steps)]

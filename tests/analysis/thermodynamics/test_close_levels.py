@@ -29,6 +29,11 @@ def test_close_levels_are_right_or_undefined(J2):
     assert analysis.canonical([5]).u.error < 1e-4
 
 
+def test_a_level_whose_bursts_of_visits_were_missed_is_within_its_error():
+    """At beta = 0 a level keeps its energy for eight sweeps. One here has 10 samples, not 47."""
+    assert_right_or_undefined(pulls_when_cold(6, 0.357, COLD_LADDERS[2], COLD_BETAS, 270)[1])
+
+
 @settings(derandomize=True, max_examples=12, deadline=None)
 @given(
     L=st.sampled_from([4, 6]),

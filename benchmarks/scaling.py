@@ -1,6 +1,7 @@
 """How time, memory and file size scale: python -m benchmarks.scaling [PART...]
 
-The parts are start, efficiency, footprint and model. Each runs the real `sqens` command.
+The parts are start, efficiency, footprint and model. Each runs under a real MPI launcher, or
+as the `sqens` command.
 """
 
 import json
@@ -10,8 +11,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,32 +21,19 @@ from benchmarks.effort import QUICK
 from sqens_hpc.parallel.launchers import launcher_command
 from sqens_hpc.parallel.library import load_library
 from sqens_hpc.sampling.schedule import SAVE_SECONDS, SAVE_SHARE, STRIDE_SECONDS
-from sqens_hpc.storage.file import load
 
 NETWORK_SECONDS, NETWORK_BYTES_PER_SECOND = 2e-6, 1e10  # assumed, on top of what is measured
 RANKS = (2, 16, 256, 1024, 4096)
 SWAP_RATE = 0.25  # as in a surveyed ladder
-# L, the share of the time for which a third process is busy, and the rounds over the usual ones
-EFFICIENCY_CASES = ((64, 0, 1), (64, 0.2, 1), (64, 1, 1), (64, 0.2, 256), (64, 1, 256), (256, 0, 1))
-DISTURBER = """
-import sys, time
-while True:
-    time.sleep(float(sys.argv[1]))
-    end = time.perf_counter() + 0.005
-    while time.perf_counter() < end:
-        pass
-"""
 
 
-def command(
-    folder: Path, size: int, replicas: int, sweeps: float, name: str = "run", longer: int = 1
-) -> list[str]:
-    kappa = (-1.16 + 0.8 / size * (np.arange(replicas) - replicas / 2)).tolist()  # at SWAP_RATE
-    run_file = folder / f"{name}.toml"
+def command(folder: Path, size: int, replicas: int, sweeps: float) -> list[str]:
+    kappa = (-1.16 + 0.8 / size * (np.arange(replicas) - replicas / 2)).tolist()
+    run_file = folder / "run.toml"
     run_file.write_text(
         f'[model]\nname = "j1j2"\nL = {size}\nJ2 = 0.6\n[ensemble]\nlambda = 5\nkappa = {kappa}\n'
         f"[run]\nsweeps = {1 if QUICK else int(sweeps)}\nwarmup = 1000\nseed = 1\n"
-        f"swap_every = {longer * longest_round(replace(PAPER, L=size).settings())}\n"
+        f"swap_every = {longest_round(replace(PAPER, L=size).settings())}\n"
     )
     return [sys.executable, "-m", "sqens_hpc", "run", str(run_file), "--overwrite"]
 
@@ -63,37 +49,14 @@ def start(folder: Path) -> None:
         print(f"  -n {ranks}  {statistics.median(times):.2f}")
 
 
-def efficiency(folder: Path) -> None:
-    def speed(size: int, longer: int, ranks: int, jobs: int = 1) -> float:
-        """Sweeps a second, swaps and saves included, of the slowest of `jobs` runs at once."""
-        sweeps = 1e10 * ranks / size**2
-        runs = [command(folder, size, 2, sweeps, str(job), longer) for job in range(jobs)]
-        quiet = {"stderr": subprocess.DEVNULL}
-        statuses = [subprocess.Popen([*run, "-n", str(ranks)], **quiet) for run in runs]
-        assert not any([process.wait() for process in statuses])  # noqa: C419
-        restarts = [load(folder / f"{job}.h5").history[-1] for job in range(jobs)]
-        return min(restart.sweeps / restart.seconds for restart in restarts)
-
-    print("The speed of two ranks over that of two separate runs: the median of 5, and the range")
-    for size, busy, longer in EFFICIENCY_CASES[: 1 if QUICK else None]:
-        with disturbed(busy):
-            ratios = [
-                speed(size, longer, 2) / (2 * speed(size, longer, 1, jobs=2))
-                for _ in range(1 if QUICK else 5)
-            ]
-        found = f"{statistics.median(ratios):.0%} ({min(ratios):.0%} to {max(ratios):.0%})"
-        print(f"  L = {size:3}, {longer:3} x rounds, a third process {busy:4.0%} busy: {found}")
+def on_two_ranks(module: str, *arguments: str) -> str:
+    program = [sys.executable, "-m", f"benchmarks.{module}", *arguments]
+    return subprocess.check_output([*launcher_command(load_library(), 2), *program], text=True)
 
 
-@contextmanager
-def disturbed(busy: float) -> Iterator[None]:
-    """By a process that spins for 5 ms at a time, for that share of the time."""
-    program = [sys.executable, "-c", DISTURBER, str(0.005 * (1 / busy - 1) if busy else 1e6)]
-    with subprocess.Popen(program) as process:
-        try:
-            yield
-        finally:
-            process.kill()
+def efficiency(_: Path) -> None:
+    print("The speed of two ranks over that of two separate runs: the median, and the range")
+    print(on_two_ranks("two_ranks"), end="")
 
 
 def footprint(folder: Path) -> None:
@@ -115,8 +78,7 @@ def footprint(folder: Path) -> None:
 
 
 def model(folder: Path) -> None:
-    program = [sys.executable, "-m", "benchmarks.rank_costs", str(folder)]
-    costs = json.loads(subprocess.check_output([*launcher_command(load_library(), 2), *program]))
+    costs = json.loads(on_two_ranks("rank_costs", str(folder)))
     print(f"Measured on two ranks: an agreement takes {1e6 * costs['agree']:.1f} us")
     for size, cost in costs["sizes"].items():
         print(

@@ -23,8 +23,9 @@ from sqens_hpc.sampling.simulation import Simulation
 CASES = ((64, 0, 1), (256, 0, 1), (64, 0.2, 1), (64, 1, 1), (64, 0.2, 128), (64, 1, 128))
 TURNS, ATTEMPTS = (1, 2**24) if QUICK else (11, 2**32)  # of each rank in a turn
 DISTURBER = """
-import sys, time
-while True:
+import os, sys, time
+parent = os.getppid()
+while os.getppid() == parent:
     time.sleep(float(sys.argv[1]))
     end = time.perf_counter() + 0.005
     while time.perf_counter() < end:
@@ -34,9 +35,12 @@ while True:
 
 @contextmanager
 def disturbed(busy: float) -> Iterator[None]:
-    """By a process that spins for 5 ms at a time, for that share of the time."""
+    """By a process that spins for 5 ms at a time, for that share of the time.
+
+    It has a session of its own, since Linux divides the CPU between sessions first.
+    """
     program = [sys.executable, "-c", DISTURBER, str(0.005 * (1 / busy - 1))]
-    with subprocess.Popen(program, start_new_session=True) as process:  # or it shares rank 0's due
+    with subprocess.Popen(program, start_new_session=True) as process:
         try:
             yield
         finally:

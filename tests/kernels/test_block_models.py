@@ -101,6 +101,18 @@ def test_the_terms_and_the_order_are_those_of_the_spins(model):
         assert result.state.streams.order[row, 0, :, 0] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(("row", "reach"), [(8, 3), (32, 9), (64, 5), (256, 1), (256, 71)])
+def test_a_row_that_is_rotated_in_its_register_gives_the_right_neighbours(row, reach):
+    """A colour has every other site of a row, so the bond steps that many places along it."""
+    bonds = [[[0, 0], [1, 0]], [[0, 0], [0, 1]], [[0, 0], [1, 2 * reach - 1]]]
+    terms = {"bonds": {"coupling": -1, "sites": bonds}}
+    model = {"lattice": "square", "L": 2 * row, "terms": terms}
+    result = simulate(**tables(model, sweeps=8, warmup=40, start="random"))
+    built = build_model(result.settings.model)
+    assert result.state.kernel == MULTISPIN
+    assert tuple(result.state.replicas.terms[0]) == built.terms(result.spins(0))
+
+
 def chain(spins, size, **term):
     terms = {"bonds": {"coupling": -1, "neighbours": 1} | term}
     return {"lattice": "chain", "L": size, "spins": spins, "terms": terms}

@@ -65,24 +65,30 @@ def _far_limit(sizes: Array, lattices: Sequence[TwoPhases]) -> CoexistenceLimit 
     """A growing ratio puts the limit beyond the spinodals of the small lattices.
 
     So the ratio is fitted at the largest lattice's own transition, and that lattice alone goes on
-    to the beta at which its weights have this ratio.
+    to the beta at which its weights have this ratio. A size whose ladder falls short is dropped.
     """
+    if len(sizes) < 3:
+        return None
     if not (relayed := _relayed(lattices)):
-        return None
+        return _far_limit(sizes[1:], lattices[1:])
     found = _solve(sizes, relayed, None, grows=True)
-    limit = beta_infinite(sizes[-1], lattices[-1], math.exp(found.log_phases.value))
-    splits = [lattice.at(float(limit.value)) for lattice in lattices] if limit.error > 0 else [None]
-    if not all(splits):
+    last = coexistence([sizes[-1]], lattices[-1:], math.exp(found.log_phases.value))
+    if not last:
         return None
-    fit, shift = found.beta, limit.value - found.beta.limit.value
+    fit, beta, doubt = found.beta, float(last.beta.limit.value), last.beta.systematic
+    splits = tuple(split for lattice in lattices if (split := lattice.at(beta)))
+    if len(splits) < len(sizes):
+        return _far_limit(sizes[1:], lattices[1:])
+    shift = beta - fit.limit.value
     fit = replace(
         fit,
-        limit=limit.widened(float(fit.limit.error)),
-        systematic=math.hypot(fit.systematic, limit.error),
+        limit=Estimate(fit.limit.value + shift, fit.limit.error).widened(doubt),
+        systematic=math.hypot(fit.systematic, doubt),
         measured=Estimate(fit.measured.value + shift, fit.measured.error),
         line=Estimate(fit.line.value + shift, fit.line.error),
+        outlook=replace(fit.outlook, floor=math.hypot(fit.outlook.floor, doubt)),
     )
-    return replace(found, splits=tuple(filter(None, splits)), beta=fit)
+    return replace(found, splits=splits, beta=fit)
 
 
 def _relayed(lattices: Sequence[TwoPhases]) -> tuple[Split, ...]:

@@ -73,5 +73,5 @@ class Move(ABC):
         return np.zeros(0)
 
     def read_changes(self, data: Value) -> list[Value]:
-        """As `read_lane`, for all lanes. Only a move with classes has such large blocks."""
+        """As `read_lane`, for all lanes. Only a move with classes has blocks of whole vectors."""
         raise NotImplementedError

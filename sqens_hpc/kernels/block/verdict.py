@@ -41,7 +41,7 @@ class Judge(NamedTuple):
 
 
 class VerdictWriter:
-    """Whole vectors are the usual block, and have a shorter way than the parts of one."""
+    """Whole vectors are the usual block, and take less code than the parts of one."""
 
     def __init__(self, move: Move, places: Places, judge: Judge, lanes: Value) -> None:
         """So many `lanes` of a vector are judged together."""
@@ -111,7 +111,7 @@ class VerdictWriter:
     def _weigh(
         self, counts: Sequence[Value], random: Value
     ) -> tuple[Value, Callable[[Truth], None]]:
-        """Whether a change is accepted, and what enters it in the header if a truth holds."""
+        """Whether a change is accepted, and a function that adds it to the header if told to."""
         header, controls = self._judge.header, self._controls
         counts, units = [count.to("double") for count in counts], self._move.units
         change, energy = _dot(controls + 8 * COEFFICIENTS, counts, units), _real(header, ENERGY)

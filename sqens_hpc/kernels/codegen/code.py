@@ -225,10 +225,6 @@ class Code:
         kind, lanes = (a if isinstance(a, Value) else b).kind, max(_lanes(a), _lanes(b))
         return self.spread(a, kind, lanes), self.spread(b, kind, lanes)
 
-    def settle(self) -> None:
-        """Later loads read memory, rather than pick apart a register that was stored there."""
-        self.lines.append('call void asm sideeffect "", "~{memory}"()')
-
     def loop(
         self, count: Value | int, body: Callable[..., Sequence[Value] | None], *carried: Value
     ) -> list[Value]:

@@ -65,6 +65,7 @@ class MultispinMove(Move):
         self.steps = np.array([change.scale for change in self._changes])
         self.change_kind = "i64"
         self._words = min(register_words(), layout.lanes)
+        # Without a population count for vectors, counting word by word is faster.
         self.change_words = LANES if self._words == LANES and counts_bits_in_vectors() else 1
         # For each term, the planes in which a move leaves its change: a bit's weight, and a place.
         self._changed = [
@@ -119,7 +120,6 @@ class MultispinMove(Move):
         return self._count([data + lane * 8], 1)
 
     def read_changes(self, data: Value) -> list[Value]:
-        """Without a population count for vectors, the idle scalar units count faster than they."""
         lanes = range(0, int(self.layout.lanes_used()[0].sum()), self.change_words)
         return self._count([data + 8 * lane for lane in lanes], self.change_words)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze, scale
+from sqens_hpc.analysis.thermodynamics.phases import TwoPhases
 from sqens_hpc.errors import InputError
 from sqens_hpc.methods import present
 from sqens_hpc.report.scaling import scaling_json
@@ -79,6 +80,20 @@ def test_a_ratio_that_grows_so_fast_that_the_limit_lies_beyond_the_small_sizes_s
     assert abs(pulls(scaling.phases_growth, 1.0)) < 3
     assert abs(pulls(scaling.beta.limit, 1)) < 3
     assert scaling.beta.limit.error < 3e-3
+
+
+def test_a_small_size_whose_ladder_misses_that_limit_is_dropped(monkeypatch):
+    runs, at = [run(L, 0.15) for L in (16, 20, 24, 32)], TwoPhases.at
+
+    def short(lattice, beta):
+        return (
+            None if lattice.converter.model.sites == 16**2 and beta > 0.995 else at(lattice, beta)
+        )
+
+    monkeypatch.setattr(TwoPhases, "at", short)
+    fit = scale(runs).beta
+    assert (fit.sizes.tolist(), "growing" in fit.form) == ([20, 24, 32], True)
+    assert abs(pulls(fit.limit, 1)) < 3
 
 
 def test_a_name_that_both_commands_print_has_one_value_unless_it_is_a_released_one():

@@ -18,7 +18,7 @@ from tests.any_ensemble import label
 from tests.exact import DATA, simulate
 from tests.own_models import write_model
 
-KEPT = sorted((DATA / "kept").glob("*.h5"))
+KEPT = [path.with_suffix(".h5") for path in sorted((DATA / "kept").glob("*.json"))]
 MODELS = [
     {"name": "j1j2", "L": 18, "J2": 0.6},
     {"name": "j1j2", "L": 7, "J1": -1, "J2": 0.5**0.5},

@@ -12,6 +12,8 @@ from sqens_hpc.storage.entries import flatten
 from tests.exact import DATA
 
 KEPT = sorted((DATA / "kept").glob("*.h5"))
+MEASURED = [path for path in KEPT if path.with_suffix(".json").exists()]
+STOPPED_EARLY = [path for path in KEPT if path not in MEASURED]
 
 
 def test_there_are_some():
@@ -19,7 +21,7 @@ def test_there_are_some():
 
 
 @pytest.mark.parametrize("path", KEPT, ids=lambda path: path.stem)
-def test_it_opens_whole_and_gives_its_energies(path):
+def test_it_opens_whole(path):
     entries, datasets = flatten(sqens.load(path)), {}
     with h5py.File(path) as file:
         file.visititems(
@@ -29,17 +31,44 @@ def test_it_opens_whole_and_gives_its_energies(path):
     assert len(arrays) > 4
     for name, data in arrays.items():
         assert np.array_equal(entries[name], data, equal_nan=True), name
+
+
+@pytest.mark.parametrize("path", MEASURED, ids=lambda path: path.stem)
+def test_it_gives_its_energies(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     assert sqens.analyze(path).points.u.value == pytest.approx(expected["u"], rel=1e-12)
 
 
-@pytest.mark.parametrize("path", KEPT, ids=lambda path: path.stem)
-def test_it_goes_on(path, tmp_path):
-    old, output, run_file = sqens.load(path), tmp_path / "run.h5", tmp_path / "run.toml"
+def laid_out(path, folder):
+    """The result, a copy of it, and its run file, beside the code of the model in Python."""
+    old, output, run_file = sqens.load(path), folder / "run.h5", folder / "run.toml"
     shutil.copy(path, output)
+    shutil.copy(path.with_name("triangular.py"), folder)
     run_file.write_text(old.run_file)
+    return old, output, run_file
+
+
+@pytest.mark.parametrize("path", STOPPED_EARLY, ids=lambda path: path.stem)
+def test_a_survey_or_a_warmup_goes_on_to_the_end(path, tmp_path):
+    old, output, run_file = laid_out(path, tmp_path)
+    assert path.stem.endswith(old.state.progress.stage)
+    new = sqens.run(sqens.read_settings(run_file), output)
+    assert (new.finished, new.sweeps, new.history[:-1]) == (True, 2000, old.history)
+    # A later survey may choose other kappas, so the run beside it is given these.
+    ladder = new.state.ladder
+    kappas = f"ensemble.kappa={ladder.kappa.tolist()}"
+    strength = f"ensemble.lambda={ladder.eta.derivative(0.0, 1.0)}"
+    fresh = sqens.run(sqens.read_settings(run_file, kappas, strength, "run.sweeps=5e4"))
+    ours, theirs = (sqens.analyze(one).points.u for one in (new, fresh))
+    assert np.all(np.abs(ours.value - theirs.value) < 4.5 * np.hypot(ours.error, theirs.error))
+    assert np.all(ours.error < 0.05)
+
+
+@pytest.mark.parametrize("path", MEASURED, ids=lambda path: path.stem)
+def test_it_goes_on(path, tmp_path):
+    old, output, run_file = laid_out(path, tmp_path)
     key = "samples" if hasattr(old, "samples") else "sweeps"
-    longer = 3 * getattr(old, key)
+    longer = 9 * getattr(old, key)
     new = sqens.run(sqens.read_settings(run_file, f"run.{key}={longer}"), output)
     assert (getattr(new, key), new.history[:-1]) == (longer, old.history)
     before, after = sqens.analyze(old).points.u, sqens.analyze(output).points.u

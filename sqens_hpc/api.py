@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sqens_hpc.report.scan import Scan
 
 PathLike = str | os.PathLike[str]
+RunFile = PathLike | Mapping[str, Mapping[str, Any]]  # its name, or its tables by name
 
 
 def settings(
@@ -48,7 +49,7 @@ def read_settings(path: PathLike, *overrides: str) -> AnySettings:
 
 
 def run(
-    settings: AnySettings,
+    settings: AnySettings | RunFile,
     output: PathLike | None = None,
     *,
     comm: "Ranks" = None,
@@ -58,14 +59,17 @@ def run(
 ) -> AnyResult | None:
     """Run, or go on from `output` if it exists. With no `output`, nothing is written.
 
+    A run file, or its tables by name, may stand for the settings.
     All ranks of `comm`, an mpi4py communicator, call this together. Rank 0 gets the result, and
     the others None. Times are in seconds. A time limit, Ctrl-C or USR1 saves the run and returns it
     as it stands. TERM and HUP save it too, and then do what they would have done without the run.
     """
     from sqens_hpc import runner
 
+    text = ""
     if not isinstance(settings, AnySettings):
-        raise InputError("run() takes what settings() or read_settings() gives")
+        draft = _draft(settings, "run() takes what settings() gives, a run file")
+        settings, text = draft.check(), draft.text
     limit, interval = _seconds("time_limit", time_limit), _seconds("save_every", save_every)
     # Only rank 0's output counts, so the other ranks may well name none.
     if output is None and (comm is None or comm.rank == 0):
@@ -80,6 +84,7 @@ def run(
         time_limit=limit,
         save_every=interval,
         overwrite=overwrite,
+        run_file=text,
     ).result
 
 
@@ -133,7 +138,7 @@ def scale(
 
 
 def scan(
-    source: PathLike | Mapping[str, Mapping[str, Any]],
+    source: RunFile,
     output: PathLike,
     *,
     vary: Mapping[str, Any] | None = None,
@@ -151,18 +156,11 @@ def scan(
     from sqens_hpc.scanning import driver
     from sqens_hpc.scanning.request import make_request
 
-    if not isinstance(source, str | os.PathLike | Mapping):
-        raise InputError('scan() takes a run file, or its tables, as in {"model": {...}}')
     for name, given in {"vary": vary, "precision": precision}.items():
         if not isinstance(given, Mapping | None):
             raise InputError(f"{name}: must be a dictionary by name, not {values.show(given)}")
-    draft = (
-        runfile.Draft(source)
-        if isinstance(source, Mapping)
-        else runfile.read_draft(expand_home(source))
-    )
     request = make_request(
-        draft,
+        _draft(source, "scan() takes a run file"),
         vary=[(key, _listed(given)) for key, given in (vary or {}).items()],
         precision=(precision or {}).items(),
         largest=None if largest is None else int(_number("largest", largest)),
@@ -179,7 +177,7 @@ def plot(
     corrected: bool | None = None,
     betas: ArrayLike = (),
     order: str | None = None,
-    width: SupportsFloat | None = None,
+    width: SupportsFloat | str | None = None,
     title: bool | None = None,
     pool: bool = False,
     discard: Discard = None,
@@ -195,13 +193,21 @@ def plot(
         betas=tuple(_number("betas", beta) for beta in _listed(betas)),
         order=order,
         labels=tuple(map(str, _listed(labels))),
-        width=None if width is None else _number("width", width),
+        width=None if width is None else _inches(width),
         title=title,
     )
     drawn = figures.draw(results, wanted, options)
     for name, reason in figures.unused_options(drawn, results, wanted, options).items():
         warnings.warn(f"{name} has no effect here; {reason}", stacklevel=2)
     return drawn
+
+
+def _draft(source: RunFile, what_it_takes: str) -> runfile.Draft:
+    if isinstance(source, Mapping):
+        return runfile.Draft(source)
+    if isinstance(source, str | os.PathLike):
+        return runfile.read_draft(expand_home(source))
+    raise InputError(f'{what_it_takes}, or its tables, as in {{"model": {{...}}}}')
 
 
 def _present(source: Source | None, discard: Discard) -> Presentation[Any]:
@@ -251,6 +257,15 @@ def _number(name: str, value: object) -> float:
         return values.number(value)
     except Fault as fault:
         raise InputError(f"{name}: {fault.cause}") from None
+
+
+def _inches(width: SupportsFloat | str) -> float:
+    from sqens_hpc.report.figures.style import inches
+
+    try:
+        return inches(width) if isinstance(width, str) else values.number(width)
+    except Fault as fault:
+        raise InputError(f"width: {fault.cause}") from None
 
 
 def _seconds(name: str, given: SupportsFloat | None) -> float | None:

@@ -1,5 +1,7 @@
 """What the API makes of NumPy's numbers, of `~`, and of options that cannot take effect."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -53,6 +55,23 @@ def test_a_figure_takes_the_numbers_of_numpy():
         assert drawn.get_figwidth() == 4
     drawn = sqens.plot(analysis, analysis, figure="sigma", labels=np.array([24, 32]))
     assert {"24", "32"} <= {text.get_text() for text in drawn.axes[0].get_legend().get_texts()}
+
+
+def test_a_figure_takes_its_options_as_the_command_does():
+    analysis = sqens.analyze(coexisting(32))
+    drawn = sqens.plot(analysis, figure="caloric, sigma", width="column")
+    assert (len(drawn.axes), drawn.get_figwidth()) == (2, 3.4)
+    assert sqens.plot(analysis, figure="sigma", width="127 mm").get_figwidth() == pytest.approx(5)
+    with pytest.raises(sqens.InputError, match="width: write column, page, or a length"):
+        sqens.plot(analysis, width="wide")
+
+
+def test_a_run_takes_a_run_file_or_its_tables_as_a_scan_does(brief, tmp_path):
+    path = tmp_path / "run.toml"
+    for source in (path, str(path), tomllib.loads(path.read_text())):
+        assert sqens.run(source).settings == brief
+    with pytest.raises(sqens.InputError, match=r"run\(\) takes .* a run file, or its tables"):
+        sqens.run(["model"])
 
 
 def test_every_path_may_start_from_the_home_folder(brief, tmp_path, monkeypatch):

@@ -63,7 +63,14 @@ def plot(
     from sqens_hpc.cli import flags
     from sqens_hpc.methods import present, present_by_lattice
     from sqens_hpc.report import figures, text
-    from sqens_hpc.report.output import FIGURE_SUFFIXES, beside, check_output, write_output
+    from sqens_hpc.report.output import (
+        FIGURE_MARK,
+        FIGURE_SUFFIXES,
+        beside,
+        check_ours,
+        check_output,
+        write_output,
+    )
     from sqens_hpc.storage.file import load
 
     options = figures.Options(
@@ -79,9 +86,11 @@ def plot(
     shown = [present(load(result), str(result), amount) for result in results]
     shown = present_by_lattice(shown) if pool else shown
     options = replace(options, betas=tuple(flags.betas_for(shown, list(options.betas), coupling)))
-    listed = [name for names in figure or () for name in names.split(",")]
-    wanted = shown[0].figures.known_names(listed or ["canonical-histogram"] * bool(options.betas))
-    output = output or beside(results, [name for name in wanted if name != "overview"], ".png")
+    by_default = "canonical-histogram" if options.betas else "overview"
+    wanted = shown[0].figures.known_names(figure or [by_default])
+    if output is None:
+        output = beside(results, [name for name in wanted if name != "overview"], ".png")
+        check_ours(output, FIGURE_MARK, "move it away, or name the output with -o")
     check_output(output, FIGURE_SUFFIXES)
 
     drawn, kind = figures.draw(shown, wanted, options), output.suffix[1:].lower()

@@ -21,13 +21,22 @@ def report(
     from sqens_hpc.cli import flags
     from sqens_hpc.methods import present, present_pooled
     from sqens_hpc.report import text
-    from sqens_hpc.report.output import PAGE_SUFFIXES, beside, check_output, write_output
+    from sqens_hpc.report.output import (
+        PAGE_MARK,
+        PAGE_SUFFIXES,
+        beside,
+        check_ours,
+        check_output,
+        write_output,
+    )
     from sqens_hpc.report.page import render_page
     from sqens_hpc.storage.file import load
 
     amount = flags.read_discard(discard)
     shown = present_pooled([present(load(result), result.name, amount) for result in results])
-    output = output or beside(results, (), ".html")
+    if output is None:
+        output = beside(results, (), ".html")
+        check_ours(output, PAGE_MARK, "move it away, or name the output with -o")
     check_output(output, PAGE_SUFFIXES)
     write_output(output, render_page(shown).encode(errors="replace"))
     say(text.warning_lines(shown.analysis.warnings), end="")

@@ -1,4 +1,4 @@
-"""Write a figure or a page whole or not at all, and never over a result."""
+"""Write a figure or a page whole or not at all, and never over a result or a stranger's file."""
 
 import os
 from collections.abc import Sequence
@@ -10,6 +10,10 @@ from sqens_hpc.storage.layout import SIGNATURE
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 PAGE_SUFFIXES = (".html", ".htm")
+
+# What tells our own files from others of the same name.
+FIGURE_MARK = "Drawn by sqens-hpc"
+PAGE_MARK = "<footer>Made by sqens-hpc"
 
 
 def beside(results: Sequence[Path], words: Sequence[str], suffix: str) -> Path:
@@ -27,6 +31,18 @@ def check_output(path: Path, suffixes: Sequence[str]) -> None:
         fault = f"cannot be written ({error.strerror}); choose another path"
     if fault:
         raise InputError(f"{path}: {fault}")
+
+
+def check_ours(path: Path, mark: str, way_out: str) -> None:
+    """Under a name that the user did not give, only a file that holds our mark is replaced."""
+    try:
+        is_foreign = path.is_file() and mark.encode() not in path.read_bytes()
+    except OSError:
+        is_foreign = True
+    if is_foreign:
+        raise InputError(
+            f"{path}: this file exists, and has no mark that sqens wrote it; {way_out}"
+        )
 
 
 def write_output(path: Path, data: bytes) -> None:

@@ -108,6 +108,19 @@ def test_a_table_and_a_figure_are_registered_once(sqens, monkeypatch, tmp_path):
     assert '<th scope="col">twice_kappa</th>' in report
 
 
+@pytest.mark.parametrize(
+    ("line", "name"), [("plot mine.h5 -f sigma", "mine-sigma.png"), ("report mine.h5", "mine.html")]
+)
+def test_under_a_name_that_was_not_given_only_our_own_file_is_replaced(sqens, folder, line, name):
+    saved(folder / "mine.h5", warming_up() if "report" in line else sampled())
+    (folder / name).write_text("My notes on sqens-hpc")
+    refused = sqens(line)
+    assert (refused.status, (folder / name).read_text()) == (2, "My notes on sqens-hpc")
+    assert all(words in refused.err for words in (name, "-o"))
+    assert sqens(f"{line} -o {name}").status == 0
+    assert sqens(line).status == 0
+
+
 def test_no_transition_comes_with_its_reason(sqens):
     words = " ".join(sqens("analyze small.h5").out.split())
     assert f"No transition ({found().verdict.code}): {found().verdict.message}" in words

@@ -37,9 +37,9 @@ class Catalogue:
     sheets: Mapping[str, tuple[str, ...]]
 
     def known_names(self, given: Sequence[str]) -> list[str]:
-        """The figures' names as they are spelt here, each once."""
+        """The figures' names as they are spelt here, each once. Commas part several."""
         known, names = [*self.sheets, *self.panels], []
-        for name in given:
+        for name in (name for listed in given for name in listed.split(",")):
             if not (spelling := values.match(name, known)):
                 advice = values.suggest(name, known)
                 raise InputError(f"these results have no figure {values.show(name)}; {advice}")

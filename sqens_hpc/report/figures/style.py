@@ -10,9 +10,15 @@ import matplotlib.style
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
+from sqens_hpc.report.output import FIGURE_MARK
+from sqens_hpc.schema import Fault
+from sqens_hpc.spec import values
+
 # Inches: one and two columns of Physical Review, which most journals of physics share.
 COLUMN = 3.4
 PAGE = 7.0
+_NAMED_WIDTHS = {"column": COLUMN, "page": PAGE}
+_PER_INCH = {"mm": 25.4, "cm": 2.54, "in": 1.0, "pt": 72.27}
 
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 BLUE = "#0072B2"
@@ -78,7 +84,11 @@ _SETTINGS: dict[str, Any] = {
         }.items()
     },
 }
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+_METADATA: dict[str, dict[str, str | None]] = {
+    "png": {"Comment": FIGURE_MARK},
+    "pdf": {"Subject": FIGURE_MARK, "CreationDate": None},
+    "svg": {"Description": FIGURE_MARK, "Date": None},
+}
 
 
 @contextmanager
@@ -109,8 +119,19 @@ class StyledFigure(Figure):
 def encode(figure: Figure, kind: str, dpi: int = 300) -> bytes:
     """The figure as a PNG, PDF or SVG file. No date goes in, so a figure is the same each time."""
     data = io.BytesIO()
-    figure.savefig(data, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    figure.savefig(data, format=kind, dpi=dpi, metadata=_METADATA[kind])
     return data.getvalue()
+
+
+def inches(width: str) -> float:
+    """A figure's width, from its name or from a length with a unit."""
+    word = width.strip().lower()
+    if word in _NAMED_WIDTHS:
+        return _NAMED_WIDTHS[word]
+    length, unit = word[:-2], word[-2:]
+    if unit not in _PER_INCH:
+        raise Fault("write column, page, or a length in mm, cm, in or pt, as in 86mm")
+    return values.number(length) / _PER_INCH[unit]
 
 
 def literal(text: str) -> str:

@@ -231,6 +231,7 @@ def _joined_result(
         streams=streams,
         replicas=Replicas(**{name: joined(parts) for name, parts in replicas.items()}),
         survey=None,
+        pilots=next((state.pilots for state in states if state.pilots), None),
     )
     history = tuple(start for run in runs for start in run.result.history)
     return replace(runs[0].result, history=history, state=state)

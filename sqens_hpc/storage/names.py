@@ -18,6 +18,7 @@ STORED_NAMES: dict[type, str] = {
     Variable: "Variable",
     records.Progress: "Progress",
     records.Hysteresis: "Hysteresis",
+    records.Pilots: "Pilots",
     records.Streams: "Streams",
     records.Replicas: "Replicas",
     quantum_records.QuantumResult: "QuantumResult",

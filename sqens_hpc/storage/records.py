@@ -60,6 +60,7 @@ class ModelFacts:
     spin_values: Array | None = None  # of each state, for discrete spins that are not a user's
     spins_on_circle: bool = False  # the states are labels or angles, as with `q`
     has_ordered_start: bool = True  # False if annealing found no periodic state for the cold start
+    bonded: Counts | None = None  # (directions, dim) translations, in cells, that bonds lead along
 
     @property
     def lattice(self) -> Lattice:
@@ -186,6 +187,16 @@ class Replicas:
 
 
 @dataclass(frozen=True)
+class Pilots:
+    """Short runs over the whole range of u, which show what lies beyond a given ladder."""
+
+    sites: int  # of their lattice: the run's own, or a smaller one
+    u: Array  # (2, P) the mean at each of P kappas, from the cold start and from the hot one
+    beta: Array  # (2, P)
+    error: Array  # (2, P) of beta
+
+
+@dataclass(frozen=True)
 class State:
     """A run at one moment.
 
@@ -201,6 +212,7 @@ class State:
     streams: Streams
     replicas: Replicas
     survey: Array | None = None  # (points, 3) u, beta and its noise, if a survey chose the ladder
+    pilots: Pilots | None = None  # None if a survey saw the whole range, and in older files
 
 
 @dataclass(frozen=True)

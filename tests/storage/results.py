@@ -51,6 +51,7 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
         vectors=np.eye(2),
         basis=np.zeros((1, 2)),
         extents=np.array([size, size]),
+        bonded=np.eye(2, dtype=np.int64),
     )
     streams = records.Streams(
         samples=np.full((rows, blocks), 1000),

@@ -74,8 +74,8 @@ class QuantumAnalysis:
         return QuantumPoints(
             **vars(full_table(e, psi, tau=nothing, swap_rate=nothing)),
             n2_m3=jackknife(self.sites**2 * e.moments.third),
-            sigma_raw=jackknife(formulas.raw_entropy(e, psi)),
-            psi_can_raw=jackknife(formulas.raw_canonical_psi(e, psi)),
+            sigma_raw=jackknife(formulas.raw_entropy(e, psi)).anchored(self.absolute),
+            psi_can_raw=jackknife(formulas.raw_canonical_psi(e, psi)).anchored(self.absolute),
         )
 
     @cached_property

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from sqens_hpc.analysis import LatticeAnalysis, Transition
 from sqens_hpc.report.notation import plain
 from sqens_hpc.report.summary import Fact, estimate
-from sqens_hpc.report.tables.columns import temperature
 
 
 def facts(found: Transition) -> list[Fact]:
@@ -47,5 +46,5 @@ def remarks(analysis: LatticeAnalysis) -> Iterator[str]:
                 f"beta = {estimate(found.beta_infinite)}."
             )
     if peak := analysis.heat_peak:
-        where = f"T = {estimate(temperature(peak.beta))}, beta = {estimate(peak.beta)}"
+        where = f"T = {estimate(1 / peak.beta)}, beta = {estimate(peak.beta)}"
         yield f"The canonical c peaks at {estimate(peak.c)}, at {where}."

@@ -8,7 +8,6 @@ from sqens_hpc.report.methods import SOURCE
 from sqens_hpc.report.notation import counted
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.summary import Answer, Fact, estimate
-from sqens_hpc.report.tables.columns import temperature
 from sqens_hpc.report.tables.ring import TABLES
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ class RingPresentation(Presentation[QuantumAnalysis]):
     def answer(self) -> Answer:
         points = self.analysis.points
         facts = [
-            Fact("T", estimate(temperature(points.beta_peak[-1])), "temperature, 1 / beta_peak"),
+            Fact("T", estimate(1 / points.beta_peak[-1]), "temperature, 1 / beta_peak"),
             Fact("beta_peak", estimate(points.beta_peak[-1]), "inverse temperature"),
             Fact("u_can", estimate(points.u_can[-1]), "canonical energy per site at that beta"),
             Fact("psi_can", estimate(points.psi_can[-1]), "beta times the free energy per site"),

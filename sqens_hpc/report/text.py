@@ -13,7 +13,6 @@ from sqens_hpc.report.summary import Answer, Fact
 from sqens_hpc.report.tables.table import Table
 
 _WIDEST_PROSE = 100
-_RELATIVE = ("log_g", "psi", "sigma", "free_energy", "entropy")  # how such columns' names begin
 
 
 def analysis_text(shown: Presentation[Any], chosen: Table | None = None) -> str:
@@ -27,11 +26,7 @@ def analysis_text(shown: Presentation[Any], chosen: Table | None = None) -> str:
         return paragraphs(heading, answer_text(shown.answer()), trust, *tables)
     if not len(chosen):
         return paragraphs(heading, "The run gives this table no rows.")
-    parts = [heading, chosen.text(terminal_width())]
-    relative = [column.name for column in chosen.columns if column.name.startswith(_RELATIVE)]
-    if relative and not shown.analysis.absolute:
-        parts.append(wrap(f"Relative, so that only differences count: {', '.join(relative)}."))
-    return paragraphs(*parts)
+    return paragraphs(heading, chosen.text(terminal_width()))
 
 
 def answer_text(answer: Answer) -> str:

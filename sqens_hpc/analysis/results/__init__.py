@@ -1,7 +1,7 @@
 """What analysis finds: on one lattice, and from several sizes."""
 
+from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding, stacked
 from sqens_hpc.analysis.results.lattice import (
-    UNDEFINED,
     Caloric,
     Canonical,
     CanonicalOrder,
@@ -9,8 +9,6 @@ from sqens_hpc.analysis.results.lattice import (
     Converted,
     Curve,
     DensityOfStates,
-    Estimate,
-    Finding,
     Health,
     HeatPeak,
     Histogram,
@@ -23,7 +21,6 @@ from sqens_hpc.analysis.results.lattice import (
     StabilityRange,
     TermJump,
     Transition,
-    stacked,
     temperature_at,
 )
 from sqens_hpc.analysis.results.scaling import Fit, Outlook, Scaling, SizeValues

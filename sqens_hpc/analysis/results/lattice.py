@@ -4,58 +4,16 @@ If a term is squeezed, u is that term per site, beta its coupling over the tempe
 susceptibility.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import ENERGY, Variable
 
-
-@dataclass(frozen=True)
-class Estimate:
-    """Two arrays of one shape, with no axis for a single number. NaN marks what is undefined."""
-
-    value: Array
-    error: Array
-
-    def __repr__(self) -> str:
-        if np.ndim(self.value) == 0:
-            return f"Estimate({float(self.value):.8g} +- {float(self.error):.2g})"
-        return f"Estimate(value={self.value!r}, error={self.error!r})"
-
-    def __getitem__(self, index: Any) -> "Estimate":
-        return Estimate(np.asarray(self.value[index]), np.asarray(self.error[index]))
-
-    def where(self, defined: ArrayLike) -> "Estimate":
-        """The same, but undefined wherever the condition fails."""
-        value, error = (np.where(defined, part, np.nan) for part in (self.value, self.error))
-        return Estimate(value, error)
-
-    def scaled(self, factor: float) -> "Estimate":
-        return Estimate(np.asarray(factor * self.value), np.asarray(abs(factor) * self.error))
-
-    def widened(self, error: ArrayLike) -> "Estimate":
-        """The same value, with an independent error added in quadrature."""
-        return Estimate(self.value, np.asarray(np.hypot(self.error, error)))
-
-
-UNDEFINED = Estimate(np.array(np.nan), np.array(np.nan))
-
-
-def stacked(each: Sequence[Estimate]) -> Estimate:
-    return Estimate(np.array([e.value for e in each]), np.array([e.error for e in each]))
-
-
-@dataclass(frozen=True)
-class Finding:
-    """A code for programs, and for people a sentence that says what to change."""
-
-    code: str
-    message: str
+__all__ = ["Estimate", "Finding", "temperature_at"]
 
 
 @dataclass(frozen=True)
@@ -322,5 +280,4 @@ def temperature_at(beta: Estimate, variable: Variable) -> Estimate:
     """1 / beta; or, if a term is squeezed, the run's own, which has no error."""
     if variable.temperature is not None:
         return Estimate(np.full_like(beta.value, variable.temperature), np.zeros_like(beta.error))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return Estimate(np.asarray(1 / beta.value), np.asarray(beta.error / beta.value**2))
+    return 1 / beta

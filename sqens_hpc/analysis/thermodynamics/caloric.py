@@ -63,18 +63,21 @@ def caloric_table(e: EnsembleMoments) -> Caloric:
     )
 
 
-def full_table(e: EnsembleMoments, psi: Array, tau: Estimate, swap_rate: Estimate) -> Points:
+def full_table(
+    e: EnsembleMoments, psi: Array, tau: Estimate, swap_rate: Estimate, absolute: bool = True
+) -> Points:
     """The caloric table, and what resampled values of psi add to it."""
     integral, bias = formulas.psi_integral(e)
     known = np.flatnonzero(np.isfinite(psi[0]))
     start = known[0] if len(known) else 0  # the integral takes its constant from there
     integral = integral - integral[:, start, None] + psi[:, start, None]
+    quadrature_error = np.abs(bias[0] ** 2 - bias[0, start] ** 2) ** 0.5
     return Points(
         **vars(caloric_table(e)),
-        psi=jackknife(psi),
-        psi_integral=jackknife(integral).widened(np.abs(bias[0] ** 2 - bias[0, start] ** 2) ** 0.5),
-        sigma=jackknife(formulas.entropy(e, psi)),
-        psi_can=_where_concave(formulas.canonical_psi(e, psi), e),
+        psi=jackknife(psi).anchored(absolute),
+        psi_integral=jackknife(integral).widened(quadrature_error).anchored(absolute),
+        sigma=jackknife(formulas.entropy(e, psi)).anchored(absolute),
+        psi_can=_where_concave(formulas.canonical_psi(e, psi), e).anchored(absolute),
         tau=tau,
         swap_rate=swap_rate,
     )

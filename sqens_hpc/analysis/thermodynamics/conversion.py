@@ -82,7 +82,7 @@ class Converter:
             u=jackknife(moments.mean).widened(rounding.u),
             n_var=jackknife(self.model.sites * moments.second).widened(rounding.n_var),
             beta=jackknife(beta).widened(rounding.u * eta.derivative(kappa, moments.mean[0], 2)),
-            psi=jackknife(psi).widened(rounding.psi),
+            psi=jackknife(psi).widened(rounding.psi).anchored(self.reweighting.absolute),
         )
 
     @allowing_nan
@@ -93,13 +93,15 @@ class Converter:
         temperature = self.model.variable.temperature
         cold = beta if temperature is None else np.full_like(beta, 1 / temperature)  # 1 / T
         c = jackknife(response * self.model.sites * moments.second)
+        free_energy = jackknife(psi / cold).widened(np.where(cold, rounding.psi / cold, np.nan))
+        absolute = self.reweighting.absolute
         return Canonical(
             beta=beta,
             u=jackknife(moments.mean).widened(rounding.u),
             c=c.widened(response * rounding.n_var).widened(_NEGLIGIBLE**2 * np.exp(-_NEGLIGIBLE)),
-            psi=jackknife(psi).widened(rounding.psi),
-            free_energy=jackknife(psi / cold).widened(np.where(cold, rounding.psi / cold, np.nan)),
-            entropy=jackknife(beta * moments.mean - psi).widened(rounding.psi),
+            psi=jackknife(psi).widened(rounding.psi).anchored(absolute),
+            free_energy=free_energy.anchored(absolute),
+            entropy=jackknife(beta * moments.mean - psi).widened(rounding.psi).anchored(absolute),
         )
 
     @allowing_nan

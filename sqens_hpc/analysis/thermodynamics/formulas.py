@@ -47,6 +47,7 @@ class EnsembleMoments:
     sites: int
     moments: Moments
     variable: Variable = ENERGY
+    spacing: float = 0.0  # of the levels of u; 0 if they are dense
 
     def slope(self, u: Array, order: int = 1) -> Array:
         return self.eta.derivative(self.kappa, u, order)

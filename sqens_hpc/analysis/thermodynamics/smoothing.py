@@ -47,7 +47,7 @@ def curve_sigma(arcs: list[Arc], rows: int) -> Array:
     return joined([arc.sigma * (1 if arc.on_scale else np.nan) for arc in arcs], rows)
 
 
-def smooth_curve(arcs: list[Arc], rows: int, variable: Variable) -> Curve:
+def smooth_curve(arcs: list[Arc], rows: int, variable: Variable, absolute: bool = True) -> Curve:
     beta = joined([arc.beta for arc in arcs], rows)
     c, inverse_c = specific_heat(beta, joined([arc.concavity for arc in arcs], rows), variable)
     u = joined([arc.u[None] for arc in arcs], 1)[0]
@@ -56,7 +56,7 @@ def smooth_curve(arcs: list[Arc], rows: int, variable: Variable) -> Curve:
     return Curve(
         u=u,
         beta=jackknife(beta),
-        sigma=jackknife(curve_sigma(arcs, rows)),
+        sigma=jackknife(curve_sigma(arcs, rows)).anchored(absolute),
         c=c,
         inverse_c=inverse_c,
         resolution=max((arc.resolution for arc in arcs), default=math.nan),

@@ -36,10 +36,11 @@ class TableEntry:
 
 
 def column(name: str, data: Any) -> Column:
-    values, errors = (data.value, data.error) if isinstance(data, Estimate) else (data, None)
-    return Column(
-        name, np.ravel(values), None if errors is None else errors.ravel(), _DIAGNOSTICS.get(name)
-    )
+    show = _DIAGNOSTICS.get(name)
+    if not isinstance(data, Estimate):
+        return Column(name, np.ravel(data), show=show)
+    values, errors = np.ravel(data.value), np.ravel(data.error)
+    return Column(name, values, errors, show, withheld=data.withheld, absolute=data.absolute)
 
 
 def named_columns(data: Mapping[str, Any], keys: int = 1) -> Table:
@@ -73,12 +74,11 @@ def stack(parts: Sequence[Table]) -> Table:
     def joined(*same: Column) -> Column:
         errors = [one.errors for one in same if one.errors is not None]
         values = np.concatenate([one.values for one in same])
-        return replace(same[0], values=values, errors=np.concatenate(errors) if errors else None)
+        return replace(
+            same[0],
+            values=values,
+            errors=np.concatenate(errors) if errors else None,
+            withheld=tuple(dict.fromkeys(reason for one in same for reason in one.withheld)),
+        )
 
     return replace(parts[0], columns=tuple(map(joined, *(part.columns for part in parts))))
-
-
-def temperature(beta: Estimate) -> Estimate:
-    """T = 1 / beta, with its standard error to first order."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return Estimate(np.asarray(1 / beta.value), np.asarray(beta.error / beta.value**2))

@@ -39,7 +39,8 @@ def _renamed(column: Column, variable: Variable) -> Column:
         return replace(column, name=f"x{mark}{rest}", heading=f"{variable.symbol}{mark}{rest}")
     if stem == "beta":
         factor = variable.coupling_per_beta
-        return Column(
+        return replace(
+            column,
             name=f"coupling{mark}{rest}",
             values=factor * column.values,
             errors=None if column.errors is None else factor * column.errors,

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sqens_hpc.analysis import Finding
 from sqens_hpc.arrays import Array
 from sqens_hpc.errors import SqensError
 from sqens_hpc.report import notation
@@ -18,6 +20,11 @@ from sqens_hpc.report import notation
 Cell = float | int | str | bool | None
 _GUTTER = "  "
 _NOTEBOOK_ROWS = 60
+_RELATIVE = Finding(
+    "relative",
+    "relative, since the ladder reaches neither beta = 0 nor a ground state of known degeneracy. "
+    "Each holds an unknown constant (a free energy T times it), which differs between runs",
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,8 @@ class Column:
     show: Callable[[Any], str] | None = None  # for people, in place of every figure and the error
     heading: str | None = None  # for people, in place of the name
     sign: int = 1  # of what people read, over the values: h is minus its coupling
+    withheld: tuple[Finding, ...] = ()  # why cells are blank
+    absolute: bool | None = None  # of an entropy or a free energy: whether its constant is known
 
     @property
     def title(self) -> str:
@@ -68,7 +77,26 @@ class Table:
         return Table((*self.columns, *columns), self.keys)
 
     def fields(self) -> dict[str, list[Cell]]:
-        return dict(field for column in self.columns for field in column.fields())
+        return dict(field for column in self._for_programs() for field in column.fields())
+
+    def notes(self) -> tuple[Finding, ...]:
+        """Which columns have blank cells and why, and which have an unknown constant."""
+        titles: dict[Finding, list[str]] = {}
+        for column in self.columns:
+            relative = [_RELATIVE] if column.absolute is False else []
+            for note in (*column.withheld, *relative):
+                titles.setdefault(note, []).append(column.title)
+        return tuple(
+            Finding(note.code, f"{', '.join(named)}: {note.message}")
+            for note, named in titles.items()
+        )
+
+    def _for_programs(self) -> tuple[Column, ...]:
+        """A table with entropies or free energies ends with `absolute`, which is 1 or 0."""
+        known = [column.absolute for column in self.columns if column.absolute is not None]
+        if not known:
+            return self.columns
+        return (*self.columns, Column("absolute", np.full(len(self), int(all(known)))))
 
     def records(self) -> list[dict[str, Cell]]:
         fields = self.fields()
@@ -95,7 +123,9 @@ class Table:
             if len(parts[-1]) > len(keys) and len(_lines([*parts[-1], lines])[1]) > width:
                 parts.append([*keys])
             parts[-1].append(lines)
-        return "\n\n".join("\n".join(line.rstrip() for line in _lines(part)) for part in parts)
+        blocks = ["\n".join(line.rstrip() for line in _lines(part)) for part in parts]
+        notes = (notation.printable(f"{note.message}.") for note in self.notes())
+        return "\n\n".join([*blocks, *(textwrap.fill(note, max(width, 40)) for note in notes)])
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the CSV, and NaN where a number is undefined."""
@@ -104,7 +134,7 @@ class Table:
         except ImportError:
             raise SqensError("to_pandas() needs pandas: pip install pandas") from None
         columns = {}
-        for column in self.columns:
+        for column in self._for_programs():
             columns[column.name] = column.values
             if column.errors is not None:
                 columns[f"{column.name}_err"] = column.errors
@@ -123,7 +153,8 @@ class Table:
             rows = [*rows[:half], ("...",) * len(self.columns), *rows[-half:]]
         head = row("th", (column.title for column in self.columns))
         body = "".join(row("td", cells) for cells in rows)
-        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+        notes = "".join(f"<p>{escape(note.message)}.</p>" for note in self.notes())
+        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>{notes}"
 
 
 def cell(value: Cell) -> Cell:

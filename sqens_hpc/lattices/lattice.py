@@ -1,15 +1,19 @@
 """A periodic lattice: a cell with a basis of sites, repeated along each of the cell's vectors."""
 
+import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sqens_hpc.arrays import Array
+from sqens_hpc.lattices import translations
 from sqens_hpc.lattices.shells import Group as Group
 from sqens_hpc.lattices.shells import Point as Point
 from sqens_hpc.lattices.shells import Shell, find_shells
 from sqens_hpc.lattices.shells import Site as Site
+from sqens_hpc.lattices.translations import Steps
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,8 @@ class Lattice:
     vectors: tuple[Point, ...]
     basis: tuple[Point, ...]  # in units of the vectors
     extents: tuple[int, ...]  # cells along each vector
+    # The translations that bonds lead along, or None for all. `bonded_by` finds them.
+    bonded: Steps | None = field(default=None, compare=False, repr=False)
 
     @property
     def dim(self) -> int:
@@ -37,8 +43,8 @@ class Lattice:
 
     @property
     def length(self) -> float:
-        """The linear size in cells: the geometric mean of the extents, and L if they are equal."""
-        return self.extents[0] if self.has_equal_sides else float(self.cells ** (1 / self.dim))
+        """The linear size in cells, along the vectors that count."""
+        return mean_extent([self.extents[axis] for axis in self.bonded_axes])
 
     @property
     def aspect(self) -> tuple[int, ...]:
@@ -68,14 +74,56 @@ class Lattice:
         """The mean number of nearest neighbours."""
         return 2 * len(self.shell(1)) / len(self.basis)
 
+    def bonded_by(self, groups: Iterable[Group]) -> "Lattice":
+        """Where no bonds lead far, every direction counts."""
+        networks = translations.networks(tuple(groups), self.dim)
+        return replace(self, bonded=translations.hermite_form(itertools.chain(*networks)) or None)
+
+    @property
+    def steps(self) -> Steps:
+        """A basis of the translations that bonds lead along."""
+        return self.bonded or tuple(map(tuple, np.eye(self.dim, dtype=int).tolist()))
+
+    @property
+    def bonded_dim(self) -> int:
+        """The dimension that the physics has: 2 for a layer in a cell of three vectors."""
+        return len(self.steps)
+
+    @property
+    def bonded_axes(self) -> tuple[int, ...]:
+        """The vectors along which a connected box grows. It has one cell along the others."""
+
+        def coarseness(axes: tuple[int, ...]) -> float:
+            """The cells from one step to the next, seen along the other vectors."""
+            return round(abs(np.linalg.det(np.array(self.steps)[:, axes]))) or math.inf
+
+        return min(itertools.combinations(range(self.dim), self.bonded_dim), key=coarseness)
+
+    def size_for(self, side: int) -> int | tuple[int, ...]:
+        """The `L` of a box with so many cells a side, which stacks no unconnected layers."""
+        if self.bonded_dim == self.dim:
+            return side
+        return tuple(side if axis in self.bonded_axes else 1 for axis in range(self.dim))
+
+    @property
+    def parts(self) -> int:
+        """The number of copies, with no bonds between them, that the box falls into."""
+        return translations.count_parts(self.steps, self.extents)
+
+    @property
+    def volume(self) -> float:
+        """Of one part, in the dimensions that have bonds."""
+        return translations.volume(self._periods)
+
     @property
     def cross_section(self) -> float:
-        """The area of the box's smallest face, which a flat interface spans."""
-        faces = (np.delete(self.vectors, axis, axis=0) for axis in range(self.dim))
-        return min(
-            self.cells // extent * math.sqrt(np.linalg.det(face @ face.T))
-            for extent, face in zip(self.extents, faces, strict=True)
-        )
+        """The least area of a flat interface across one part. In a layer it is a length."""
+        return translations.least_cross_section(self._periods)
+
+    @property
+    def _periods(self) -> Array:
+        periods = np.array(translations.periods(self.steps, self.extents), float)
+        return np.asarray(periods @ np.array(self.vectors))
 
     def shells(self, count: int) -> tuple[Shell, ...]:
         """The nearest so many, by rising distance."""
@@ -99,6 +147,18 @@ class Lattice:
     def wraps(self, group: Group) -> bool:
         """Whether the periodic boundary makes two of the group's sites one."""
         return len({tuple(np.mod(site, self.shape).tolist()) for site in group}) < len(group)
+
+
+def mean_extent(extents: Sequence[int]) -> float:
+    """Their geometric mean, which stays a whole number if they are equal."""
+    if len(set(extents)) == 1:
+        return extents[0]
+    return float(math.prod(extents) ** (1 / len(extents)))
+
+
+def show_size(size: int | tuple[int, ...]) -> str:
+    """`L` as a run file writes it."""
+    return str(size if isinstance(size, int) else list(size))
 
 
 def unit_vectors(dim: int) -> tuple[Point, ...]:

@@ -40,6 +40,13 @@ def find_shells(
     )
 
 
+def shortest_vector(cell: Array) -> float:
+    """The length of the shortest translation of the lattice that the rows span."""
+    change = _reduction(cell)
+    radius = 1.01 * np.linalg.norm(change @ cell, axis=1).min()
+    return float(_pairs_within(radius, cell, np.zeros((1, len(cell))), change)[1][0])
+
+
 def _reduction(cell: Array) -> Counts:
     """The whole-number combinations of the vectors that make the cell as upright as can be."""
     change, is_reduced = np.eye(len(cell), dtype=np.int64), False

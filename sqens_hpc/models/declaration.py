@@ -127,7 +127,7 @@ def _check_extents(lattice: Lattice) -> None:
             "give one for each vector, or a single one",
             "L",
         )
-    least = 1 if len(lattice.basis) > 1 else 2
+    least = 1 if len(lattice.basis) > 1 or max(lattice.extents) > 1 else 2
     if min(lattice.extents) < least:
         raise Fault(f"must be at least {least}, not {min(lattice.extents)}", "L")
     if max(lattice.extents) > limits.SIZE:

@@ -66,6 +66,10 @@ class DeclaredModel(SpinModel):
     def groups(self) -> tuple[Group, ...]:
         return tuple(group for term in self.hamiltonian for group in term.groups)
 
+    def bonds(self, squeezed: str | None = None) -> tuple[Group, ...]:
+        acting = (term for term in self.hamiltonian if term.coupling or term.name == squeezed)
+        return tuple(group for term in acting for group in term.groups)
+
     @property
     def aligning_groups(self) -> tuple[Group, ...]:
         """The pairs whose energy only asks whether their states are equal, and is then lower."""

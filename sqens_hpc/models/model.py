@@ -66,6 +66,14 @@ class SpinModel(ABC):
     def groups(self) -> tuple[Group, ...]:
         """Of all terms: the sites that interact."""
 
+    def bonds(self, squeezed: str | None = None) -> tuple[Group, ...]:
+        """The groups that take part in the weight of a state, if that term is squeezed."""
+        return self.groups
+
+    def bonded_lattice(self, squeezed: str | None = None) -> Lattice:
+        """The lattice, knowing the directions in which those bonds connect it."""
+        return self.lattice.bonded_by(self.bonds(squeezed))
+
     @property
     def waves(self) -> tuple[Wave | None, ...]:
         """That multiplies each term."""

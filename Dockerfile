@@ -3,14 +3,14 @@
 FROM debian:12-slim AS build
 RUN apt-get update \
     && apt-get install -y --no-install-recommends \
-        gcc libhdf5-openmpi-dev pkg-config python3-dev python3-venv \
+        gcc git libhdf5-openmpi-dev pkg-config python3-dev python3-venv \
     && rm -rf /var/lib/apt/lists/*
 # The h5py wheel has no mpio driver. It is built first, so that a change to sqens reuses the layer.
 RUN python3 -m venv /opt/sqens \
     && CC=mpicc.openmpi HDF5_MPI=ON HDF5_PKGCONFIG_NAME=hdf5-openmpi CFLAGS="-O1 -g0" \
         /opt/sqens/bin/pip install --no-cache-dir --no-binary=h5py h5py mpi4py numba
-COPY pyproject.toml README.md LICENSE /source/
-COPY sqens_hpc /source/sqens_hpc
+# All of the clone, since git gives the version, and marks it if a file is edited or missing.
+COPY . /source
 RUN /opt/sqens/bin/pip install --no-cache-dir /source
 
 FROM debian:12-slim

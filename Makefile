@@ -1,4 +1,10 @@
-PYTHON ?= python3
+# The first of these Pythons that is installed, or a message that names them.
+python_among = $(or $(firstword $(foreach version,$(1),$(shell command -v python$(version);))),$(error \
+	This needs one of these versions of Python: $(1). Install one, or name it, as in make PYTHON=/opt/bin/python3))
+# Numba and h5py need a wheel for it. A plain python3 comes first, since a loaded module is that.
+SUPPORTED := 3.14 3.13 3.12 3.11
+PLAIN := $(shell python3 -c 'import sys; print("%d.%d" % sys.version_info[:2])' 2>/dev/null)
+PYTHON ?= $(if $(filter $(PLAIN),$(SUPPORTED)),python3,$(call python_among,$(SUPPORTED)))
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
@@ -73,8 +79,8 @@ lint: $(VENV)/.lint
 	mypy
 	lint-imports
 
-validate: $(VENV)/.test  ## The long studies against exact and published values
-	pytest -n 2 --dist worksteal -m validate -rP --durations=0
+validate: $(VENV)/.test  ## The long studies. It resumes, and the code may be edited meanwhile
+	python -m tests.validate $(OUT)/validate $(STUDIES)
 
 benchmark: $(VENV)/.benchmark  ## Our speed beside other programs, and all other timings
 	python -m benchmarks.answer
@@ -92,6 +98,9 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# An install takes its version from git, and results store it, so each commit renews the install.
+COMMITS := $(wildcard $(shell git rev-parse --git-path logs/HEAD 2>/dev/null))
+
 EXTRAS.run := mpich
 EXTRAS.test := mpich,test
 EXTRAS.browser := mpich,test,browser
@@ -100,6 +109,6 @@ EXTRAS.manual := $(EXTRAS.benchmark)
 EXTRAS.docs := docs
 EXTRAS.lint := mpich,test,lint
 
-$(addprefix $(VENV)/.,run test browser benchmark manual docs lint): $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(addprefix $(VENV)/.,run test browser benchmark manual docs lint): $(VENV)/.%: pyproject.toml $(COMMITS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS.$*)]'
 	touch $@

@@ -27,6 +27,7 @@ fi
     test "$(id -u)" -ne 0
     sqens doctor | tee doctor.txt
     grep -q "with mpio" doctor.txt
+    grep -q "sqens .*+g[0-9a-f]" doctor.txt
     sqens run /opt/sqens/examples/demo.toml -o demo.h5 -n 2 --set run.sweeps=2e5
     sqens analyze demo.h5
     sqens plot demo.h5 -o demo.png

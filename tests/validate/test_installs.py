@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import sqens_hpc
 from tests.commands import ROOT, execute
 
 pytestmark = pytest.mark.validate
@@ -17,19 +18,34 @@ def succeed(*command, cwd):
     return run.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_the_demo(source, tmp_path):
+def commit_all(folder):
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+        succeed(*git, *words, cwd=folder)
+    return succeed(*git, "rev-parse", "--short=7", "HEAD", cwd=folder).strip()
+
+
+@pytest.mark.parametrize("source", ["wheel", "git", "no git"])
+def test_an_install_runs_the_demo_and_names_its_code(source, tmp_path):
+    code, unwanted = tmp_path / "code", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "sqens_hpc", code / "sqens_hpc", ignore=unwanted)
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, code)
+    version = ".dev0" if source == "no git" else f"+g{commit_all(code)}"
+
     succeed(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
     pip, sqens = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/sqens"
-    if source == "wheel":
-        succeed(pip, "wheel", "--no-deps", ROOT, cwd=tmp_path)
-        requirement = f"{next(tmp_path.glob('*.whl'))}[mpich]"
+    if source == "git":
+        requirement = f"sqens-hpc[mpich] @ git+{code.as_uri().replace('://', '://localhost')}"
     else:
-        requirement = f"sqens-hpc[mpich] @ git+{ROOT.as_uri().replace('://', '://localhost')}"
-    succeed(pip, "install", requirement, cwd=tmp_path)
+        succeed(pip, "wheel", "--no-deps", code, cwd=tmp_path)
+        requirement = f"{next(tmp_path.glob('*.whl'))}[mpich]"
+    succeed(pip, "install", "--no-compile", requirement, cwd=tmp_path)
+    assert version in succeed(sqens, "--version", cwd=tmp_path)
 
     shutil.copy(ROOT / "examples/demo.toml", tmp_path)
     succeed(sqens, "run", "demo.toml", "-n", 2, "--set", "run.sweeps=1e5", cwd=tmp_path)
+    assert version in sqens_hpc.load(tmp_path / "demo.h5").history[0].versions.split(",")[0]
     assert json.loads(succeed(sqens, "analyze", "demo.h5", "--json", cwd=tmp_path))["sweeps"] == 1e5
     assert "#SBATCH" in succeed(sqens, "job", "demo.toml", cwd=tmp_path)
     succeed(sqens, "plot", "demo.h5", "-o", "demo.png", cwd=tmp_path)

@@ -20,12 +20,9 @@ from tests.analysis.studies import (
 )
 from tests.analysis.synthetic import analysis_of, codes, pulls, smooth
 from tests.exact import exact_point, simulate, table
+from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge, rms
 
 pytestmark = pytest.mark.validate
-
-
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 @functools.cache
@@ -46,11 +43,12 @@ def potts(L, q, stiffness, kappa, sweeps, seed=1):
 @pytest.mark.parametrize("J2", [0.0, 0.5, 0.6, 0.5**0.5])
 def test_exact_lattices(L, J2):
     analysis, missed = pulls_on_whole_lattice(L, J2, 2e5)
-    worst = {name: round(float(np.abs(each).max()), 1) for name, each in missed.items()}
-    print(f"\n{len(missed['log_g'])} levels, rms miss {rms(missed['log_g']):.2f}; worst {worst}")
     assert analysis.absolute
-    assert max(worst.values()) < 5  # the largest of up to a thousand, by Student's t
     assert np.median(analysis.dos.log_g.error) < 0.05
+    # The worst of up to a thousand, by Student's t. Smooth curves have few independent values.
+    bound_pulls("log_g", missed.pop("log_g"), worst=5, independent=len(analysis.ladder.kappa))
+    errors = analysis.canonical(np.linspace(0.1, 1.0, 10)).u.error
+    judge("the rest", list(missed.values()), errors, 5e-3, worst=5, independent=L)
 
 
 def test_errors_cover_the_exact_value_and_sound_runs_get_no_warning():
@@ -66,7 +64,7 @@ def test_errors_cover_the_exact_value_and_sound_runs_get_no_warning():
             f"{name}: {np.mean(missed < 1):.1%} within one error, {np.mean(missed < 2):.1%} in two"
         )
         assert np.mean(missed < 1) == pytest.approx(0.68, abs=0.06)
-        assert max(getattr(run.points, name).error.max() for run in runs) < 0.02
+        judge(name, missed, [getattr(run.points, name).error for run in runs], 0.02)
     for name in ("u_peak", "beta_peak", "inverse_c", "sigma", "tau"):
         ratio = scatter_over_error([getattr(run.points, name) for run in runs])
         print(f"{name}: scatter over error {ratio:.2f}")
@@ -84,22 +82,27 @@ def test_errors_of_a_transition_match_its_scatter_over_50_seeds():
         ratios[name] = scatter_over_error([getattr(each, name) for each in at_beta])
     print(f"{len(found)} transitions;", {name: round(float(r), 2) for name, r in ratios.items()})
     assert len(found) >= 48
-    assert max(each.beta.error for each in found) < 5e-3
+    beta, error = np.transpose([(each.beta.value, each.beta.error) for each in found])
+    judge("beta about its mean", (beta - beta.mean()) / error, error, 5e-3)
     assert all(0.65 < ratio < 1.35 for ratio in ratios.values())
 
 
 def test_the_papers_transition_at_32():
     found = j1j2(32, 0.6, 1.0, np.linspace(-2.2, -1.8, 9), 3e7, warmup=100_000).transition
-    print(f"\nbeta {found.beta}\nbarrier {found.barrier}")
-    assert abs(found.beta.value - 1.0240) < 3 * np.hypot(found.beta.error, 1e-4) < 4e-4
-    assert abs(found.barrier.value - 0.006) < 3 * np.hypot(found.barrier.error, 0.002) < 0.008
+    misses = [
+        capped_pull("beta", found.beta, 1.0240, 4e-4, known_error=1e-4),
+        capped_pull("barrier", found.barrier, 0.006, 0.008, known_error=0.002),
+    ]
+    bound_pulls("both", misses, worst=3)
+    bound_errors("beta", found.beta.error, 9e-5)
+    bound_errors("barrier", found.barrier.error, 1.8e-3)
 
 
 def test_the_papers_transition_at_64():
+    """The paper gives three decimals, so the cap on the miss is the sharper bound."""
     found = paper_at_64().transition
-    print(f"\nbeta {found.beta}\nbarrier {found.barrier}")
-    assert found.beta.value == pytest.approx(1.027, abs=3e-4)
-    assert found.beta.error < 1e-4
+    miss = capped_pull("beta", found.beta, 1.027, 3e-4, known_error=1e-3 / np.sqrt(12))
+    judge("beta", miss, found.beta.error, 1e-4, worst=3)
 
 
 def test_the_correction_brings_a_soft_ensemble_closer_to_a_stiff_one():
@@ -140,15 +143,16 @@ def test_small_potts_lattices_extrapolate_to_the_exact_transition():
     runs = [potts(L, q, 1.0, np.linspace(-4.1, -1.8, 2 * L), 2e5) for L in (10, 12, 16, 20)]
     scaling = scale(runs)
     print(f"\n{scaling.verdict}\n{scaling.warnings}")
+    misses = []
     for name, column, tolerance in [
         ("beta", "beta_c", 1e-3),
         ("latent_heat", "latent_heat", 0.02),
         ("two_sigma", "two_sigma", 0.25),
     ]:
         limit = getattr(scaling, name).limit
-        print(f"{name}: {limit.value:.5f} +- {limit.error:.5f}, exactly {exact[column]:.5f}")
+        misses.append(capped_pull(name, limit, exact[column], 2 * tolerance * exact[column]))
         assert limit.value == pytest.approx(exact[column], rel=tolerance)
-        assert limit.error < 2 * tolerance * exact[column]
+    bound_pulls("the limits", misses, worst=4)
     assert scaling.verdict.code == "first-order"
 
 
@@ -166,5 +170,5 @@ def test_reweighting_to_low_temperatures_over_300_couplings():
     within = np.mean(missed < 1)
     print(f"\n{missed.size} values, {within:.0%} within one error, worst {missed.max():.1f}")
     print(f"defined, at beta = {COLD_BETAS}: {np.mean(defined, axis=0).round(2)}")
-    assert missed.max() < 6  # the largest of 30,000, by Student's t
+    bound_pulls("all", missed, worst=6)  # the largest of 30,000, by Student's t
     assert within > 0.62

@@ -10,7 +10,7 @@ import pytest
 from tests.blocks import pulls_on_exact_potts, pulls_on_reference
 from tests.exact import table
 from tests.physics import caloric, pulls
-from tests.validate.test_sampler import judge
+from tests.validate.bounds import judge_ladder
 
 pytestmark = pytest.mark.validate
 
@@ -21,14 +21,16 @@ def test_the_ising_model_to_one_part_in_a_million(stiffness, kappa, sweeps):
     row = rows[(rows["L"] == 256) & (rows["lambda"] == stiffness) & (rows["kappa"] == kappa)]
     analysis = caloric(256, 0.0, stiffness, [kappa], sweeps, warmup=2**17)
     u = analysis.caloric.u
-    print(f"\nu = {u.value[0]:.8f} +- {u.error[0]:.8f}, exact {row['u'][0]:.8f}", end="")
-    judge(f"Ising, lambda = {stiffness}", pulls(analysis, row["u"], row["n_var"]), analysis, 1e-6)
+    print(f"\nu = {u.value[0]:.8f} +- {u.error[0]:.8f}, exact {row['u'][0]:.8f}")
+    judge_ladder(
+        f"Ising, lambda = {stiffness}", pulls(analysis, row["u"], row["n_var"]), analysis, 1e-6
+    )
 
 
 @pytest.mark.parametrize(("q", "stiffness"), [(2, 1), (3, 5), (4, 0.5), (8, 5), (10, 50), (20, 5)])
 def test_exact_potts_lattices(q, stiffness):
     misses, analysis = pulls_on_exact_potts(q, stiffness, 1e6)
-    judge(f"Potts, L = 4, q = {q}, lambda = {stiffness}", misses, analysis, 1e-3)
+    judge_ladder(f"Potts, L = 4, q = {q}, lambda = {stiffness}", misses, analysis, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +55,7 @@ def test_one_kernel_against_the_other(model, u, beta, stiffness, start):
     if start == "random" and u[0] < -2.5:  # most such quenches keep two flat walls for ever
         u, beta = u[1:], beta[1:]
     misses, block = pulls_on_reference(model, stiffness, u, beta, sweeps, start, warmup=warmup)
-    judge(f"{model}, lambda = {stiffness}, {start}", misses, block, 0.1 / np.sqrt(sites))
+    judge_ladder(f"{model}, lambda = {stiffness}, {start}", misses, block, 0.1 / np.sqrt(sites))
 
 
 PROGRAM = """

@@ -9,13 +9,21 @@ from tests.kernels.exact_chains import (
     pulls_on_single_sites,
     tiny_model,
 )
-from tests.kernels.test_declared import assert_agree, assert_terms_and_order_are_those_of_the_spins
+from tests.kernels.test_declared import assert_terms_and_order_are_those_of_the_spins
+from tests.validate.bounds import judge
 
 pytestmark = pytest.mark.validate
 
 
 def cases(first, each):
     return [(name, first + each * i + k) for i, name in enumerate(EXTENTS) for k in range(each)]
+
+
+def assert_agree(found, cap, kernels=2):
+    """The terms of one replica move together, and there are two replicas."""
+    assert len(found) >= kernels
+    for kernel, (misses, errors) in found.items():
+        judge(kernel, misses, errors, cap, independent=2)
 
 
 @pytest.mark.parametrize(("name", "seed"), cases(100, 8))

@@ -14,6 +14,7 @@ from tests.commands import ROOT
 from tests.exact import DATA
 from tests.manual import blocks
 from tests.test_manual import PNG, shell
+from tests.validate.bounds import bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate
 
@@ -36,11 +37,6 @@ def limits(analyses):
     return scaling
 
 
-def assert_meets(found, known, cap, known_error=0.0):
-    assert abs(found.value - known) < 3 * math.hypot(found.error, known_error)
-    assert max(found.error, abs(found.value - known)) < cap
-
-
 @pytest.mark.parametrize(
     ("lattice", "q", "sizes"),
     [
@@ -55,8 +51,11 @@ def test_potts(lattice, q, sizes, tmp_path):
     (exact,) = (row for row in rows if (row["lattice"], row["q"]) == (lattice, str(q)))
     scaling = limits(runs(tmp_path, f"potts_{lattice}", sizes, f"model.q={q}"))
     assert scaling.verdict.code == "first-order"
-    assert_meets(scaling.beta.limit, float(exact["beta_c"]), 5e-4)
-    assert_meets(scaling.latent_heat.limit, float(exact["latent"]), 0.01)
+    misses = [
+        capped_pull("beta", scaling.beta.limit, float(exact["beta_c"]), 5e-4),
+        capped_pull("latent heat", scaling.latent_heat.limit, float(exact["latent"]), 0.01),
+    ]
+    bound_pulls("both", misses, worst=3)
 
 
 def test_the_plaquette_model(tmp_path):
@@ -64,12 +63,13 @@ def test_the_plaquette_model(tmp_path):
     analyses = runs(tmp_path, "plaquette", (8, 10, 12, 14))
     scaling = limits(analyses)
     assert scaling.verdict.code == "first-order"
-    assert abs(scaling.beta.limit.value - 0.551334) < 3 * scaling.beta.limit.error < 3e-3
-    growth = scaling.phases_growth
-    assert abs(growth.value - 3 * math.log(2)) < 3 * growth.error < 0.6
     stated = beta_infinite(14, analyses[-1].two_phases, 2.0 ** (3 * 14 - 2))
-    print(stated)
-    assert_meets(stated, 0.551334, 2e-4, 8e-6)
+    misses = [
+        capped_pull("beta at the stated ratio", stated, 0.551334, 2e-4, known_error=8e-6),
+        capped_pull("beta", scaling.beta.limit, 0.551334, 1e-3, known_error=8e-6),
+        capped_pull("growth of the ratio", scaling.phases_growth, 3 * math.log(2), 0.2),
+    ]
+    bound_pulls("all", misses, worst=3, independent=2)
 
 
 def test_the_lebwohl_lasher_model(tmp_path):
@@ -80,7 +80,8 @@ def test_the_lebwohl_lasher_model(tmp_path):
     settings = sqens.settings(model | {"L": 30}, ensemble, run)
     analysis = sqens.analyze(sqens.run(settings, tmp_path / "nematic.h5"))
     print(f"\n{analysis!r}")
-    assert_meets(analysis.heat_peak.beta, 1 / 1.1232, 1.5e-3, 6e-4 / 1.1232**2)
+    miss = capped_pull("beta", analysis.heat_peak.beta, 1 / 1.1232, 1.5e-3, 6e-4 / 1.1232**2)
+    bound_pulls("beta", miss, worst=3)
 
 
 def test_the_baxter_wu_model(tmp_path):
@@ -92,7 +93,8 @@ def test_the_baxter_wu_model(tmp_path):
     (_, limit), covariance = np.polyfit(sizes**-1.5, beta, 1, w=1 / error, cov="unscaled")
     print(f"peaks {beta} +- {error}, tending to {limit:.6f} +- {covariance[1, 1] ** 0.5:.6f}")
     assert np.all(np.diff(np.abs(beta - BAXTER_WU)) < 0)
-    assert abs(limit - BAXTER_WU) < 3 * covariance[1, 1] ** 0.5 < 3e-4
+    error = covariance[1, 1] ** 0.5
+    judge("the limit", (limit - BAXTER_WU) / error, error, 1e-4, worst=3)
 
 
 def test_the_commands_of_the_page(tmp_path):

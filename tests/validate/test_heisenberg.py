@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.interpolate import CubicHermiteSpline
 
 from sqens_hpc.analysis.statistics.jackknife import jackknife
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.report.notation import with_error
-from tests.quantum.rings import exact_pulls, measure, reference, reference_pulls, worst
+from tests.quantum.rings import exact_pulls, measure, reference, reference_pulls
+from tests.validate.bounds import bound_errors, bound_pulls
 
 pytestmark = pytest.mark.validate
 
@@ -16,18 +18,17 @@ SAMPLES = {8: 200_000, 10: 100_000, 12: 50_000, 14: 20_000, 16: 6000, 20: 1000, 
 
 
 def test_exact_rings():
-    print("\n| N | J | against | error of psi | error of u | worst miss, in errors |")
     cases = [(size, 1, "heisenberg_rings.csv", reference_pulls) for size in (8, 10, 12)]
     for size, coupling in [(8, -1), (12, -1), (9, 1), (11, 1), (9, -1), (11, -1)]:
         cases.append((size, coupling, "diagonalisation", exact_pulls))
+    misses = []
     for size, coupling, against, compare in cases:
         analysis = measure(size, KAPPAS, 20_000, coupling)
-        psi, u, miss = analysis.points.psi, analysis.points.u, worst(compare(analysis))
-        errors = f"{psi.error.max():.1e} | {u.error.max():.1e}"
-        print(f"| {size} | {coupling} | {against} | {errors} | {miss:.1f} |")
-        assert miss < 4.5
-        assert psi.error.max() < 2e-3
-        assert u.error.max() < 4e-4
+        misses += compare(analysis).values()
+        name = f"N = {size}, J = {coupling}, against {against}"
+        bound_errors(f"{name}: psi", analysis.points.psi.error, 2e-3)
+        bound_errors(f"{name}: u", analysis.points.u.error, 4e-4)
+    bound_pulls("all", misses, independent=len(cases))  # one sample serves every kappa
 
 
 @pytest.mark.parametrize(("coupling", "samples"), [(1, 10), (1, 32), (-1, 200)])
@@ -39,6 +40,9 @@ def test_error_bars_cover(coupling, samples):
     for name in ("psi", "u", "n_var", "n2_m3"):
         within = np.mean([np.abs(pulls[name]) < 1 for pulls in found], axis=0)
         print(f"{name:6} within one error: {within}")
+        # With so few samples the pulls follow Student's t, so they are mapped onto normal ones.
+        student = np.abs([pulls[name] for pulls in found])
+        bound_pulls(name, stats.norm.isf(stats.t.sf(student, samples - 1)))
         assert np.all(np.abs(within - 0.67) < 4 * np.sqrt(0.67 * 0.33 / len(runs)))
 
 

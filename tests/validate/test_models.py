@@ -18,7 +18,7 @@ from tests.any_ensemble import (
 )
 from tests.enumeration import ising_levels, levels
 from tests.exact import simulate
-from tests.physics import LIMIT
+from tests.validate.bounds import bound_pulls, flat, judge, rms
 
 pytestmark = pytest.mark.validate
 
@@ -34,14 +34,6 @@ LATTICES = [
 SQUEEZED = ("gaussian", "power", "shell")
 
 
-def summarise(name, misses):
-    misses = np.concatenate(misses, axis=None)
-    rms, worst = np.sqrt(np.mean(misses**2)), np.abs(misses).max()
-    print(f"\n{name}: {len(misses)} values, rms miss {rms:.2f} errors, worst {worst:.2f}")
-    assert worst < LIMIT
-    return rms
-
-
 def test_every_model_in_every_ensemble():
     misses = []
     for seed, table in enumerate(LATTICES):
@@ -55,9 +47,10 @@ def test_every_model_in_every_ensemble():
             pulls_on_levels(table, exact, kind, betas, sweeps, width, spread, seed=5 * seed + i)[0]
             for i, kind in enumerate(KINDS)
         ]
-        summarise(label(table), runs)
+        bound_pulls(label(table), runs, independent=3 * len(KINDS))
         misses += runs
-    assert 0.85 < summarise("all", misses) < 1.15
+    bound_pulls("all", misses)
+    assert 0.85 < rms(flat(misses)) < 1.15
 
 
 @pytest.mark.parametrize(("L", "sweeps"), [(16, 2e6), (32, 1e6)])
@@ -71,7 +64,8 @@ def test_the_block_sweep_in_every_ensemble(L, sweeps):
         )
         assert analysis.result.state.kernel.startswith("block")
         misses.append(found)
-    assert summarise(f"block sweep, L = {L}", misses) < 1.35
+    bound_pulls(f"block sweep, L = {L}", misses)
+    assert rms(flat(misses)) < 1.35
 
 
 @pytest.mark.parametrize(
@@ -96,7 +90,8 @@ def test_the_other_block_sweeps_meet_the_plain_kernel_in_every_ensemble(table, u
         assert max(block.caloric.u.error.max(), plain.caloric.u.error.max()) < 1e-2
         misses += [between(block.caloric.u, plain.caloric.u)]
         misses += [between(block.caloric.n_var, plain.caloric.n_var)]
-    assert summarise(label(table), misses) < 1.5
+    bound_pulls(label(table), misses)
+    assert rms(flat(misses)) < 1.5
 
 
 @functools.cache
@@ -109,12 +104,11 @@ def test_the_ensembles_give_one_caloric_curve():
     for one, other in zip(SQUEEZED, np.roll(SQUEEZED, 1), strict=True):
         misses.append(between(curve_at(potts(one), u), curve_at(potts(other), u)))
         assert curve_at(potts(one), u).error.max() < 3e-3
-    assert summarise("smooth curves", misses) < 1.5
-    for kind in SQUEEZED:
-        found = potts(kind).transition
-        print(f"{kind}: beta = {found.beta.value:.5f} +- {found.beta.error:.5f}")
-        assert abs(between(found.beta, potts("gaussian").transition.beta)) < LIMIT
-        assert found.beta.error < 1e-3
+    bound_pulls("smooth curves", misses)
+    assert rms(flat(misses)) < 1.5
+    gaussian, *others = betas = [potts(kind).transition.beta for kind in SQUEEZED]
+    misses = [between(beta, gaussian) for beta in others]
+    judge("the transitions", misses, [beta.error for beta in betas], 1e-3)
 
 
 def test_the_corrected_points_of_each_ensemble_lie_on_that_curve():
@@ -136,5 +130,5 @@ def test_reweighting_any_ensemble_gives_the_direct_canonical_run():
     assert direct.c.value == pytest.approx(np.square(betas) * direct.n_var.value)
     for kind in SQUEEZED:
         reweighted = potts(kind).canonical(betas)
-        summarise(kind, [between(reweighted.u, direct.u), between(reweighted.c, direct.c)])
-        assert np.hypot(reweighted.u.error, direct.u.error).max() < 0.02
+        misses = [between(reweighted.u, direct.u), between(reweighted.c, direct.c)]
+        judge(kind, misses, np.hypot(reweighted.u.error, direct.u.error), 0.02, independent=3)

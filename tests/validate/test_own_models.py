@@ -13,12 +13,13 @@ from sqens_hpc.analysis import analyze
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.runfile import build_settings
 from tests.any_ensemble import KINDS, pulls_on_levels
-from tests.commands import bits, sqens
+from tests.commands import ROOT, bits, sqens
 from tests.enumeration import configurations
 from tests.exact import simulate
 from tests.manual import blocks
 from tests.own_models import SHORT_RUN, write_model
-from tests.physics import LIMIT, pulls
+from tests.physics import pulls
+from tests.validate.bounds import bound_pulls, judge_ladder
 
 pytestmark = pytest.mark.validate
 
@@ -90,7 +91,7 @@ def test_terms_of_several_spins_meet_enumeration(parts, L, groups, tmp_path):
     energies, counts = np.unique(-sum(products).sum(axis=(1, 2)), return_counts=True)
     for kind in KINDS:
         misses, _ = pulls_on_levels(table, (energies, np.log(counts)), kind, [0, 0.2, 0.4], 1e5)
-        assert np.abs(misses).max() < LIMIT
+        bound_pulls(kind, misses, independent=3)
 
 
 @pytest.mark.parametrize("precision", ["float32", "float64"])
@@ -105,8 +106,8 @@ def test_an_unbounded_field_on_a_chain_meets_its_density_of_states(precision, tm
     preflight(build_settings(tables))
     analysis, u = analyze(simulate(**tables)), np.linspace(1e-3, 3, 3000)
     p = softmax(15.5 * np.log(u) - 33 * analysis.ladder.eta([[0.3], [0.6], [1.0]], u), axis=1)
-    assert np.abs(pulls(analysis, p @ u, 33 * (p @ u**2 - (p @ u) ** 2))).max() < LIMIT
-    assert analysis.caloric.u.error.max() < 5e-4
+    misses = pulls(analysis, p @ u, 33 * (p @ u**2 - (p @ u) ** 2))
+    judge_ladder(precision, misses, analysis, 5e-4)
     assert np.all(np.diff(analysis.curve.beta.value[5:-5:20]) < 0)
 
 
@@ -139,7 +140,7 @@ def test_a_change_in_what_a_model_imports_takes_effect_and_does_not_resume(tmp_p
 
     def run(worth, output, *flags):
         (library / "constants.py").write_text(f"WORTH = {worth}")
-        env = {"PYTHONPATH": str(library), "PYTHONDONTWRITEBYTECODE": "1"}
+        env = {"PYTHONPATH": f"{library}:{ROOT}", "PYTHONDONTWRITEBYTECODE": "1"}
         return sqens("run", run_file, "-o", tmp_path / output, *flags, env=env)
 
     assert run(1, "one.h5").returncode == 0

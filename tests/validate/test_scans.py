@@ -24,6 +24,7 @@ from tests.commands import (
 from tests.commands import sqens as command
 from tests.exact import table
 from tests.potts import exact_transition
+from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate
 
@@ -77,25 +78,28 @@ def test_the_closed_forms_give_the_tabulated_values():
 
 
 def test_the_errors_of_the_limits_are_honest(tmp_path):
-    pulls = {"beta": [], "latent_heat": []}
+    pulls, errors = {"beta": [], "latent_heat": []}, {"beta": [], "latent_heat": []}
     for lattice, states in STATES.items():
         for q in states:
             point = potts_scan(tmp_path, lattice, q)
             assert point.verdict.code != "no-transition"
             for name, exact in exact_transition(q, lattice)._asdict().items():
-                pulls[name].append(pull(getattr(point.scaling, name).limit, exact))
+                limit = getattr(point.scaling, name).limit
+                pulls[name].append(pull(limit, exact))
+                errors[name].append(limit.error)
             print(f"\n{lattice}, q = {q}: {point.scaling.method}", end="")
             print(*(f", {name} {each[-1]:+.1f}" for name, each in pulls.items()), sep="", end="")
     for seed in range(1, 7):
         temperature = list(DELTA)[seed % 2]
         scaling = blume_capel_scan(tmp_path, temperature, seed).scaling
         pulls["beta"].append(pull(scaling.coupling.limit, DELTA[temperature]))
+        errors["beta"].append(scaling.coupling.limit.error)
         print(f"\nBlume-Capel, T = {temperature}: Delta {pulls['beta'][-1]:+.1f}", end="")
-    for name, each in pulls.items():
-        within, worst = np.mean(np.abs(each) < 1), np.max(np.abs(each))
-        print(f"\n{name}: {len(each)} scans, {within:.0%} within one error, worst {worst:.1f}")
+    for name, cap in {"beta": 1e-3, "latent_heat": 0.1}.items():
+        within = np.mean(np.abs(pulls[name]) < 1)
+        print(f"\n{name}: {within:.0%} within one error")
+        judge(name, pulls[name], errors[name], cap, worst=4)
         assert 0.55 <= within <= 0.85
-        assert worst < 4
 
 
 @pytest.mark.parametrize(
@@ -107,8 +111,12 @@ def test_weak_and_continuous_transitions_get_no_wrong_verdict(q, wrong, tmp_path
     print(f"\n{scan!r}")
     assert scan.points[0].verdict.code != wrong
     if scaling := scan.points[0].scaling:
-        for name, exact in exact_transition(q)._asdict().items():
-            assert abs(pull(getattr(scaling, name).limit, exact)) < 4
+        exact = exact_transition(q)
+        misses = [
+            capped_pull("beta", scaling.beta.limit, exact.beta, 2e-3),
+            capped_pull("latent heat", scaling.latent_heat.limit, exact.latent_heat, 0.3),
+        ]
+        bound_pulls("both", misses, worst=4)
 
 
 @pytest.mark.parametrize("q", [10, 20])
@@ -126,8 +134,9 @@ def test_three_small_sizes(q, declared, tmp_path):
         assert scaling.phases.error < 0.15 * q
         betas.append(pull(scaling.beta.limit, exact_transition(q).beta))
         phases.append(pull(scaling.phases, q))
-    for pulls in (betas, phases):
-        assert abs(sum(pulls)) < 3 * np.sqrt(len(pulls))
+    print()
+    bound_pulls("beta", betas, worst=3)
+    bound_pulls("phases", phases, worst=3)
 
 
 def test_the_default_precision_from_the_model_alone(tmp_path):
@@ -138,9 +147,12 @@ def test_the_default_precision_from_the_model_alone(tmp_path):
     (exact,) = rows[rows["q"] == 10]
     assert point["verdict"]["code"] == "first-order"
     caps = {"beta": 5e-5, "latent_heat": 0.003 * 0.7, "two_sigma": 0.05 * point["two_sigma"]}
+    misses = []
     for name, cap in caps.items():
-        error = point[f"{name}_err"]
-        assert abs(point[name] - exact["beta_c" if name == "beta" else name]) < 3 * error < 3 * cap
+        error, known = point[f"{name}_err"], exact["beta_c" if name == "beta" else name]
+        bound_errors(f"{name} = {point[name]:.7g}", error, cap)
+        misses.append((point[name] - known) / error)
+    bound_pulls("the limits", misses, worst=3)
 
 
 def test_the_first_order_line_of_blume_capel(tmp_path):
@@ -152,8 +164,9 @@ def test_the_first_order_line_of_blume_capel(tmp_path):
     rows = scan.table().records()
     assert [row["verdict"] for row in rows[:4]] == ["first-order"] * 4
     assert rows[4]["verdict"] != "no-transition"
-    for row in (rows[0], rows[2]):
-        assert abs(row["coupling"] - DELTA[row["temperature"]]) < 3 * row["coupling_err"] < 3e-4
+    known = rows[0], rows[2]
+    misses = [(row["coupling"] - DELTA[row["temperature"]]) / row["coupling_err"] for row in known]
+    judge("Delta", misses, [row["coupling_err"] for row in known], 1e-4, worst=3)
     for name in ("jump", "two_sigma"):
         assert np.all(np.diff([row[name] for row in rows]) < 0)
     assert rows[4]["jump"] < 0.6 * rows[0]["jump"]
@@ -163,12 +176,13 @@ def test_the_first_order_line_of_blume_capel(tmp_path):
         fall = weights @ [row["slope_temperature"] for row in three]
         errors = [*(weights * [row["slope_temperature_err"] for row in three])]
         error = np.linalg.norm(errors + [row["coupling_err"] for row in ends])
-        assert abs(ends[1]["coupling"] - ends[0]["coupling"] - fall) < 3 * error < abs(fall) / 10
+        miss = ends[1]["coupling"] - ends[0]["coupling"] - fall
+        judge("the fall", miss / error, error, 2e-4, worst=3)
 
 
 def test_four_pooled_runs_halve_the_error():
     """Each run has the ladder of its own survey. One ratio is itself good to only a fifth."""
-    ratios, pulls = [], []
+    ratios, pulls, errors = [], [], []
     for q in range(12, 26):
         model, length = {"name": "potts", "q": q, "L": 16}, {"sweeps": 1e5}
         settings = (sqens.settings(model, run=length | {"seed": 4 * q + k}) for k in range(4))
@@ -179,9 +193,10 @@ def test_four_pooled_runs_halve_the_error():
             alone = np.mean([getattr(run.transition, name).error for run in runs])
             ratios.append(getattr(pooled.transition, name).error / alone)
         pulls.append(pull(pooled.transition.beta_infinite, exact_transition(q).beta))
+        errors.append(pooled.transition.beta_infinite.error)
     print(f"\nerrors over those of one run: {np.round(ratios, 2)}; beta {np.round(pulls, 1)}")
     assert np.mean(ratios) == pytest.approx(0.5, abs=0.07)
-    assert np.abs(pulls).max() < 3
+    judge("beta", pulls, errors, 1e-3, worst=3)
 
 
 def test_a_scan_that_is_killed_again_and_again_gives_the_same_bits(tmp_path):

@@ -18,6 +18,7 @@ from tests.bits import differences
 from tests.exact import simulate
 from tests.physics import LIMIT, codes
 from tests.squeezed_terms import pulls_of_model, worst
+from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate
 
@@ -90,10 +91,7 @@ def check_on_enumeration(kernel, cases):
         assert analysis.result.state.kernel == KERNELS[kernel]
         assert worst(pulls)[0] < LIMIT, (model, variable, kind, worst(pulls))
         every += pulls.values()
-    every = np.abs(np.concatenate(every))
-    print(
-        f"\n{kernel}: {len(every)} values, worst {every.max():.1f}, {np.mean(every < 1):.0%} in 1"
-    )
+    bound_pulls(kernel, every, independent=4 * len(cases))  # the errors are capped case by case
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -151,9 +149,7 @@ def yang(temperature):
 @pytest.mark.parametrize("temperature", STRIPS)
 def test_blume_capel_meets_the_strips(temperature):
     Delta = sqens.scale(*(blume_capel(temperature, L) for L in (16, 24, 32))).coupling.limit
-    print(f"\nT = {temperature}: Delta = {Delta}")
-    assert abs(Delta.value - STRIPS[temperature]) < min(1e-4, LIMIT * Delta.error)
-    assert Delta.error < 1e-4
+    bound_pulls("Delta", capped_pull("Delta", Delta, STRIPS[temperature], 1e-4))
 
 
 @pytest.mark.parametrize("temperature", STRIPS)
@@ -166,7 +162,7 @@ def test_the_slope_is_that_between_nearby_temperatures(temperature):
     slopes = [run.jumps.terms[1].slope for run in runs]
     simpson = np.dot([1, 4, 1], [slope.value for slope in slopes]) / 6
     print(f"\nT = {temperature}: slope {slopes[1]}, {simpson:.4f} against {chord:.4f}({error:.4f})")
-    assert abs(simpson - chord) < LIMIT * error < 0.007
+    judge("the slope", (simpson - chord) / error, error, 0.007 / LIMIT)
 
 
 @pytest.mark.parametrize("temperature", [1.75, 2.0])
@@ -176,9 +172,13 @@ def test_the_ising_model_meets_yang_and_onsager(temperature):
     h, m, tension = found.coupling.limit, found.u_high.limit, found.two_sigma.limit
     onsager = 2 * (2 * beta + np.log(np.tanh(beta)))
     print(f"\nT = {temperature}: -h {h}, m {m}, {yang(temperature)}; {tension}, {onsager}")
-    for coupling in (h, *(run.transition.coupling for run in runs)):
-        assert abs(coupling.value) < LIMIT * coupling.error < 1e-3
-    assert abs(m.value - yang(temperature)) < LIMIT * m.error < 5e-4
+    fields = [h, *(run.transition.coupling for run in runs)]
+    bound_errors("h", [field.error for field in fields], 1e-3 / LIMIT)
+    bound_errors("m", m.error, 5e-4 / LIMIT)
+    misses = [field.value / field.error for field in fields]
+    misses.append(capped_pull("m", m, yang(temperature), 5e-4))
+    misses.append(capped_pull("two_sigma", tension, onsager, 0.05 * onsager))
+    bound_pulls("all", misses, independent=len(misses) - 1)  # the limit of h rests on the sizes'
     assert tension.value == pytest.approx(onsager, rel=0.05)
     assert found.verdict.code == "first-order"
 
@@ -202,8 +202,7 @@ def test_the_magnetisation_from_an_energy_ladder_meets_yang():
     m = analysis.canonical_order(1 / temperatures).orders[0].mean
     pulls = (m.value - yang(temperatures)) / m.error
     print(f"\n{m}, pulls {pulls}")
-    assert np.abs(pulls).max() < LIMIT
-    assert m.error.max() < 1e-4
+    judge("m", pulls, m.error, 1e-4)
 
 
 def test_the_binder_cumulant_of_potts_is_that_of_a_canonical_run():
@@ -224,8 +223,7 @@ def test_the_binder_cumulant_of_potts_is_that_of_a_canonical_run():
         ]
     )
     print(f"\n{ours.binder}\n{theirs.binder}\nworst {np.abs(pulls).max():.1f}")
-    assert np.abs(pulls).max() < LIMIT
-    assert np.hypot(ours.binder.error, theirs.binder.error).max() < 0.1
+    judge("all", pulls, np.hypot(ours.binder.error, theirs.binder.error), 0.1, independent=3)
 
 
 def test_the_errors_are_the_scatter_between_seeds():
@@ -251,6 +249,8 @@ def test_the_errors_are_the_scatter_between_seeds():
     ratios = values.std(axis=0, ddof=1) / np.sqrt(np.mean(errors**2, axis=0))
     print(f"\nscatter over error: {ratios.round(2)}")
     assert np.all((ratios > 0.6) & (ratios < 1.45))
+    misses = (values - values.mean(axis=0)) / errors
+    judge("about the means; the errors of Delta", misses, errors[:, 0], 1e-3)
 
 
 def test_the_advice_on_a_hidden_barrier_leads_to_the_transition():

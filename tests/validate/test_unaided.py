@@ -5,8 +5,10 @@ import pytest
 
 from sqens_hpc.analysis import analyze
 from tests.analysis.studies import grounded_run
+from tests.any_ensemble import between
 from tests.exact import simulate
-from tests.physics import LIMIT, caloric, codes, healthy_run, pulls_at_target
+from tests.physics import caloric, codes, healthy_run, pulls_at_target
+from tests.validate.bounds import bound_errors, bound_pulls, judge
 
 pytestmark = pytest.mark.validate
 
@@ -27,11 +29,13 @@ def test_the_model_alone_gives_the_transition_of_a_hand_made_ladder(L):
     theirs = caloric(L, 0.6, *HAND_MADE[L], warmup=2**17).transition
     print(f"\nL = {L}: {len(analysis.ladder.kappa)} kappas, {analysis.sweeps:,} sweeps")
     assert analysis.transition.beta.error < 1e-4 * analysis.transition.beta.value
+    misses = []
     for name, cap in {"beta": 2e-4, "latent_heat": 0.03, "barrier": 0.02}.items():
         a, b = getattr(analysis.transition, name), getattr(theirs, name)
         print(f"{name}: {a.value:.6f} +- {a.error:.6f}, by hand {b.value:.6f} +- {b.error:.6f}")
-        assert abs(a.value - b.value) < LIMIT * np.hypot(a.error, b.error)
-        assert np.hypot(a.error, b.error) < cap
+        bound_errors(name, np.hypot(a.error, b.error), cap)
+        misses.append(between(a, b))
+    bound_pulls("all", misses, independent=2)
 
 
 @pytest.mark.parametrize("L", [32, 64])
@@ -45,8 +49,8 @@ def test_a_continuous_transition_is_a_peak_and_no_more(L, J2, critical):
         peaks.append((scale * peak.value, scale * peak.error))
         print(f"\nL = {L}, J2 = {J2} x {scale}: {peaks[-1][0]:.5f} +- {peaks[-1][1]:.5f}", end="")
     beta, error = np.array(peaks).T
-    assert np.all(np.abs(beta - beta[0]) < LIMIT * np.hypot(error, error[0]))
-    assert np.all(error <= 1e-3 * beta)
+    misses = (beta[1:] - beta[0]) / np.hypot(error[1:], error[0])
+    judge("\nthe scaled peaks", misses, error / beta, 1e-3)
     assert np.all(np.abs(beta / critical - 1) < 0.6 / L)  # the peak's shift at this size
 
 
@@ -54,6 +58,7 @@ def test_stopping_on_the_errors_brings_no_bias():
     misses = np.array([pulls_at_target(seed, 0.005) for seed in range(100)])
     within, bias = np.mean(np.abs(misses) < 1), misses.mean(axis=0)
     print(f"\nwithin one error: {within:.1%}; mean miss at each kappa, in errors: {bias.round(2)}")
+    bound_pulls("beta", misses)  # the target caps the errors
     assert abs(within - 0.68) < 0.08
     assert np.abs(bias).max() < 0.35
 

@@ -22,10 +22,12 @@ from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.ensembles.mixed import mixed_eta
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec.identity import model_difference
+from sqens_hpc.storage.identity import model_difference
+from sqens_hpc.storage.matching import common_facts, matched
 from sqens_hpc.storage.records import BY_TIME_BIN, Replicas, Result, Streams
 
 _TESTED_ENSEMBLES = 12
+_SAME_ENSEMBLE = 0.1  # a shift of the mean, in widths of the distribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,7 +135,7 @@ def by_lattice(runs: Sequence[LatticeAnalysis]) -> list[list[int]]:
 
 
 def _difference(ours: LatticeAnalysis, theirs: LatticeAnalysis, name: str) -> str | None:
-    if difference := model_difference(ours.result.settings, theirs.result.settings, name):
+    if difference := model_difference(ours.result, theirs.result, name):
         return difference
     if (mine := ours.model.lattice) != (other := theirs.model.lattice):
         return f"L is {other.size_text}, but {mine.size_text} in {name}"
@@ -158,12 +160,25 @@ def _check_poolable(runs: Sequence[LatticeAnalysis], names: Sequence[str]) -> No
             )
     for (one, name), (other, other_name) in combinations(zip(runs, names, strict=True), 2):
         seed = one.result.state.seed
-        same_ladder = one.eta == other.eta and np.array_equal(one.ladder.kappa, other.ladder.kappa)
-        if same_ladder and seed == other.result.state.seed:
+        if seed == other.result.state.seed and _repeat_each_other(one, other):
             raise InputError(
-                f"{other_name}: this is the same run as {name}, with the seed {seed} on the same "
-                "ladder, and would count twice; give it once, or remake it with another run.seed"
+                f"{other_name}: this is the same run as {name}, with the seed {seed} on much the "
+                "same ladder, and would count twice; give it once, or give it another run.seed"
             )
+
+
+def _repeat_each_other(one: LatticeAnalysis, other: LatticeAnalysis) -> bool:
+    """Whether most replicas have nearly the ensemble of the other run's replica in their place.
+
+    With one seed these draw the same random numbers, and so make the same moves.
+    """
+    count, moments = min(len(run.ladder.kappa) for run in (one, other)), one._ensemble.moments
+    width = np.maximum(np.sqrt(moments.second[0, :count]), one.model.energy_grain / one.sites)
+    u = moments.mean[0, :count] + np.outer([-1, 1], width)
+    with np.errstate(all="ignore"):
+        ours, theirs = (run.eta.derivative(run.ladder.kappa[:count], u) for run in (one, other))
+        shift = one.sites * width * np.abs(ours - theirs)
+    return bool(np.mean(~np.any(shift > _SAME_ENSEMBLE, axis=0)) > 0.5)
 
 
 def _joined_ladder(runs: Sequence[LatticeAnalysis]) -> tuple[Ladder, tuple[Counts, ...]]:
@@ -189,6 +204,8 @@ def _joined_result(
 ) -> Result:
     """The time bins are the jackknife bins. A row that no run fills has no samples."""
     count, kappas = min(run._binning.count for run in runs), len(ladder.kappa)
+    facts = common_facts([run.model for run in runs])
+    states = [matched(replace(run.result.state, streams=run.streams), facts) for run in runs]
     filled, rows = np.zeros(kappas, int), []
     for run, place in zip(runs, places, strict=True):
         copies = filled[place] + np.arange(run.ladder.copies)[:, None]
@@ -205,7 +222,7 @@ def _joined_result(
         return whole
 
     def stream(name: str) -> NDArray[Any]:
-        parts = [getattr(run.streams, name) for run in runs]
+        parts = [getattr(state.streams, name) for state in states]
         if name in BY_TIME_BIN:
             parts = [
                 _in_bins(sums, run._binning, count) for sums, run in zip(parts, runs, strict=True)
@@ -213,7 +230,6 @@ def _joined_result(
         return joined(parts, empty=int(name.endswith("_steps")))
 
     streams = Streams(**{field.name: stream(field.name) for field in fields(Streams)})
-    states = [run.result.state for run in runs]
     replicas = {name: [vars(s.replicas)[name] for s in states] for name in vars(states[0].replicas)}
     sweeps, met = sum(run.sweeps for run in runs), {s.progress.starts_met for s in states}
     progress = replace(

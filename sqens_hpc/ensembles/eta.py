@@ -1,6 +1,6 @@
 """The function eta(kappa, u) of a squeezed ensemble, whose weight is exp(-N eta)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -17,6 +17,7 @@ class Eta:
 
     kind: str
     formula: str
+    lambda_: float | None = field(default=None, compare=False, kw_only=True)  # of a Gaussian eta
 
     def __call__(self, kappa: ArrayLike, u: ArrayLike) -> Array:
         return self.derivative(kappa, u, 0)
@@ -36,7 +37,8 @@ class Eta:
 
 def gaussian(stiffness: float) -> Eta:
     """The Gaussian ensemble; `stiffness` is lambda."""
-    return Eta("gaussian", f"{float(stiffness)!r} * (u - kappa)**2 / 2")
+    stiffness = float(stiffness)
+    return Eta("gaussian", f"{stiffness!r} * (u - kappa)**2 / 2", lambda_=stiffness)
 
 
 def canonical() -> Eta:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec.identity import model_difference
+from sqens_hpc.sampling.building import request_difference
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage import file
 from sqens_hpc.storage.records import ModelFacts, Result, State
@@ -42,7 +42,7 @@ def read_origin(settings: Settings, model: ModelFacts) -> Origin | None:
     if not isinstance(result, Result):
         raise InputError(f"run.start_from: {path} is a Heisenberg ring; name a lattice's result")
     old, survey = result.state.model, result.state.survey
-    if settings.ensemble.kappa or model_difference(result.settings, settings, str(path)):
+    if settings.ensemble.kappa or request_difference(result, settings, str(path)):
         survey = None
     if old.variable.term != model.variable.term:
         obstacle = f"it squeezes the {old.variable.noun}, and this run the {model.variable.noun}"

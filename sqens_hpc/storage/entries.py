@@ -5,7 +5,7 @@ default may be absent from an older file.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass
 from functools import cache
 from typing import Any, cast, get_args, get_origin, get_type_hints
 
@@ -48,11 +48,16 @@ def _join(path: str, name: object) -> str:
     return f"{path}/{name}" if path else str(name)
 
 
+def _place(path: str, field: Field[Any]) -> str:
+    """A field that is named after a keyword is stored without its underscore."""
+    return _join(path, field.name.removesuffix("_"))
+
+
 def _walk(value: object, path: str) -> Iterator[tuple[str, Entry]]:
     if is_dataclass(value):
         yield _join(path, _CLASS), STORED_NAMES[type(value)]
         for field in fields(value):
-            yield from _walk(getattr(value, field.name), _join(path, field.name))
+            yield from _walk(getattr(value, field.name), _place(path, field))
     elif isinstance(value, tuple):
         yield _join(path, _LENGTH), len(value)
         for index, item in enumerate(value):
@@ -95,7 +100,7 @@ def _build(hint: Any, path: str, left: Entries) -> object:
 def _build_record(cls: Any, path: str, left: Entries) -> object:
     values = {}
     for field in fields(cls):
-        place = _join(path, field.name)
+        place = _place(path, field)
         required = field.default is MISSING and field.default_factory is MISSING
         if required or any(p in left for p in (place, _join(place, _CLASS), _join(place, _LENGTH))):
             values[field.name] = _build(_hints(cls)[field.name], place, left)
@@ -104,6 +109,6 @@ def _build_record(cls: Any, path: str, left: Entries) -> object:
 
 def _build_settings(cls: type[BaseModel], path: str, text: str) -> BaseModel:
     try:
-        return cls.model_validate_json(text)
+        return cls.model_validate_json(text, context="stored")
     except ValidationError as error:
         raise Unknown(".".join(map(str, (path, *error.errors()[0]["loc"])))) from None

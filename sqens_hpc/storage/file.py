@@ -11,7 +11,9 @@ from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel.world import World, gather_rows, on_rank_zero
 from sqens_hpc.storage import disk, layout, lock
 from sqens_hpc.storage.entries import Entries, Entry, Unknown, flatten, rebuild
+from sqens_hpc.storage.migrations import migrated
 from sqens_hpc.storage.quantum_records import AnyResult
+from sqens_hpc.storage.records import Result
 from sqens_hpc.storage.rows import (
     can_write_together,
     own_rows,
@@ -98,8 +100,9 @@ def _cannot_save(path: StrPath, error: OSError) -> SqensError:
 def load(path: StrPath) -> AnyResult:
     """The whole result, checked against its checksums. The file is only read."""
     try:
-        result: AnyResult = rebuild(AnyResult, _read(path))
-        return result
+        entries = _read(path)
+        result: AnyResult = rebuild(AnyResult, entries)
+        return migrated(result, entries) if isinstance(result, Result) else result
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path, or start the run") from None
     except OSError as error:

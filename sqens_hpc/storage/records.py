@@ -15,6 +15,7 @@ from sqens_hpc.arrays import VECTOR_COMPONENTS, Array, Counts, spin_dtype, spin_
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.ensembles.variable import ENERGY, Variable
 from sqens_hpc.lattices.lattice import Lattice, hypercubic
+from sqens_hpc.models.fingerprint import Fingerprint
 from sqens_hpc.models.spins import UP_OR_DOWN, Discrete, SpinSpace, UnitVectors
 from sqens_hpc.spec.settings import Settings
 
@@ -61,6 +62,7 @@ class ModelFacts:
     spins_on_circle: bool = False  # the states are labels or angles, as with `q`
     has_ordered_start: bool = True  # False if annealing found no periodic state for the cold start
     bonded: Counts | None = None  # (directions, dim) translations, in cells, that bonds lead along
+    fingerprint: Fingerprint = field(default_factory=Fingerprint)
 
     @property
     def lattice(self) -> Lattice:

@@ -33,6 +33,24 @@ _CONVERSIONS: dict[object, Callable[[object], object]] = {
 
 
 def load_model(settings: OwnModelSettings) -> PythonModel:
+    cls = _class_of(settings)
+    arguments = _arguments(cls, settings)
+    with blaming(str(settings.path), cls, "__init__"):
+        model = cls.__new__(cls)
+        model.size = settings.L
+        cls.__init__(model, **arguments)
+        settle_attributes(model, settings.L)
+    model.sqens_adapter = PythonModel(model)  # anew, in case `__init__` has made one
+    return model.sqens_adapter
+
+
+def default_arguments(settings: OwnModelSettings) -> dict[str, object]:
+    """What each key of the model is, if the run file leaves it out."""
+    listed = inspect.signature(_class_of(settings).__init__).parameters.values()
+    return {p.name: p.default for p in listed if p.default is not p.empty}
+
+
+def _class_of(settings: OwnModelSettings) -> type[Model]:
     path = settings.path
     if path is None:
         raise InputError(
@@ -41,15 +59,7 @@ def load_model(settings: OwnModelSettings) -> PythonModel:
         )
     source, siblings, folder = settings.source, settings.sibling_sources, folder_of(Path(path))
     remember_texts(path, {path: source} | {str(folder / file): text for file, text in siblings})
-    cls = _load_class(path, source, siblings, None if settings.file else settings.name)
-    arguments = _arguments(cls, settings)
-    with blaming(path, cls, "__init__"):
-        model = cls.__new__(cls)
-        model.size = settings.L
-        cls.__init__(model, **arguments)
-        settle_attributes(model, settings.L)
-    model.sqens_adapter = PythonModel(model)  # anew, in case `__init__` has made one
-    return model.sqens_adapter
+    return _load_class(path, source, siblings, None if settings.file else settings.name)
 
 
 @functools.cache

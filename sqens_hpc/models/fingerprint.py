@@ -1,0 +1,118 @@
+"""What tells one Hamiltonian from another, as it was built and whatever the order of its terms."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from sqens_hpc.lattices.lattice import Group
+from sqens_hpc.models.declared import DeclaredModel
+from sqens_hpc.models.hand_written import HandWrittenModel
+from sqens_hpc.models.spins import Discrete
+from sqens_hpc.models.terms import Term, table_of
+
+Parts = dict[str, str | tuple[float, ...]]  # a text that must match, or sums that must be close
+
+_ROUNDING = 1e-5  # of sums in single precision, which machines add in different orders
+
+
+class Fingerprint(BaseModel):
+    """The parts of a Hamiltonian, by names that suit a message.
+
+    A model in Python may depend on L in any way, so its parts are those at some sizes: its own,
+    and one at which all such models are built.
+    """
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
+
+    parts: Parts = {}
+    at_size: dict[int, Parts] = {}
+
+    def is_comparable(self, other: Self) -> bool:
+        """False for two models in Python that were never built at the same size."""
+        return bool(self.parts or other.parts or self.at_size.keys() & other.at_size.keys())
+
+    def difference(self, other: Self) -> str | None:
+        """The name of the first part that differs."""
+        pairs = [(self.parts, other.parts)]
+        pairs += [(self.at_size[L], other.at_size[L]) for L in self.at_size if L in other.at_size]
+        return next(filter(None, (first_difference(*pair) for pair in pairs)), None)
+
+
+def first_difference(ours: Parts, theirs: Parts) -> str | None:
+    return next((k for k in ours | theirs if not _agree(ours.get(k), theirs.get(k))), None)
+
+
+def _agree(ours: object, theirs: object) -> bool:
+    if isinstance(ours, tuple) and isinstance(theirs, tuple) and len(ours) == len(theirs):
+        return np.allclose(ours, theirs, rtol=0, atol=_ROUNDING * max(1, *np.abs(ours)))
+    return ours == theirs
+
+
+def declared_fingerprint(model: DeclaredModel, squeezed: str | None) -> Fingerprint:
+    """The coupling of the term that is `squeezed` is left out, as the run finds it."""
+    lattice, spins = model.lattice, model.spins
+    states = _digest([*spins.values, spins.on_circle]) if isinstance(spins, Discrete) else ""
+    parts: Parts = {
+        "kind of model": "declared",
+        "lattice": _digest(np.concatenate([lattice.vectors, lattice.basis]).ravel()),
+        "spins": f"{spins.spin_type} {states}".strip(),
+        "terms": ", ".join(sorted(model.term_names)),
+    }
+    for term in sorted(model.hamiltonian, key=lambda term: term.name):
+        formula, is_symmetric = _formula(term, model)
+        groups = sorted(_from_origin(group, lattice.dim, is_symmetric) for group in term.groups)
+        parts[f"sites of {term.name}"] = _digest([term.size, *np.ravel(groups)])
+        parts[f"formula of {term.name}"] = formula
+        if wave := term.wave:
+            factors = wave.sublattices or [1.0] * len(lattice.basis)
+            parts[f"wave of {term.name}"] = _digest([*wave.wavevector, *factors])
+        if term.name != squeezed:
+            parts[f"coupling of {term.name}"] = repr(float(term.coupling) + 0.0)
+    return Fingerprint(parts=parts)
+
+
+def _formula(term: Term, model: DeclaredModel) -> tuple[str, bool]:
+    """What identifies its values, and whether the order of a group's sites is known to be free."""
+    if not isinstance(model.spins, Discrete):
+        text = "".join((term.formula or "dot(s1, s2)").split())
+        return text, text == "dot(s1,s2)"
+    values = table_of(term, model.spins).values + 0.0
+    swaps = (values.swapaxes(0, axis) for axis in range(1, values.ndim))
+    digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16]
+    return digest, all(np.array_equal(values, swapped) for swapped in swaps)
+
+
+def _from_origin(group: Group, dim: int, is_symmetric: bool) -> list[list[int]]:
+    """A group repeats in every cell, so it is moved until its first site lies in cell 0."""
+    sites = np.array(sorted(group) if is_symmetric else group)
+    sites[:, :dim] -= sites[0, :dim].copy()
+    moved: list[list[int]] = sites.tolist()
+    return moved
+
+
+def hand_written_parts(model: HandWrittenModel, squeezed: str | None) -> Parts:
+    """Code cannot be compared by what it means, so its terms are summed on fixed configurations."""
+    rng = np.random.default_rng(0)
+    trials = (model.ordered(), model.random(rng), model.random(rng))
+    sums = np.array([model.terms(model.cast(spins)) for spins in trials], float)
+    parts: Parts = {
+        "spins": model.spin_type,
+        "terms": ", ".join(sorted(model.term_names)),
+        "order parameters": ", ".join(sorted(model.order_names)),
+        "neighbours": _digest(np.ravel(sorted(model.functions.neighbours))),
+        "parameters": _digest(sorted(model.parameters)),
+    }
+    for name, coupling, own in zip(model.term_names, model.couplings, sums.T, strict=True):
+        if name != squeezed:
+            parts[f"coupling of {name}"] = f"{coupling + 0.0:.10g}"
+        parts[f"values of {name}"] = tuple(own.tolist())
+    return parts
+
+
+def _digest(numbers: Iterable[float]) -> str:
+    """Of ten digits, since the last bits of a library's functions differ between machines."""
+    text = " ".join(f"{number + 0.0:.10g}" for number in numbers)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -1,0 +1,51 @@
+"""What runs of one model have measured in common. Each may list it in an order of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sqens_hpc.storage.records import ModelFacts, State
+
+_MOMENTS = 3  # of an order parameter among the observables: |m|, m^2 and m^4
+_LEADING = 2  # columns of `bin_sums` before the observables
+
+
+def common_facts(each: Sequence[ModelFacts]) -> ModelFacts:
+    """Those of the first run, less whatever another run has not measured."""
+    first = each[0]
+    names = (name for name in first.order_names if all(name in one.order_names for one in each))
+    facts = replace(first, order_names=tuple(names))
+    if all(_share_a_path(first, one) for one in each):
+        return facts
+    return replace(facts, wavevectors=first.wavevectors[:0], corners=())
+
+
+def _share_a_path(ours: ModelFacts, theirs: ModelFacts) -> bool:
+    is_same = np.array_equal(ours.wavevectors, theirs.wavevectors)
+    return is_same and ours.axes_are_alike == theirs.axes_are_alike
+
+
+def matched(state: State, facts: ModelFacts) -> State:
+    """The state with the terms and the order parameters of `facts`, in that order."""
+    own, streams = state.model, state.streams
+    orders = [own.order_names.index(name) for name in facts.order_names]
+    terms = list(range(state.replicas.terms.shape[1]))
+    if own.term_names and facts.term_names:  # the oldest files have no names, and no nodes
+        terms = [own.term_names.index(name) for name in facts.term_names]
+    streams = replace(
+        streams,
+        order=streams.order[:, :, orders],
+        structure=streams.structure[..., : len(facts.wavevectors)],
+    )
+    if streams.has_nodes:
+        observables = [_MOMENTS * k + moment for k in orders for moment in range(_MOMENTS)]
+        observables += [_MOMENTS * len(own.order_names) + k for k in terms]
+        columns = [*range(_LEADING), *(_LEADING + k for k in observables)]
+        streams = replace(
+            streams,
+            node_sums=streams.node_sums[..., observables],
+            bin_sums=streams.bin_sums[..., columns],
+        )
+    replicas = replace(state.replicas, terms=state.replicas.terms[:, terms])
+    return replace(state, model=facts, streams=streams, replicas=replicas)

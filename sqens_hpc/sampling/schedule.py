@@ -54,7 +54,7 @@ class Schedule:
         now = self._clock()
         stride, late, due = 0, False, False
         if self._world.rank == 0:
-            made = after.sweep - before.sweep if after.step == before.step else 0
+            made = max(after.sweep - before.sweep, 0) if after.step == before.step else 0
             sweep_seconds = max(now - self._mark, 1e-9) / (made or self.stride)
             # A save takes longer as the streams fill, and on a busy file system.
             left = self._end - now - 3 * self._slowest_save

@@ -58,8 +58,12 @@ class Stages:
         """What follows a survey or a warm-up stage that has reached its goal."""
         progress, step = state.progress, state.progress.step + 1
         if progress.stage == "survey":
-            points, ladder, final = Survey(self._settings, self._squeezing).after(state)
-            return (self._warmup if final else self._survey)(ladder, points, step)
+            found = Survey(self._settings, self._squeezing).after(state)
+            if found.final:
+                return self._warmup(found.ladder, found.points, step)
+            return self._survey(
+                found.ladder, found.points, progress.step if found.repeats else step
+            )
         age, thermalised, hysteresis = progress.age + progress.sweep, None, progress.hysteresis
         if self._run.warmup is None:
             if progress.age > 0:  # the first stage holds the starts themselves

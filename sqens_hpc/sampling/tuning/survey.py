@@ -1,10 +1,12 @@
 """The survey: pilot runs that close in on the transition, or on the peak of the specific heat.
 
 1. A stiff Gaussian ensemble pins replicas at even steps over the whole range of energy.
+   Where they fall short of that range, the step is repeated on a stretched ladder.
 2. The same, over the part of it that matters.
 3. Trials of the ladder itself, each longer than the last, until it needs no change.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,10 @@ FIRST_TRIAL, _LAST_TRIAL = 2, 6
 _STEPS_ACROSS = 8  # the softest ensemble has so many steps across the window
 _MARGIN = 3.0  # lambda over the steepest back-bending of beta(u)
 _LEAST_MARGIN = 1.5
+# The shares of a range that the first ladder may miss at either end: of one that the run file
+# gives, and of the whole range, whose very ends continuous spins reach only as beta diverges.
+_MISSED_OF_GIVEN, _MISSED_OF_WHOLE = 0.1, 0.25
+_WIDEST = 2.0**12  # the span of beta at which stretching stops, in inverse units of u
 
 
 class Step(NamedTuple):
@@ -33,6 +39,7 @@ class Step(NamedTuple):
     points: Array  # (points, 3) u, beta and noise, from all steps so far
     ladder: Ladder
     final: bool
+    repeats: bool = False  # the step is made again, on this ladder
 
 
 class Survey:
@@ -64,6 +71,28 @@ class Survey:
             kappa = np.linspace(max(first, low) - cold, max(last, low) + cold, _PILOT_REPLICAS)
         return Ladder(gaussian(self._stiff), kappa - shift, 1)
 
+    def stretched(self, ladder: Ladder, u: Array) -> Ladder | None:
+        """A longer first ladder, if replicas at these u fall short of the range to be surveyed.
+
+        The first ladder guesses the span of beta from the ends of the range alone. Between them, a
+        strong repulsion can hold u on a plateau over a far wider span.
+        """
+        first, last = self._wanted()
+        missed = (last - first) * (_MISSED_OF_GIVEN if self._ensemble.energy else _MISSED_OF_WHOLE)
+        below, above = u.min() > first + missed, u.max() < last - missed
+        span = np.ptp(ladder.kappa)
+        if first >= last or not (below or above) or span * self._stiff * self._scale > _WIDEST:
+            return None
+        ends = ladder.kappa[0] - below * span, ladder.kappa[-1] + above * span
+        return replace(ladder, kappa=np.linspace(*ends, _PILOT_REPLICAS))
+
+    def _wanted(self) -> tuple[float, float]:
+        """The range of u to be surveyed, as far as the model is known to have states there."""
+        if not self._ensemble.energy:
+            return self._low, self._high
+        first, last = self._ensemble.energy.ends
+        return max(first, self._low), min(last, self._bounds[1])
+
     def first_trial(self, points: Array) -> Ladder:
         """The ladder of the step `FIRST_TRIAL`, from the points of a survey at another size."""
         pilot = PilotCurve.through(points, self._sites, self._variable)
@@ -77,6 +106,11 @@ class Survey:
         fresh = np.column_stack([u, ladder.eta.derivative(ladder.kappa, u), _smooth(error)])
         moving = self._sites * np.sqrt(variance) > state.model.energy_grain / 2
         points = _merge(state.survey, fresh[moving] if moving.any() else fresh)
+        if step == 0 and (longer := self.stretched(ladder, u)):
+            return Step(points, longer, final=False, repeats=True)
+        first, last = self._wanted()
+        if step == 0 and (points[0, 0] >= last or points[-1, 0] <= first):
+            points = _merge(points, fresh)  # the range lies between two frozen replicas
         pilot = PilotCurve.through(points, self._sites, self._variable)
         window, leverage = self._target(pilot)
         if step + 1 < FIRST_TRIAL:

@@ -1,0 +1,22 @@
+"""A strong repulsion spreads beta over a far wider span than the ends of the range suggest."""
+
+import pytest
+
+from sqens_hpc.analysis import analyze
+from tests.exact import simulate
+
+
+@pytest.mark.parametrize(("repulsion", "ends"), [(10, (0.05, 0.3)), (60, (0.7, 0.95))])
+def test_a_repulsive_lattice_gas_gets_its_range(repulsion, ends):
+    terms = {
+        "nn": {"coupling": repulsion, "neighbours": 1},
+        "nnn": {"coupling": -1, "neighbours": 2},
+        "coverage": {"coupling": 0},
+    }
+    span = dict(zip(("from", "to"), ends, strict=True))
+    result = simulate(
+        model={"lattice": "triangular", "L": 9, "spins": [0, 1], "terms": terms},
+        ensemble={"variable": "coverage", "temperature": 1.2, "range": span},
+        run={"seed": 1, "sweeps": 4000},
+    )
+    assert analyze(result).caloric.u.value[[0, -1]] == pytest.approx(ends, abs=0.03)

@@ -13,7 +13,7 @@ from typing import Any
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.methods import Method, method_for
-from sqens_hpc.parallel import signals, slurm
+from sqens_hpc.parallel import signals, slurm, teams, watchdog
 from sqens_hpc.parallel.joining import Ranks, joined
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.sampling.loop import sample
@@ -25,6 +25,8 @@ from sqens_hpc.storage.quantum_records import AnyResult, QuantumState
 from sqens_hpc.storage.records import Progress, Restart, State
 
 _SLURM_MARGIN_SECONDS = 10.0  # for the job script to requeue itself
+_END_OF_JOB = "the end of the SLURM job"
+_STARTING = "preparing the model and compiling its kernels"
 _LIBRARIES = ("sqens-hpc", "numpy", "numba", "h5py")
 
 
@@ -74,6 +76,16 @@ def run(
     deadline = Deadline(time.monotonic() + (math.inf if time_limit is None else time_limit))
     observer = observer or Observer()
     with signals.listening(), joined(comm) as world, ExitStack() as held:
+        job_seconds = world.broadcast(on_rank_zero(world, _seconds_of_job))
+        held.enter_context(watchdog.time_limit(job_seconds, _END_OF_JOB))
+        if time.monotonic() + job_seconds < deadline.time:
+            deadline = Deadline(time.monotonic() + job_seconds, _END_OF_JOB)
+        # Until the first save, a stop loses at most one sweep.
+        starting = ExitStack()
+        held.callback(starting.close)
+        starting.enter_context(
+            watchdog.stage(_STARTING, speaks=world.rank == 0, beside_teams=teams.has_others(world))
+        )
         settings, path = world.broadcast((settings, None if output is None else Path(output)))
         method = method_for(settings)
         method.check_ranks(world.size)
@@ -89,7 +101,6 @@ def run(
 
         if world.rank == 0:
             observer.preparing(world.size, saved)
-            deadline = min(deadline, _end_of_job(), key=lambda deadline: deadline.time)
         else:
             observer = Observer()
         simulation = method.start(world, saved)
@@ -107,9 +118,13 @@ def run(
                 observer.chosen(simulation.ladder)
             observer.advanced(progress)
 
+        def save(state: State | QuantumState) -> None:
+            starting.close()
+            recorder.save(state)
+
         show(simulation.progress)
         schedule = Schedule(world, deadline, save_every if path else math.inf)
-        cause = sample(simulation, schedule, recorder.save, show)
+        cause = sample(simulation, schedule, save, show)
         return Outcome(recorder.whole_result(), cause)
 
 
@@ -122,11 +137,9 @@ def saved_run(path: Path, settings: AnySettings) -> AnyResult | None:
     return saved
 
 
-def _end_of_job() -> Deadline:
+def _seconds_of_job() -> float:
     left = slurm.seconds_left()
-    if left is None:
-        return Deadline()
-    return Deadline(time.monotonic() + left - _SLURM_MARGIN_SECONDS, "the end of the SLURM job")
+    return math.inf if left is None else left - _SLURM_MARGIN_SECONDS
 
 
 class _Recorder:

@@ -5,9 +5,10 @@ import sys
 import traceback
 from collections.abc import Callable
 
+from sqens_hpc.cli.stages import StageVoice
 from sqens_hpc.cli.terminal import mend_streams, say
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel import environment, signals
+from sqens_hpc.parallel import environment, signals, watchdog
 
 
 def main() -> None:
@@ -15,6 +16,8 @@ def main() -> None:
     running = sys.argv[1:2] == ["run"]
     if running or sys.argv[1:2] == ["scan"]:
         signals.listen()  # a signal that comes during the imports must not kill the run
+        if sys.orig_argv[1 - len(sys.argv) :] == sys.argv[1:]:  # not called by another program
+            watchdog.arm(StageVoice())
     mend_streams(output_is_log=running and not {"--dry-run", "-h", "--help"} & set(sys.argv))
 
     from sqens_hpc.cli.app import app, is_serial

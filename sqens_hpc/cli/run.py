@@ -13,7 +13,9 @@ import typer
 from sqens_hpc.cli.durations import parse_duration
 from sqens_hpc.cli.terminal import say, terminal_columns
 from sqens_hpc.errors import InputError
-from sqens_hpc.parallel import environment
+from sqens_hpc.parallel import environment, watchdog
+from sqens_hpc.parallel.parent import run_ranks
+from sqens_hpc.parallel.watchdog import STOPPED as STOPPED
 from sqens_hpc.report.notation import counted, format_duration
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from sqens_hpc.runner import Outcome
     from sqens_hpc.spec.runfile import RunFile
 
-STOPPED = 75  # EX_TEMPFAIL: try again
+_READING = "reading the run file"
 
 RunFileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="The run file.")]
 OutputOption = Annotated[
@@ -68,16 +70,24 @@ def run(
     interval = None if save_every is None else parse_duration(save_every, "--save-every")
     launch = environment.launch()
     if dry_run and launch.alone:
-        return _print_forecast(ranks or 1, _read(file, output, overrides))
+        with watchdog.stage("making a trial run"):
+            return _print_forecast(ranks or 1, _read(file, output, overrides))
     if dry_run:
         raise InputError(f"--dry-run needs no {launch.launcher}; give the ranks with -n")
+
+    def seconds_left() -> float | None:
+        return None if limit is None else limit - (time.time() - start)
+
     if ranks and ranks > 1 and launch.alone and environment.parent_columns() is None:
-        raise typer.Exit(_start_ranks(ranks, _read(file, output, overrides), file))
+        with watchdog.time_limit(seconds_left()), watchdog.stage(_READING):
+            _check_ranks(ranks, _read(file, output, overrides), file)
+        raise typer.Exit(run_ranks(ranks, sys.argv[1:], terminal_columns()))
 
     from sqens_hpc.parallel.world import on_rank_zero
 
-    with own_ranks(launch, ranks) as world:
-        run_file = world.broadcast(on_rank_zero(world, lambda: _read(file, output, overrides)))
+    with watchdog.time_limit(seconds_left()), own_ranks(launch, ranks) as world:
+        with watchdog.stage(_READING):
+            run_file = world.broadcast(on_rank_zero(world, lambda: _read(file, output, overrides)))
         output = output or default_output(file)
 
         from sqens_hpc import runner
@@ -89,7 +99,7 @@ def run(
                 run_file.settings,
                 output,
                 comm=world,
-                time_limit=None if limit is None else limit - (time.time() - start),
+                time_limit=seconds_left(),
                 save_every=interval,
                 overwrite=overwrite,
                 run_file=run_file.text,
@@ -112,7 +122,9 @@ def own_ranks(launch: environment.Launch, ranks: int | None) -> Iterator["World"
     from sqens_hpc.parallel.joining import joined
     from sqens_hpc.parallel.startup import start_mpi
 
-    with joined(None if launch.alone else start_mpi(launch)) as world:
+    with watchdog.stage("starting MPI"):
+        comm = None if launch.alone else start_mpi(launch)
+    with joined(comm) as world:
         _check_one_command(world)
         yield world
 
@@ -146,16 +158,14 @@ def _print_forecast(ranks: int, run_file: "RunFile") -> None:
     print(method.describe(), *method.describe_forecast(ranks), sep="\n")
 
 
-def _start_ranks(ranks: int, run_file: "RunFile", file: Path) -> int:
+def _check_ranks(ranks: int, run_file: "RunFile", file: Path) -> None:
     from sqens_hpc.methods import method_for
-    from sqens_hpc.parallel.parent import run_ranks
 
     check_rereadable(file)
     method = method_for(run_file.settings)
     method.check_ranks(ranks)
     if not environment.spans_nodes():
         method.check_memory(ranks, range(ranks))
-    return run_ranks(ranks, sys.argv[1:], terminal_columns())
 
 
 def _check_one_command(world: "World") -> None:

@@ -7,14 +7,16 @@ never learn that a rank has failed. Each call starts nonblocking requests, which
 import os
 import pickle
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
 
+from sqens_hpc.parallel import watchdog
 from sqens_hpc.parallel.failures import FailureChannel
 from sqens_hpc.parallel.placement import Placement, Rank, place_ranks
+from sqens_hpc.parallel.stalls import StallWatch
 from sqens_hpc.parallel.world import Meanwhile, Message
 
 T = TypeVar("T")
@@ -37,9 +39,12 @@ class MpiWorld:
         self._placement = Placement((self.rank,), ranks_per_core=2, watched=None)  # provisional
         (self.comm, first), (side, second) = comm.Idup(), comm.Idup()
         self._failures: FailureChannel | None = None
+        self._stalls: StallWatch | None = None
         self._wait([first, second])
         self._failures = FailureChannel(side)
-        self._placement = self.scatter(place_ranks(self.gather(Rank.current(self.rank))))
+        ranks = self.gather(Rank.current(self.rank, MPI.COMM_WORLD.rank))
+        self._placement = self.scatter(place_ranks(ranks))
+        self._stalls = StallWatch(side, self._placement)
         self.node = self._placement.node
 
     def fail(self, error: BaseException) -> None:
@@ -47,13 +52,24 @@ class MpiWorld:
         assert self._failures
         self._failures.report(error)
 
-    def check_failures(self) -> None:
-        """Raise if another rank has failed. A rank that waits calls this now and then."""
+    def meet(self, meanwhile: Callable[[], None]) -> None:
+        """Wait for ranks that have long work of their own, and call `meanwhile` now and then."""
+        self._wait([self.comm.Ibarrier()], patient=True, meanwhile=meanwhile)
+
+    def _check_others(self, patient: bool) -> None:
+        """Raise if another rank has failed, and look for one that has stalled."""
         if self._failures:
             self._failures.check(self._placement.watched)
+        if self._stalls:
+            self._stalls.look(patient or watchdog.in_stage())
 
     def close(self) -> None:
         assert self._failures
+        assert self._stalls
+        # A ping that nobody has received could turn up on a later communicator.
+        self._stalls.stop_pinging()
+        self._wait([self._stalls.ping])
+        self._wait([self._failures.comm.Ibarrier()])
         self._failures.comm.Free()
         self.comm.Free()
 
@@ -76,8 +92,10 @@ class MpiWorld:
 
     def broadcast(self, value: T | None) -> T:
         data = _pack(value) if self.rank == 0 else b""
-        (size,) = self.maximum(len(data))
-        buffer = data or bytearray(size)
+        size = np.array([len(data)], np.int64)
+        # Rank 0 may be saving or analysing first.
+        self._wait([self.comm.Iallreduce(MPI.IN_PLACE, size, MPI.MAX)], patient=True)
+        buffer = data or bytearray(size[0])
         self._wait([self.comm.Ibcast(chunk) for chunk in _chunks(buffer)])
         shared: T = value if self.rank == 0 else pickle.loads(buffer)  # type: ignore[assignment]
         return shared
@@ -111,7 +129,12 @@ class MpiWorld:
     def _receive(self, buffer: bytearray, rank: int) -> list[MPI.Request]:
         return [self.comm.Irecv(chunk, rank, _OBJECT) for chunk in _chunks(buffer)]
 
-    def _wait(self, requests: list[MPI.Request]) -> None:
+    def _wait(
+        self,
+        requests: list[MPI.Request],
+        patient: bool = False,
+        meanwhile: Callable[[], None] | None = None,
+    ) -> None:
         start = checked = time.perf_counter()
         while not _all_done(requests):
             now = time.perf_counter()
@@ -119,9 +142,13 @@ class MpiWorld:
                 os.sched_yield()
                 continue
             time.sleep(min((now - start) / 16, _LONGEST_SLEEP))
+            if meanwhile:
+                meanwhile()
             if now - checked > _FAILURE_CHECK_SECONDS:
-                self.check_failures()
+                self._check_others(patient)
                 checked = now
+        if checked > start and self._stalls:
+            self._stalls.wait_ended()
 
 
 def _pack(value: Any) -> bytes:

@@ -30,6 +30,7 @@ from sqens_hpc.parallel.library import load_library
 _HANDSHAKE = 0  # no signal has this number
 _STATUS = b"sqens exit status "
 _PIPE_BYTES = 2**16
+_ANSWER_SECONDS = 3.0  # after which rank 0 may be too busy to pass a stop on, or stalled
 
 
 def own_command() -> list[str]:
@@ -73,12 +74,17 @@ def _supervise(launcher: "subprocess.Popen[bytes]") -> int | None:
     assert launcher.stdout
     assert launcher.stderr
     pipes = [launcher.stdout, launcher.stderr]
-    status, told, unfinished = None, None, b""
+    status, told, unfinished, remind_at = None, None, b"", math.inf
     while pipes:
         if told != (number := _HANDSHAKE if told is None else signals.received()):
             told = number
             with suppress(OSError):
                 launcher.stdin.write(bytes([number]))
+            if number != _HANDSHAKE:
+                remind_at = time.monotonic() + _ANSWER_SECONDS
+        if status is None and time.monotonic() > remind_at:
+            remind_at = math.inf
+            launcher.send_signal(signal.SIGUSR1)  # the one that all launchers pass to every rank
         ended = launcher.poll() is not None
         ready = select.select(pipes, [], [], 0.05)[0]
         if ended and not ready:  # a daemon that the launcher left behind may keep a pipe open
@@ -123,6 +129,11 @@ def follow_parent() -> None:
 def tell_parent(status: int) -> None:
     """On rank 0: send the exit status to the parent."""
     os.write(1, b"%s%d\n" % (_STATUS, status))
+
+
+def log_line(text: str) -> None:
+    """From any rank, though only rank 0 has a `sys.stderr`."""
+    _log(f"{time.strftime('%F %T')}  {text}\n".encode(errors="backslashreplace"))
 
 
 def report_fatal(cause: str) -> None:

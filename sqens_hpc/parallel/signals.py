@@ -1,10 +1,11 @@
 """Signals as requests to save and stop. The sampling loop polls for them."""
 
+import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import FrameType
 
 STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
@@ -14,6 +15,7 @@ _DUPLICATE_SECONDS = 1.0  # one Ctrl-C may come twice: from the terminal, and pa
 
 _received: dict[int, float] = {}  # when each signal first arrived
 _listening = False  # within a block of `listening`
+_fatal: list[int] = []  # those signals that would end the process outside that block
 
 
 def listen() -> None:
@@ -45,10 +47,12 @@ def listening() -> Iterator[None]:
         if number not in _FORWARDED or handler != signal.SIG_IGN:
             signal.signal(number, _handle)
     _listening = True
+    _fatal[:] = [number for number in _FORWARDED if handlers[number] == signal.SIG_DFL]
     try:
         yield
     finally:
         _listening = False
+        _fatal.clear()
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         pending = _received.copy()
@@ -56,6 +60,40 @@ def listening() -> Iterator[None]:
         for came in pending:
             if came in _FORWARDED:
                 signal.raise_signal(came)
+
+
+@contextmanager
+def undeferred() -> Iterator[None]:
+    """While there is nothing to save, a TERM or HUP that would end the caller does so at once."""
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.signal(number, signal.SIG_DFL) for number in _fatal if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def overheard() -> Iterator[Callable[[], str | None]]:
+    """Gives a function that names a new stop signal, even while the main thread is in C code."""
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)
+    os.set_blocking(writing, False)
+
+    def arrived() -> str | None:
+        with suppress(BlockingIOError):
+            if (number := os.read(reading, 1)[0]) in STOP_SIGNALS:
+                return signal.Signals(number).name
+        return None
+
+    before = signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
+    try:
+        yield arrived
+    finally:
+        signal.set_wakeup_fd(before)
+        os.close(reading)
+        os.close(writing)
 
 
 def note(number: int) -> None:

@@ -1,7 +1,6 @@
 """Ranks that part into teams for a while, each team to make runs of its own."""
 
 import signal
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple, cast
@@ -16,12 +15,19 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _RELAY = 3  # a tag that `MpiWorld` does not use
-_POLL_SECONDS = 0.02
 
 
 class Membership(NamedTuple):
     ranks: Ranks  # of this rank's team
     relay: Callable[[], None]  # to be called often on each team's first rank
+
+
+_job_ranks: list[int] = []  # their number, while they are parted into teams
+
+
+def has_others(team: World) -> bool:
+    """Whether this is one team among several."""
+    return any(team.size < size for size in _job_ranks)
 
 
 @contextmanager
@@ -49,12 +55,12 @@ def parted(world: World, team: int) -> Iterator[Membership]:
         elif world.rank and requests[0].Test() and stop[0]:
             signals.note(signal.SIGUSR1)
 
-    yield Membership(own, relay)
-    meeting = comm.Ibarrier()
-    while not meeting.Test():
-        relay()
-        world.check_failures()
-        time.sleep(_POLL_SECONDS)
+    _job_ranks.append(world.size)
+    try:
+        yield Membership(own, relay)
+    finally:
+        _job_ranks.pop()
+    world.meet(relay)
     relay(finished=True)
     for request in requests:
         request.Wait()

@@ -21,7 +21,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel import signals
+from sqens_hpc.parallel import signals, watchdog
 from sqens_hpc.storage import disk
 from sqens_hpc.storage.process import Process
 
@@ -54,7 +54,7 @@ class Holder:
 class StoppedWaiting(SqensError):
     """A signal or a time limit came before the lock expired. A job that requeues tries again."""
 
-    exit_status = 75
+    exit_status = watchdog.STOPPED
 
 
 class _Held(Exception):
@@ -95,14 +95,19 @@ def claim(path: str | os.PathLike[str], deadline: float = math.inf) -> Iterator[
     try:
         # This also stops a run that was thought dead from renaming a save that it has begun.
         disk.remove_temporaries(target)
-        yield
+        with watchdog.cleaning_up(lambda: _release(owner_file)):
+            yield
     finally:
         released.set()
         heartbeats.join()
         _owner_files.pop(target, None)
-        with suppress(OSError):
-            owner_file.unlink()
-            owner_file.parent.rmdir()
+        _release(owner_file)
+
+
+def _release(owner_file: Path) -> None:
+    with suppress(OSError):
+        owner_file.unlink()
+        owner_file.parent.rmdir()
 
 
 def confirm(path: str | os.PathLike[str]) -> None:

@@ -32,8 +32,9 @@ def test_own_ranks_finish_and_leave_no_lock(tmp_path, redirection):
 def test_a_model_that_prints_and_warns_does_not_fail_for_a_full_log(tmp_path):
     (tmp_path / "xy.py").write_text((ROOT / "examples/xy.py").read_text() + NOISE)
     run_file = shutil.copy(ROOT / "examples/xy.toml", tmp_path)
-    run = run_with_log(BROKEN_LOGS["full disk"], run_file, "--time-limit", "0.1s")
-    assert run.returncode == 75
+    short = ["--set", "run.sweeps=10", "--set", "run.warmup=0", "--set", "ensemble.kappa=-1"]
+    run = run_with_log(BROKEN_LOGS["full disk"], run_file, *short)
+    assert run.returncode == 0
     assert (tmp_path / "xy.h5").exists()
 
 

@@ -153,7 +153,9 @@ class LatticeAnalysis:
 
     @cached_property
     def points(self) -> Points:
-        return full_table(self._ensemble, self._psi, self.health.tau, self.health.swap_rate)
+        return full_table(
+            self._ensemble, self._psi, self.health.tau, self.health.swap_rate, self.absolute
+        )
 
     @cached_property
     def histograms(self) -> tuple[Histogram, ...]:
@@ -172,15 +174,15 @@ class LatticeAnalysis:
 
     @cached_property
     def curve(self) -> Curve:
-        return smoothing.smooth_curve(self._arcs, len(self._psi), self.variable)
+        return smoothing.smooth_curve(self._arcs, len(self._psi), self.variable, self.absolute)
 
     @cached_property
     def legendre(self) -> Legendre:
         eta, kappa, u = self.eta, self.ladder.kappa, self.curve.u
         sigma = smoothing.curve_sigma(self._arcs, len(self._psi))
         return Legendre(
-            entropy=jackknife(entropy_from_psi(eta, kappa, self._psi, u)),
-            psi=jackknife(psi_from_entropy(eta, u, sigma, kappa)),
+            entropy=jackknife(entropy_from_psi(eta, kappa, self._psi, u)).anchored(self.absolute),
+            psi=jackknife(psi_from_entropy(eta, u, sigma, kappa)).anchored(self.absolute),
         )
 
     @cached_property
@@ -267,7 +269,10 @@ class LatticeAnalysis:
     @cached_property
     def _ensemble(self) -> EnsembleMoments:
         moments = resampled_moments(self.ladder, self.streams, self._binning)
-        return EnsembleMoments(self.eta, self.ladder.kappa, self.sites, moments, self.variable)
+        spacing = self.model.energy_grain / self.sites
+        return EnsembleMoments(
+            self.eta, self.ladder.kappa, self.sites, moments, self.variable, spacing
+        )
 
     @cached_property
     def _bins(self) -> list[EnergyBins]:

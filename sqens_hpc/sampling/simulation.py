@@ -13,7 +13,7 @@ from sqens_hpc.models.built_in.ising import Ising
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.parallel.world import SingleRank, World, on_rank_zero, share
 from sqens_hpc.sampling import loop, rows
-from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.building import agreed_model
 from sqens_hpc.sampling.exchange import Rounds
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.origin import read_origin
@@ -45,7 +45,7 @@ class Simulation:
         judge: Judge | None = None,
     ) -> None:
         self._settings, self._world, self._judge = settings, world, judge
-        self._model = build_model(settings.model)
+        self._model, self._fingerprint = agreed_model(settings, world, saved)
         self._squeezing = choose_squeezing(settings, self._model)
         self._choice = choose_kernel(self._model, settings.run.kernel == "reference")
         round_sweeps = settings.run.swap_every or _round_sweeps(self._model, self._choice)
@@ -106,6 +106,7 @@ class Simulation:
         self._state = replace(
             state,
             kernel=self._choice.name,
+            model=replace(state.model, fingerprint=self._fingerprint),
             streams=rows.take(state.streams, np.arange(0)),
             replicas=rows.take(state.replicas, np.arange(0)),
         )

@@ -121,7 +121,11 @@ def targeted_errors(state: State, caloric: Caloric) -> tuple[str, Array]:
     variable = state.model.variable
     if state.ladder.eta.expression("u", "u") == 0.0:
         return f"{variable.symbol}_err", caloric.u.error
-    return f"{variable.conjugate}_err", variable.coupling_per_beta * caloric.beta.error
+    # Where beta is withheld, the error of eta'(u) still tells when the run may end.
+    curvature = state.ladder.eta.derivative(caloric.kappa, caloric.u.value, 2)
+    withheld = np.isnan(caloric.beta.value)
+    error = np.where(withheld, np.abs(curvature) * caloric.u.error, caloric.beta.error)
+    return f"{variable.conjugate}_err", variable.coupling_per_beta * error
 
 
 def imprecise(result: Result, caloric: Caloric) -> Finding | None:

@@ -17,6 +17,7 @@ from sqens_hpc.analysis.thermodynamics.conversion import Converter
 from sqens_hpc.arrays import Array
 
 _VALLEY_WIDTH = 1 / 16  # of the distance between the phases: the density is averaged over this
+_VALLEY_DEPTH = 20.0  # in log g; what lies higher above its bottom is no part of it
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,9 @@ class TwoPhases:
         width = _VALLEY_WIDTH * jump[0]
         window = -((x / width) ** 2) / 2 - math.log(math.sqrt(2 * math.pi) * width)
         window += sites * (beta - self.beta) * x  # or a steep tilt would pull it onto a peak
+        # Peaks far above the valley would shine through even the window's tails, so they are cut.
+        level = np.log(section.weights[0]) + section.log_scale - sites * self.beta * x
+        window -= np.maximum(level - (level.max() - self.barrier + _VALLEY_DEPTH), 0)
 
         def phase(k: int) -> Phase:
             mean = float(means[k][0])

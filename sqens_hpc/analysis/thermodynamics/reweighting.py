@@ -105,7 +105,9 @@ def density_of_states(model: ModelFacts, reweighting: Reweighting) -> DensityOfS
     table = np.concatenate([np.empty((5, 0)), *parts], axis=1)
     _, distinct = np.unique(table[3], return_index=True)
     energy, log_g, error, start, end = table[:, distinct]
-    return DensityOfStates(energy, Estimate(log_g, error), start, end)
+    return DensityOfStates(
+        energy, Estimate(log_g, error).anchored(reweighting.absolute), start, end
+    )
 
 
 def _section(

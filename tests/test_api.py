@@ -87,6 +87,6 @@ def test_the_notebook_runs_and_shows_its_results(tmp_path):
     notebook.cells[1].source += "\nSWEEPS = 3e4"
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert re.search(r"Transition at L = \d+: T = 0\.70\S+, beta = 1\.41", shown[0]["text/html"])
+    assert re.search(r"Loop at L = \d+: T = 0\.70\S+, beta = 1\.41", shown[0]["text/html"])
     assert sum("image/png" in data for data in shown) == 3
     assert any("Extrapolated to infinite size" in data["text/plain"] for data in shown)

@@ -121,7 +121,7 @@ def test_the_page_on_squeezing_a_term(tmp_path):
         blocks("terms", "toml")[0] + "[run]\nsweeps = 3e4\nseed = 1\n"
     )
     printed = shell(commands_of("terms"), tmp_path)
-    assert re.search(r"Transition at L = 16: T = 0.5, Delta = 1\.9(89|90)", printed)
+    assert re.search(r"Loop at L = 16: T = 0.5, Delta = 1\.9(89|90)", printed)
     assert re.search(r"^occupation +0\.07\d+\(\d+\) +0\.95.* -0\.12", printed, re.M)
     assert (tmp_path / "blume.png").read_bytes().startswith(PNG)
 

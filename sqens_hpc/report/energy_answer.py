@@ -24,6 +24,12 @@ def facts(found: Transition) -> list[Fact]:
     return [Fact("T", estimate(found.temperature), "temperature, 1 / beta"), *listed]
 
 
+def counted_phases(analysis: LatticeAnalysis) -> str:
+    """The stated ratio of phases, which need not be whole."""
+    ratio = analysis.result.settings.phases or 1
+    return f"{plain(ratio)} phase{'' if ratio == 1 else 's'}"
+
+
 def remarks(analysis: LatticeAnalysis) -> Iterator[str]:
     if found := analysis.transition:
         yield f"beta(u) bends back, by {found.significance:.1f} standard errors of the barrier."
@@ -33,7 +39,7 @@ def remarks(analysis: LatticeAnalysis) -> Iterator[str]:
                 "beta is where the phases have equal weights."
             )
         else:
-            yield "The transition follows from the equal-area rule."
+            yield "The values follow from the equal-area rule."
             if math.isfinite(found.mean_latent_heat.error):
                 yield f"The phases' mean energies differ by {estimate(found.mean_latent_heat)}."
         if math.isfinite(found.spinodal_low.value + found.spinodal_high.value):
@@ -41,9 +47,9 @@ def remarks(analysis: LatticeAnalysis) -> Iterator[str]:
             yield f"c is negative between u = {low} and {high}."
         if math.isfinite(found.beta_infinite.error):
             yield (
-                f"With {plain(analysis.result.settings.phases or 1)} phases below the jump for "
-                "each above it, their weights put the infinite lattice's transition at "
-                f"beta = {estimate(found.beta_infinite)}."
+                f"If the transition is of first order, with {counted_phases(analysis)} below the "
+                "jump for each above it, their weights put beta at "
+                f"{estimate(found.beta_infinite)} for large L."
             )
     if peak := analysis.heat_peak:
         where = f"T = {estimate(1 / peak.beta)}, beta = {estimate(peak.beta)}"

@@ -28,6 +28,11 @@ CALORIC = (
     *("kappa", "temperature", "u", "beta", "c", "n_var"),
     *("u_peak", "beta_peak", "tau", "swap_rate"),
 )
+_ONE_SIZE = (
+    "These values belong to this L. A finite lattice can also have a loop at or near a continuous "
+    "transition. Only a barrier that grows as the interface's area shows a first-order one: give "
+    "three or more sizes to sqens scale, or let sqens scan run them."
+)
 
 
 class LatticePresentation(Presentation[LatticeAnalysis]):
@@ -78,9 +83,10 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
         words = energy_answer if analysis.variable.is_energy else term_answer
         remarks = [*words.remarks(analysis), *_last_remarks(analysis)]
         if found := analysis.transition:
-            heading = f"Transition at L = {analysis.model.lattice.size_text}"
+            heading = f"Loop at L = {analysis.model.lattice.size_text}"
             return Answer(heading, words.facts(found), remarks)
-        heading = f"No transition ({analysis.verdict.code})"
+        code = analysis.verdict.code
+        heading = f"{'No transition' if code == 'none-seen' else 'Cannot tell'} ({code})"
         return Answer(heading, (), [sentence(analysis.verdict.message), *remarks])
 
     def health(self) -> list[Fact]:
@@ -151,4 +157,4 @@ def _last_remarks(analysis: LatticeAnalysis) -> Iterator[str]:
             f"vectors, with S/N = {order.share:.2f}."
         )
     if analysis.transition:
-        yield "All of these depend on L; sqens scale extrapolates several sizes."
+        yield _ONE_SIZE

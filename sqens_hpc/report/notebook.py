@@ -29,6 +29,8 @@ class Displayed:
         answer = shown.answer()
         values = ", ".join(f"{fact.name} = {fact.value}" for fact in answer.facts[2:])
         parts = [f"<b>{escape(answer.headline)}</b><br>{escape(values or answer.remarks[0])}"]
+        if answer.facts and answer.remarks:
+            parts.append(escape(" ".join(answer.remarks)))
         parts += [
             f"<b>Warning ({w.code}):</b> {escape(w.message)}".replace("\n", "<br>")
             for w in shown.analysis.warnings

@@ -4,12 +4,8 @@ import math
 from collections.abc import Iterator
 
 from sqens_hpc.analysis import LatticeAnalysis, Transition
-from sqens_hpc.report.notation import plain
+from sqens_hpc.report.energy_answer import counted_phases
 from sqens_hpc.report.summary import Fact, estimate
-
-# At the critical point of the square Ising model, the two peaks of P(m) lie about 3 above its
-# valley in log P, at any size. In three dimensions they lie less than 1 above it.
-_CRITICAL_BARRIER = 3.5
 
 
 def facts(found: Transition) -> list[Fact]:
@@ -25,7 +21,7 @@ def facts(found: Transition) -> list[Fact]:
     conjugate = found.beta.scaled(variable.conjugate_per_beta)
     return [
         Fact("T", estimate(found.temperature), "temperature, which is fixed"),
-        Fact(variable.conjugate, estimate(conjugate), "where the two phases coexist"),
+        Fact(variable.conjugate, estimate(conjugate), "where the two phases coexist at this L"),
         Fact(f"{kind}_low", low, f"{kind} of the {variable.noun} per site in one phase"),
         Fact(f"{kind}_high", high, "the same in the other phase"),
         Fact(f"{kind}_jump", jump, f"{kind}_high - {kind}_low"),
@@ -48,7 +44,7 @@ def remarks(analysis: LatticeAnalysis) -> Iterator[str]:
                 f"so {conjugate} is where the phases have equal weights."
             )
         else:
-            yield "The transition follows from the equal-area rule."
+            yield "The values follow from the equal-area rule."
             if math.isfinite(found.mean_latent_heat.error):
                 low, high = estimate(found.u_low), estimate(found.u_high)
                 yield f"The two peaks of P({x}) lie at {x} = {low} and {high}."
@@ -57,16 +53,12 @@ def remarks(analysis: LatticeAnalysis) -> Iterator[str]:
             yield f"The susceptibility is negative between the spinodals, {x} = {low} and {high}."
         if math.isfinite(found.beta_infinite.error):
             limit = estimate(found.beta_infinite.scaled(variable.conjugate_per_beta))
+            phases = counted_phases(analysis)
             yield (
-                f"With {plain(analysis.result.settings.phases or 1)} phases below the jump for "
-                f"each above it, their weights put the infinite lattice's {conjugate} at {limit}."
+                f"If the transition is of first order, with {phases} below the jump for each "
+                f"above it, their weights put {conjugate} at {limit} for large L."
             )
     if peak := analysis.heat_peak:
         where = estimate(peak.beta.scaled(variable.conjugate_per_beta))
         chi = f"The canonical chi = N var({x})/T"
         yield f"{chi} peaks at {estimate(peak.c)}, at {conjugate} = {where}."
-    if found and found.barrier.value < _CRITICAL_BARRIER:
-        yield (
-            "A finite lattice also has so low a barrier at a critical point, and just above one. "
-            "Only its growth with L shows a first-order transition."
-        )

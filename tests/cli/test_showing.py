@@ -71,7 +71,7 @@ def test_the_table_fits_the_terminal_and_follows_the_transition(sqens):
     assert max(map(len, out.splitlines())) <= 80
     assert set(CALORIC) - set(out.split()) == {"temperature"}  # that of a canonical ladder
     assert all(summary.estimate(analysis.points.u[k]) in out for k in range(24))
-    assert summary.estimate(analysis.transition.beta) in out.partition("Transition at L = 32")[2]
+    assert summary.estimate(analysis.transition.beta) in out.partition("Loop at L = 32")[2]
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_under_a_name_that_was_not_given_only_our_own_file_is_replaced(sqens, fo
 
 def test_no_transition_comes_with_its_reason(sqens):
     words = " ".join(sqens("analyze small.h5").out.split())
-    assert f"No transition ({found().verdict.code}): {found().verdict.message}" in words
+    assert f"Cannot tell ({found().verdict.code}): {found().verdict.message}" in words
 
 
 def test_a_run_in_its_warm_up_is_no_error_and_warns_on_standard_error(sqens):

@@ -50,7 +50,7 @@ def test_people_read_m_and_h(sqens, tmp_path, monkeypatch):
     tables = ("transition", "curve", "canonical", "canonical_order", "order", "dos", "histograms")
     printed = [sqens(f"analyze field.h5 --table {name}").out for name in tables]
     printed += sqens("analyze field.h5")
-    assert "Transition at L = 6: T = 2, h = " in printed[-2]
+    assert "Loop at L = 6: T = 2, h = " in printed[-2]
     report_only(monkeypatch, TERM.panels, "caloric")
     sqens("report field.h5")
     page = re.sub(

@@ -56,7 +56,7 @@ def close_up(axes: Axes, subject: Subject) -> None:
         _answer(axes, subject, analysis.transition)
     else:
         verdict = analysis.verdict.code.replace("-", " ")
-        marks.note(axes, f"flattest part\ntransition: {verdict}", x=_note_place(subject))
+        marks.note(axes, f"flattest part\nloop: {verdict}", x=_note_place(subject))
 
 
 def stability(axes: Axes, subject: Subject) -> None:
@@ -160,7 +160,8 @@ def _equal_areas(axes: Axes, one: Layer, found: Transition, colour: str) -> None
 
 def _answer(axes: Axes, subject: Subject, found: Transition) -> None:
     where = summary.estimate(subject.layers[0].conjugate(found.beta))
-    words = f"{found.rule.replace('-', ' ')}s at {subject.labels.conjugate} = {where}\n"
+    words = f"loop at $L$ = {subject.layers[0].analysis.model.lattice.size_text}\n"
+    words += f"{found.rule.replace('-', ' ')}s at {subject.labels.conjugate} = {where}\n"
     words += "latent heat " if found.variable.is_energy else "jump "
     words += summary.estimate(found.latent_heat)
     marks.note(axes, words.replace("= -", "= \N{MINUS SIGN}"), x=_note_place(subject))

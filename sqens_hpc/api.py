@@ -65,6 +65,7 @@ def run(
     as it stands. TERM and HUP save it too, and then do what they would have done without the run.
     """
     from sqens_hpc import runner
+    from sqens_hpc.parallel import watchdog
 
     text = ""
     if not isinstance(settings, AnySettings):
@@ -77,15 +78,16 @@ def run(
             if given:
                 advice = "nothing is saved, so name a result file"
                 warnings.warn(f"{name} has no effect without an output; {advice}", stacklevel=2)
-    return runner.run(
-        settings,
-        None if output is None else expand_home(output),
-        comm=comm,
-        time_limit=limit,
-        save_every=interval,
-        overwrite=overwrite,
-        run_file=text,
-    ).result
+    with watchdog.time_limit(limit):
+        return runner.run(
+            settings,
+            None if output is None else expand_home(output),
+            comm=comm,
+            time_limit=limit,
+            save_every=interval,
+            overwrite=overwrite,
+            run_file=text,
+        ).result
 
 
 def load(path: PathLike) -> AnyResult:

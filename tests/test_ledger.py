@@ -49,8 +49,10 @@ def test_a_study_runs_until_this_code_has_passed_it(tmp_path):
     [("tests/deep.py", True), ("tests/test_b.py", False), ("docs/index.md", False)],
 )
 def test_a_studys_code_is_what_it_depends_on(edited, matters, tmp_path):
-    imports = {"tests/test_a.py": "near", "tests/near.py": "deep"}
-    files = {name: f"from tests.{module} import x" for name, module in imports.items()}
+    files = {
+        "tests/test_a.py": "from tests.near import x",
+        "tests/near.py": "from tests import deep",
+    }
     write(tmp_path / "before", files | {"tests/deep.py": ""})
     write(tmp_path / "after", files | {"tests/deep.py": ""} | {edited: "x = 1"})
     before, after = (code_of(tmp_path / name, "tests/test_a.py") for name in ("before", "after"))

@@ -110,6 +110,9 @@ def analyze(
     print(output, end="", flush=True)
     warnings = (*shown.analysis.warnings, *(chosen.warnings if chosen else ()))
     say(text.warning_lines(warnings), end="")
+    if as_csv and chosen:  # a CSV has no room for them
+        for note in chosen.table.notes():
+            say(f"note: {note.message} [{note.code}]")
 
 
 def list_tables() -> list[tuple[str, str]]:

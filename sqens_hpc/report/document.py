@@ -16,6 +16,7 @@ def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> 
     analysis, result = shown.analysis, shown.analysis.result
     listed = [chosen] if chosen else [shown.select(name) for name in shown.tables]
     warnings = (*analysis.warnings, *(chosen.warnings if chosen else ()))
+    notes = {one.name: [asdict(note) for note in one.table.notes()] for one in listed}
     return dump(
         {
             "sites": analysis.sites,
@@ -25,6 +26,7 @@ def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> 
             "settings": result.settings.model_dump(mode="json", by_alias=True),
             "eta": analysis.eta.formula,
             "warnings": [asdict(warning) for warning in warnings],
+            "notes": {table: found for table, found in notes.items() if found},
             **shown.json_keys(),
             **{one.name: one.table.records() for one in listed if one.name != "transition"},
         }

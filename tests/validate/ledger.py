@@ -4,10 +4,10 @@ A record names its code by a digest of the package, the examples, the exact valu
 versions, and the study's own file with the helpers that it imports.
 """
 
+import ast
 import functools
 import hashlib
 import json
-import re
 from importlib.metadata import version
 
 import pytest
@@ -25,15 +25,22 @@ def pytest_configure(config):
     config.pluginmanager.register(Ledger(config))
 
 
+def imported_by(path):
+    """The modules of the tests that a file may import: `from a import b` can mean a, or a.b."""
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("tests"):
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def with_its_helpers(root, name):
     """A file of the tests, and all in the tests that it imports, directly or not."""
     found, pending = set(), [name]
     while pending:
         name = pending.pop()
-        if name not in found:
+        if name not in found and (root / name).is_file():
             found.add(name)
-            modules = re.findall(r"from (tests\.[\w.]+) import", (root / name).read_text())
-            pending += [module.replace(".", "/") + ".py" for module in modules]
+            pending += [module.replace(".", "/") + ".py" for module in imported_by(root / name)]
     return found
 
 

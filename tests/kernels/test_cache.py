@@ -1,13 +1,15 @@
 """The kernel cache never stops a run, and never gives stale code.
 
-Each start is a process of its own, which compiles one small function in a copy of the package.
+Each `start` is a process of its own, which compiles one small function in a copy of the package.
 """
 
 import shutil
 import sys
 
+import numba
 import pytest
 
+from sqens_hpc.kernels.compiling import cache
 from tests.commands import ROOT, execute
 
 PROBE = """
@@ -72,6 +74,62 @@ def test_a_disk_that_fills_up_stops_nothing_and_is_left_clean(start, tmp_path):
     assert files_in(tmp_path / "home") + files_in(tmp_path / "temporary") == []
 
 
-def test_the_temporary_folder_takes_over_from_a_home_that_refuses_a_write(start):
-    refuse = "shutil.rmtree('home', ignore_errors=True); open('home', 'w').close()"
-    assert [start(refuse), start("os.remove('home')")] == ["compiled", "loaded"]
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A cache that holds the code b"old"."""
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "home"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "temporary"))
+    cache.kept_bytes("source", lambda: b"old")
+    assert loaded() == b"old"
+    return cache.cache_folder()
+
+
+def loaded():
+    return cache.kept_bytes("source", lambda: b"new")
+
+
+def make_link(path):
+    path.symlink_to(path.rename(path.with_name("moved")))
+
+
+@pytest.mark.parametrize("level", ["file", "folder", "parent"])
+@pytest.mark.parametrize("opening", [0o770, 0o707, 0o1777, "link"])
+def test_nothing_is_loaded_from_a_link_or_from_where_others_may_write(
+    folder, tmp_path, level, opening
+):
+    (file,) = folder.glob("generated-*")
+    path = {"file": file, "folder": folder, "parent": folder.parent}[level]
+    if opening == "link":
+        make_link(path)
+    else:
+        path.chmod(opening)
+    assert loaded() == b"new"
+    assert cache.cache_folder() == (folder if level == "file" else None)
+    assert files_in(tmp_path / "temporary") == []
+
+
+def test_nothing_is_loaded_from_the_folder_of_another_user(folder, monkeypatch):
+    monkeypatch.setattr("os.geteuid", lambda: folder.stat().st_uid + 1)
+    assert (loaded(), cache.cache_folder()) == (b"new", None)
+
+
+def test_the_folder_that_the_user_names_may_be_a_link_to_a_shared_one(folder, tmp_path):
+    (tmp_path / "home").chmod(0o1777)
+    make_link(tmp_path / "home")
+    assert (loaded(), cache.cache_folder()) == (b"old", folder)
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "code"),
+    [
+        ("ENABLE_AVX", 0, b"new"),
+        ("CPU_FEATURES", "", b"new"),
+        ("LOOP_VECTORIZE", 0, b"new"),
+        ("NUMBA_DEFAULT_NUM_THREADS", 999, b"old"),
+    ],
+)
+def test_code_is_kept_apart_by_the_options_that_change_it(folder, monkeypatch, option, value, code):
+    monkeypatch.setattr(numba.config, option, value)
+    monkeypatch.setattr(cache, "_platform", cache._platform.__wrapped__)
+    assert loaded() == code

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.kernels.codegen.code import Code
-from sqens_hpc.kernels.compiling.cache import kept_bytes
+from sqens_hpc.kernels.compiling.cache import kept_bytes, target_cpu
 from sqens_hpc.kernels.simd.vectors import aligned_zeros
 
 _CACHE_LINE = 64
@@ -40,25 +39,16 @@ class Data:
         return memory.view(np.uint64)
 
 
-def _cpu() -> tuple[str, str]:
-    """The name and the features of the CPU that Numba compiles for."""
-    features = numba.config.CPU_FEATURES
-    return (
-        numba.config.CPU_NAME or llvm.get_host_cpu_name(),
-        llvm.get_host_cpu_features().flatten() if features is None else features,
-    )
-
-
 @functools.cache
 def register_words() -> int:
     """64-bit words that generated code handles at once. No result depends on it."""
-    return 8 if "+avx512f" in _cpu()[1].split(",") else 4
+    return 8 if "+avx512f" in target_cpu()[1].split(",") else 4
 
 
 @functools.cache
 def counts_bits_in_vectors() -> bool:
     """Whether one instruction counts the bits of each lane. No result depends on it."""
-    return "+avx512vpopcntdq" in _cpu()[1].split(",")
+    return "+avx512vpopcntdq" in target_cpu()[1].split(",")
 
 
 def compile_functions(functions: Sequence[Code]) -> NDArray[np.int64]:
@@ -74,7 +64,7 @@ def compile_functions(functions: Sequence[Code]) -> NDArray[np.int64]:
 def _target() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    name, features = _cpu()
+    name, features = target_cpu()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(name, features, opt=2, jit=True)
 

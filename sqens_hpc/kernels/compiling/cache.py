@@ -3,107 +3,120 @@
 Numba's own cache raises on a damaged file or a full disk. It also writes its index before the code,
 so a failed write can leave the index pointing at other code. Here each compiled function is one
 file, which is named by all that its code depends on and begins with a checksum.
+
+What is loaded here is run, so the folder must be private: the user's own, closed to others' writes,
+and no link. Files are reached through the folder's descriptor, so that nobody can swap the folder
+once it has been checked.
 """
 
 import functools
 import hashlib
 import os
 import pickle
+import secrets
+import stat
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
+from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from sqens_hpc.kernels.compiling.sources import source_digest
+# Numba tells functions of one name apart by a number, which each process counts from 1. Code that
+# two processes compiled could then share a symbol, and whichever was loaded first would serve both.
+FunctionIdentity._unique_ids = iter(functools.partial(secrets.randbits, 62), None)
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    """The cache of one function, with the methods that Numba's dispatcher calls."""
+    """The cache of one function, with the methods that Numba's dispatcher calls.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name = f"{function.__module__}.{function.__qualname__}"
-        closure = [cell.cell_contents for cell in function.__closure__ or ()]
-        self._identity = (source_digest([function.__module__]), dumps(closure))
+    `identity` gives all that the code depends on, or None if that is unknown: nothing is then kept.
+    """
+
+    def __init__(self, function: Callable[..., Any], identity: Callable[[], object]) -> None:
+        self._name, self._identity = f"{function.__module__}.{function.__name__}", identity
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        for folder in _folders():
+        if name := self._file_name(signature):
             with suppress(Exception):  # unpickling may raise anything
-                if _is_ours(folder):
-                    kept, code = pickle.loads(_read(folder / self._file_name(signature)))
-                    if kept == signature:
-                        return CompileResult._rebuild(context, *code)
+                kept, code = pickle.loads(_read(name))
+                if kept == signature:
+                    return CompileResult._rebuild(context, *code)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
+        if compiled.library.has_dynamic_globals or compiled.lifted:  # it is tied to this process
             return
-        _keep(self._file_name(signature), dumps((signature, compiled._reduce())))
+        if name := self._file_name(signature):
+            with suppress(Exception):  # and so may pickling
+                _write(name, dumps((signature, compiled._reduce())))
 
-    def _file_name(self, signature: Any) -> str:
-        return f"{self._name}-{_digest(self._identity, [str(kind) for kind in signature])}"
+    def _file_name(self, signature: Any) -> str | None:
+        identity = self._identity()
+        return None if identity is None else f"{self._name}-{_digest(identity, str(signature))}"
 
 
 def kept_bytes(source: str, make: Callable[[], bytes]) -> bytes:
     """What `make` gives, which depends on nothing but this source and the platform."""
     name = f"generated-{hashlib.sha256(source.encode()).hexdigest()[:32]}"
-    for folder in _folders():
-        with suppress(OSError, ValueError):
-            if _is_ours(folder):
-                return _read(folder / name)
-    _keep(name, data := make())
+    with suppress(OSError, ValueError):
+        return _read(name)
+    data = make()
+    with suppress(OSError):
+        _write(name, data)
     return data
 
 
-def _keep(name: str, data: bytes) -> None:
-    for folder in _folders():
-        with suppress(OSError):
-            _create(folder)
-            _write(folder / name, data)
-            return
-
-
 def cache_folder() -> Path | None:
-    """The folder that newly compiled code would go to, if any has room."""
-    for folder in _folders():
-        with suppress(OSError):
-            _create(folder)
-            with tempfile.TemporaryFile(dir=folder) as trial:
-                trial.write(b"\0")
-            return folder
+    """The folder that newly compiled code would go to, if it is private and has room."""
+    with suppress(OSError):
+        _write("trial", b"")
+        return _folder()
     return None
 
 
-def _folders() -> Iterator[Path]:
-    """The user's cache folder, and then the temporary one."""
+def target_cpu() -> tuple[str, str]:
+    """The name and the features of the CPU that Numba compiles for."""
+    features = numba.config.CPU_FEATURES
+    return (
+        numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
+        get_host_cpu_features() if features is None else features,
+    )
+
+
+def _folder() -> Path:
     chosen = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    with suppress(RuntimeError):  # the user has no home
-        yield Path(chosen).expanduser() / "sqens-hpc" / _platform()
-    with suppress(OSError):  # no temporary folder can be written
-        yield Path(tempfile.gettempdir(), f"sqens-hpc-{os.getuid()}", _platform())
+    try:
+        return Path(chosen).expanduser() / "sqens-hpc" / _platform()
+    except RuntimeError as error:
+        raise FileNotFoundError("the user has no home") from error
 
 
 @functools.cache
 def _platform() -> str:
     """A name for the compiler, its options and the CPU. Unlike nodes may share one home."""
-    config, llvm = numba.config, llvmlite.binding
+    options = {
+        name: value
+        for name, value in vars(numba.config).items()
+        if name.isupper() and isinstance(value, int | str)
+        if "THREAD" not in name and "CACHE" not in name  # these change no code
+    }
     return _digest(
         (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__),
-        (config.BOUNDSCHECK, int(config.OPT)),
-        llvm.get_process_triple(),
-        config.CPU_NAME or llvm.get_host_cpu_name(),
-        config.CPU_FEATURES or llvm.get_host_cpu_features().flatten(),
+        sorted(options.items()),
+        llvmlite.binding.get_process_triple(),
+        target_cpu(),
     )
 
 
@@ -111,31 +124,56 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def _is_ours(folder: Path) -> bool:
-    """What is loaded from the folder is run, so nobody else may own it or its parent."""
-    return folder.parent.stat().st_uid == folder.stat().st_uid == os.getuid()
+@contextmanager
+def _private(name: str | Path, flags: int, within: int | None) -> Iterator[int]:
+    """The descriptor of a file or a folder that is no link, and that only the user can change."""
+    descriptor = os.open(name, flags | os.O_NOFOLLOW, 0o600, dir_fd=within)
+    try:
+        status = os.fstat(descriptor)
+        if status.st_uid != os.geteuid() or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+            raise PermissionError(f"others may write to {name}")
+        yield descriptor
+    finally:
+        os.close(descriptor)
 
 
-def _create(folder: Path) -> None:
-    for level in (folder.parent, folder):
-        level.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if level.stat().st_uid != os.getuid():
-            raise PermissionError(f"{level} belongs to another user")
+@contextmanager
+def _open_folder() -> Iterator[int]:
+    """Both of our levels must be private. The folder that holds them may be a link, or shared."""
+    folder, descriptor = _folder(), None
+    folder.parent.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:
+        for level in (str(folder.parent), folder.name):
+            with suppress(FileExistsError):
+                os.mkdir(level, 0o700, dir_fd=descriptor)
+            descriptor = stack.enter_context(_private(level, os.O_DIRECTORY, descriptor))
+        assert descriptor is not None
+        yield descriptor
 
 
-def _read(path: Path) -> bytes:
-    content = path.read_bytes()
+def _read(name: str) -> bytes:
+    with (
+        _open_folder() as folder,
+        _private(name, os.O_RDONLY, folder) as descriptor,
+        os.fdopen(descriptor, "rb", closefd=False) as stream,
+    ):
+        content = stream.read()
     checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
     if hashlib.sha256(data).digest() != checksum:
-        raise ValueError(f"{path} is damaged")
+        raise ValueError(f"{name} is damaged")
     return data
 
 
-def _write(path: Path, data: bytes) -> None:
-    descriptor, name = tempfile.mkstemp(dir=path.parent)
-    try:
-        with os.fdopen(descriptor, "wb") as stream:
-            stream.write(hashlib.sha256(data).digest() + data)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)
+def _write(name: str, data: bytes) -> None:
+    partial = f"partial-{secrets.token_hex(8)}"
+    with _open_folder() as folder:
+        try:
+            with (
+                _private(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, folder) as descriptor,
+                os.fdopen(descriptor, "wb", closefd=False) as stream,
+            ):
+                stream.write(hashlib.sha256(data).digest() + data)
+            os.replace(partial, name, src_dir_fd=folder, dst_dir_fd=folder)
+        finally:
+            with suppress(FileNotFoundError):
+                os.unlink(partial, dir_fd=folder)

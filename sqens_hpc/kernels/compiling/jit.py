@@ -8,9 +8,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 from sqens_hpc.kernels.compiling.cache import KernelCache
+from sqens_hpc.kernels.compiling.sources import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 _INLINED = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
@@ -39,5 +41,7 @@ def allocating(function: F) -> F:
 def cached(function: F) -> F:
     """Compile a function that Python calls, and keep its code on disk."""
     kernel = numba.njit(error_model="numpy", _nrt=False)(function)
-    kernel._cache = KernelCache(function)
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    identity = (function.__qualname__, source_digest([function.__module__]), dumps(closure))
+    kernel._cache = KernelCache(function, lambda: identity)
     return cast(F, kernel)

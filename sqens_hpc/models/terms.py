@@ -19,7 +19,11 @@ from sqens_hpc.lattices.lattice import Group, Lattice
 from sqens_hpc.lattices.waves import Wave, tiled
 from sqens_hpc.models.spins import Discrete, SpinSpace, UnitVectors
 
-_FINEST_BITS = 24  # below the largest value, to which a table is rounded
+_USUAL_BITS = 24  # below the largest value, to which a table is rounded
+_FINER_BITS = range(28, 53, 4)  # for a table that the usual bits would distort
+_DISTORTION = 2.0**-15  # relative; the usual bits stay below it for a clock of up to 100 states
+_FINER_DISTORTION = 2.0**-20
+_NOISE = 2.0**-46  # of the largest value: what the formula's own arithmetic may get wrong
 _MOST_LEVELS = 1024  # of a table whose values count as evenly spaced
 _TRIAL_GROUPS = 4096  # of random unit vectors, on which a formula is tried
 _SLAB = 2**16  # groups that are summed at once
@@ -93,16 +97,49 @@ def table_of(term: Term, spins: Discrete) -> LevelTable:
             f"{term.size} spins of {len(spins.values)} states each have more joint states "
             f"than the limit of {limits.GROUP_STATES:,}"
         )
-    return _table(term._replace(name="", coupling=0.0), spins)
+    return _table(_bare(term), spins)[0]
+
+
+def is_refined(term: Term, spins: SpinSpace) -> bool:
+    """Whether the formula is so steep that its table needs more than the usual bits."""
+    return isinstance(spins, Discrete) and _table(_bare(term), spins)[1]
+
+
+def _bare(term: Term) -> Term:
+    """Without all that its table does not depend on."""
+    return Term("", -1.0 if term.coupling < 0 else 1.0, term.groups[:1], term.formula)
 
 
 @functools.lru_cache(maxsize=64)
-def _table(term: Term, spins: Discrete) -> LevelTable:
+def _table(term: Term, spins: Discrete) -> tuple[LevelTable, bool]:
+    """The formula, rounded so that its sums are whole numbers; and whether that took more bits."""
     expression, states, size = expression_of(term, spins), spins.values, term.size
     axes = np.meshgrid(*[np.array(states, float)] * size, indexing="ij", sparse=True)
-    values = _finite(expression, dict(zip(spin_variables(size, 0), axes, strict=True)))
-    # Rounding hides the last bits of a library's functions, and makes all sums exact.
-    grid = 2.0 ** (math.frexp(max(np.abs(values).max(), 1e-30))[1] - _FINEST_BITS)
+    variables = dict(zip(spin_variables(size, 0), axes, strict=True))
+    values = _finite(expression, variables)
+    table = _usual_table(values)
+    if _is_faithful(table, values, term.coupling, _DISTORTION):
+        return table, False
+    # More bits would show a library's last ones, which differ from CPU to CPU.
+    with np.errstate(all="ignore"):
+        same_everywhere = evaluate(portable(expression), variables)
+    agrees = np.isclose(same_everywhere, values, rtol=1e-9, atol=_NOISE * np.abs(values).max())
+    values = np.where(agrees, same_everywhere, values)
+    for bits in _FINER_BITS:
+        grid = _grid(values, bits)
+        levels = np.rint(values / grid).astype(np.int64)
+        table = LevelTable(levels - levels.min(), grid, grid * float(levels.min()))
+        if _is_faithful(table, values, term.coupling, _FINER_DISTORTION):
+            break
+    return table, True
+
+
+def _grid(values: Array, bits: int) -> float:
+    return math.ldexp(1.0, math.frexp(max(np.abs(values).max(), 1e-30))[1] - bits)
+
+
+def _usual_table(values: Array) -> LevelTable:
+    grid = _grid(values, _USUAL_BITS)
     offset, span = float(values.min()), float(np.ptp(values))
     if span < grid:
         return LevelTable(np.zeros(values.shape, np.int64), 1.0, round(offset / grid) * grid)
@@ -110,6 +147,22 @@ def _table(term: Term, spins: Discrete) -> LevelTable:
     unit = float(np.float32(span / count)) if count else grid
     levels = np.rint((values - offset) / (span / count if count else grid)).astype(np.int64)
     return LevelTable(levels, unit, round(offset / grid) * grid)
+
+
+def _is_faithful(table: LevelTable, values: Array, sign: float, distortion: float) -> bool:
+    """Whether the table keeps each excitation energy of a group, however small, to that share.
+
+    A frustrated group stays in its higher levels, so it must also keep the gap from each level to
+    the next, and the lowest value itself. These count as 1 at the least: a tail that decays to
+    nothing, far above the lowest level, has no weight of its own.
+    """
+    by_energy = np.argsort(sign * values, axis=None)
+    exact, rounded = values.ravel()[by_energy], table.values.ravel()[by_energy]
+    noise = _NOISE * np.abs(values).max()
+    excitations = rounded - rounded[0], exact - exact[0]
+    gaps = np.diff(rounded, prepend=0), np.diff(exact, prepend=0)
+    keeps_excitations = np.allclose(*excitations, rtol=distortion, atol=noise)
+    return keeps_excitations and np.allclose(*gaps, rtol=distortion, atol=distortion)
 
 
 def _even_levels(shares: Array) -> int | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sqens_hpc.kernels.codegen.code import Value, summed
+from sqens_hpc.kernels.codegen.code import BYTES, Value, summed
 from sqens_hpc.kernels.rules.rule import Attempt, Rule, Surroundings
 from sqens_hpc.kernels.simd.arithmetic import log
 from sqens_hpc.lattices.colouring import neighbours, placements
@@ -82,8 +82,10 @@ class DiscreteRule(Rule):
             return self._of_product, 1.0
         if table.bond_if_alike:
             return self._of_delta, table.bond_if_alike
-        offset = self.data.add(table.levels.astype(np.int32))
-        return functools.partial(self._of_table, offset), table.unit
+        largest_change = int(table.levels.max()) * len(term.groups) * term.size
+        kind = "i32" if largest_change < 2**31 else "i64"
+        offset = self.data.add(table.levels.astype(f"i{BYTES[kind]}"))
+        return functools.partial(self._of_table, offset, kind), table.unit
 
     def _of_product(
         self, site: Surroundings, new: Value, groups: list[list[Value | None]]
@@ -103,7 +105,12 @@ class DiscreteRule(Rule):
         return change
 
     def _of_table(
-        self, offset: int, site: Surroundings, new: Value, groups: list[list[Value | None]]
+        self,
+        offset: int,
+        kind: str,
+        site: Surroundings,
+        new: Value,
+        groups: list[list[Value | None]],
     ) -> Value:
         def level(group: list[Value | None], own: Value) -> Value:
             states = (
@@ -111,7 +118,7 @@ class DiscreteRule(Rule):
             )
             index = functools.reduce(lambda index, state: index * self._count + state, states)
             index = site.present.choose(index, 0) if site.present else index
-            return (site.data + offset + index * 4).load("i32")
+            return (site.data + offset + index * BYTES[kind]).load(kind)
 
         old = self._number(site.old[0])
         change: Value = summed(level(group, new) - level(group, old) for group in groups)

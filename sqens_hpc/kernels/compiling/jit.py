@@ -39,8 +39,8 @@ def allocating(function: F) -> F:
 
 
 def cached(function: F) -> F:
-    """Compile a function that Python calls, and keep its code on disk."""
-    kernel = numba.njit(error_model="numpy", _nrt=False)(function)
+    """Compile a function that Python calls, and keep its code on disk. Other threads run on."""
+    kernel = numba.njit(error_model="numpy", _nrt=False, nogil=True)(function)
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
     identity = (function.__qualname__, source_digest([function.__module__]), dumps(closure))
     kernel._cache = KernelCache(function, lambda: identity)

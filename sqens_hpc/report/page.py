@@ -1,6 +1,7 @@
 """The report: one HTML page that holds its own figures and data, and needs no network."""
 
 import base64
+import hashlib
 from collections.abc import Iterator
 from contextlib import suppress
 from importlib.metadata import version
@@ -13,7 +14,7 @@ from sqens_hpc.report.figures.sheets import Panel
 from sqens_hpc.report.figures.subject import NothingToDraw
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.summary import Answer, Fact, sentence
-from sqens_hpc.spec.model_tables import CODE_KEYS
+from sqens_hpc.spec.model_tables import CODE_KEYS, OwnModelSettings
 from sqens_hpc.storage.quantum_records import AnyResult
 
 _LONGEST_LIST = 50
@@ -47,8 +48,7 @@ def render_page(shown: Presentation[Any]) -> str:
         tables=shown.main_tables() | tables,
         points_csv=data_address("text/csv", shown.select("points").table.csv().encode()),
         settings=list(_settings(result)),
-        model_source=getattr(result.settings.model, "source", ""),
-        sibling_sources=getattr(result.settings.model, "sibling_sources", ()),
+        code=list(_code(result)),
         version=version("sqens-hpc"),
     )
 
@@ -69,6 +69,13 @@ def _settings(result: AnyResult) -> Iterator[Fact]:
                 yield Fact(f"{table}.{key}", _setting(value))
     if result.settings.run.seed is None:
         yield Fact("run.seed", str(result.state.seed), "Drawn at the start.")
+
+
+def _code(result: AnyResult) -> Iterator[Fact]:
+    """A report is passed around, so it tells which code ran without showing any."""
+    if isinstance(model := result.settings.model, OwnModelSettings):
+        for name, text in ((model.file or model.name, model.source), *model.sibling_sources):
+            yield Fact(name, hashlib.sha256(text.encode()).hexdigest())
 
 
 def _setting(value: object) -> str:

@@ -37,6 +37,18 @@ def build_model(settings: ModelSettings) -> SpinModel:
     return load_model(settings)
 
 
+def as_loaded(settings: Settings) -> Settings:
+    """The settings that a result keeps: without the text of modules that the model never loaded."""
+    table = settings.model
+    if not (isinstance(table, OwnModelSettings) and table.path):
+        return settings
+    from sqens_hpc.user_models.importing import loaded_siblings
+
+    loaded = loaded_siblings(table.path, table.source, table.sibling_sources)
+    table = table.model_copy(update={"sibling_sources": loaded})
+    return settings.model_copy(update={"model": table})
+
+
 def fingerprint_of(settings: Settings, model: SpinModel) -> Fingerprint:
     """`model` was built from the settings."""
     table, squeezed = settings.model, values.match(settings.ensemble.variable, model.term_names)

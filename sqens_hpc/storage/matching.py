@@ -12,10 +12,13 @@ _LEADING = 2  # columns of `bin_sums` before the observables
 
 
 def common_facts(each: Sequence[ModelFacts]) -> ModelFacts:
-    """Those of the first run, less whatever another run has not measured."""
+    """Those of the first run, less whatever another run has not measured.
+
+    There is always an order parameter, even if it must stay blank.
+    """
     first = each[0]
     names = (name for name in first.order_names if all(name in one.order_names for one in each))
-    facts = replace(first, order_names=tuple(names))
+    facts = replace(first, order_names=tuple(names) or first.order_names)
     if all(_share_a_path(first, one) for one in each):
         return facts
     return replace(facts, wavevectors=first.wavevectors[:0], corners=())
@@ -29,7 +32,8 @@ def _share_a_path(ours: ModelFacts, theirs: ModelFacts) -> bool:
 def matched(state: State, facts: ModelFacts) -> State:
     """The state with the terms and the order parameters of `facts`, in that order."""
     own, streams = state.model, state.streams
-    orders = [own.order_names.index(name) for name in facts.order_names]
+    is_shared = set(facts.order_names) <= set(own.order_names)
+    orders = [own.order_names.index(name) if is_shared else 0 for name in facts.order_names]
     terms = list(range(state.replicas.terms.shape[1]))
     if own.term_names and facts.term_names:  # the oldest files have no names, and no nodes
         terms = [own.term_names.index(name) for name in facts.term_names]
@@ -47,5 +51,8 @@ def matched(state: State, facts: ModelFacts) -> State:
             node_sums=streams.node_sums[..., observables],
             bin_sums=streams.bin_sums[..., columns],
         )
+    if not is_shared:
+        streams.order[:] = streams.node_sums[..., : _MOMENTS * len(orders)] = np.nan
+        streams.bin_sums[..., _LEADING : _LEADING + _MOMENTS * len(orders)] = np.nan
     replicas = replace(state.replicas, terms=state.replicas.terms[:, terms])
     return replace(state, model=facts, streams=streams, replicas=replicas)

@@ -1,36 +1,55 @@
 """What a file of an earlier release lacks, worked out from what it holds."""
 
 from collections.abc import Container
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from sqens_hpc.lattices.paths import separations
 from sqens_hpc.models.declaration import Declaration
+from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.fingerprint import Fingerprint, declared_fingerprint
 from sqens_hpc.schema import Fault
 from sqens_hpc.storage.identity import SUPERSEDED, gives_stored_sums
-from sqens_hpc.storage.records import Result
+from sqens_hpc.storage.records import Result, State
 
 
 def migrated(result: Result, entries: Container[str]) -> Result:
-    """`entries` are the paths that its file has."""
-    facts, ladder = result.state.model, result.state.ladder
-    if "state/model/fingerprint" not in entries:
-        facts = replace(facts, fingerprint=_fingerprint(result))
-    if "state/ladder/eta/lambda" not in entries and ladder.eta.kind == "gaussian":
-        stiffness = float(ladder.eta.derivative(0.0, 0.0, order=2))
-        ladder = replace(ladder, eta=replace(ladder.eta, lambda_=stiffness))
-    return replace(result, state=replace(result.state, model=facts, ladder=ladder))
+    """`entries` are the paths that its file has. A model in Python is never run."""
+    state, table, eta = result.state, result.settings.model, result.state.ladder.eta
+    if "state/model/fingerprint" not in entries and isinstance(table, Declaration):
+        state = _identified(result, table)
+    if "state/ladder/eta/lambda" not in entries and eta.kind == "gaussian":
+        eta = replace(eta, lambda_=float(eta.derivative(0.0, 0.0, order=2)))
+        state = replace(state, ladder=replace(state.ladder, eta=eta))
+    return replace(result, state=state)
 
 
-def _fingerprint(result: Result) -> Fingerprint:
-    """That of today's model, if it gives the stored sums. A model in Python is never run."""
-    table = result.settings.model
-    if not isinstance(table, Declaration):
-        return Fingerprint()
-    try:
-        model = table.declare()
-    except Fault:
-        model = None
-    if model and gives_stored_sums(model, result):
-        return declared_fingerprint(model, result.state.model.variable.term)
-    keys = table.model_dump_json(exclude={"L"})
-    return Fingerprint(parts={SUPERSEDED: keys})
+def _identified(result: Result, table: Declaration) -> State:
+    """It is of today's model if that gives its stored sums."""
+    state, facts = result.state, result.state.model
+    with suppress(Fault):  # this release may refuse the model
+        if gives_stored_sums(model := table.declare(), result):
+            bonded = model.bonded_lattice(facts.variable.term).steps
+            facts = replace(
+                facts,
+                fingerprint=declared_fingerprint(model, facts.variable.term),
+                bonded=np.array(bonded, np.int64).reshape(-1, facts.dim),
+            )
+            return _on_whole_shells(replace(state, model=facts), model)
+    fingerprint = Fingerprint(parts={SUPERSEDED: table.model_dump_json(exclude={"L"})})
+    return replace(state, model=replace(facts, fingerprint=fingerprint))
+
+
+def _on_whole_shells(state: State, model: DeclaredModel) -> State:
+    """A correlation that was measured on shells which rounding had split is left blank."""
+    stored, distances = state.model.distances, separations(model.lattice).distances
+    if stored.shape == distances.shape and np.allclose(stored, distances, rtol=1e-3):
+        return state
+    blank = np.full((*state.streams.samples.shape, len(distances)), np.nan)
+    return replace(
+        state,
+        model=replace(state.model, distances=distances),
+        streams=replace(state.streams, correlation=blank),
+    )

@@ -69,7 +69,8 @@ class ModelFacts:
         if self.vectors is None or self.basis is None or self.extents is None:
             return hypercubic(self.dim, self.size)
         vectors, basis = (tuple(map(tuple, rows.tolist())) for rows in (self.vectors, self.basis))
-        return Lattice(vectors, basis, tuple(self.extents.tolist()))
+        bonded = None if self.bonded is None else tuple(map(tuple, self.bonded.tolist()))
+        return Lattice(vectors, basis, tuple(self.extents.tolist()), bonded)
 
     @property
     def spin_space(self) -> SpinSpace | None:

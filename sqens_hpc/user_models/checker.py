@@ -1,8 +1,9 @@
 """Try a model before it runs: each method, and above all its changes against its full energy."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,13 +11,18 @@ import numba
 import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.errors import InputError
 from sqens_hpc.kernels.annealing import anneal
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.user_models import symmetry
+from sqens_hpc.user_models.adapter import PythonModel
 from sqens_hpc.user_models.blame import Flaw, blaming
+from sqens_hpc.user_models.loading import resized
 
 _MOVES = 1000  # from each of two starts
 _PATCH = 6  # the moves keep to so many sites a side, across the lattice's seam
+_MOST_SITES = 2**12  # of a lattice on which every check is made
+_SLACK = 1e-6  # of the range of energies, for rounding
 
 
 @dataclass(frozen=True)
@@ -36,9 +42,33 @@ class _Move(NamedTuple):
 
 
 def check_model(model: HandWrittenModel, path: str) -> Checked:
-    """Raise an `InputError` for the first flaw. `path` is the file that defines the model."""
+    """Raise an `InputError` for the first flaw. `path` is the file that defines the model.
+
+    A large lattice gets a few spot checks, once the same model has passed on a small one.
+    """
     with np.errstate(all="ignore"):
-        return _ModelChecker(model, path).check()
+        checker = _ModelChecker(model, path)
+        if checked := _check_smaller(model, path):
+            checker.spot_check()
+            return checked
+        return checker.check()
+
+
+def _check_smaller(model: HandWrittenModel, path: str) -> Checked | None:
+    """None unless it passes: what fails at a size that nobody asked for need be no flaw."""
+    if model.sites <= _MOST_SITES or not isinstance(model, PythonModel):
+        return None
+    # An ordered state may need L to be a multiple of its period, so the most factors are kept.
+    most, L = round(_MOST_SITES ** (1 / model.lattice.dim)), model.own.size
+    size = max(range(most // 2 + 1, most + 1), key=lambda side: (math.gcd(side, L), side))
+    with suppress(InputError):
+        return _ModelChecker(resized(model, size), path).check()
+    return None
+
+
+@functools.cache
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    return numba.njit(error_model="numpy", boundscheck=True)(function)
 
 
 class _ModelChecker:
@@ -46,9 +76,8 @@ class _ModelChecker:
         self._model, self._path, self._rng = model, path, np.random.default_rng(0)
         self._rules = model.functions
         self._parameters = np.array(model.parameters, float)
-        self._compiled: dict[str, Callable[..., Any]] = {
-            name: numba.njit(error_model="numpy", boundscheck=True)(getattr(self._rules, name))
-            for name in ("propose", "change", "order")
+        self._compiled = {
+            name: _compiled(getattr(self._rules, name)) for name in ("propose", "change", "order")
         }
 
     def check(self) -> Checked:
@@ -59,8 +88,20 @@ class _ModelChecker:
         self._check_proposals()
         for spins in starts:
             self._check_measurements(spins)
-        self._check_energies()
+        with self._blaming(""):
+            met = anneal(model)[:2]  # this compiles the kernel too
+        self._check_range(met)
+        self._check_ground(met)
         return Checked(len(changes), steps)
+
+    def spot_check(self) -> None:
+        """What may depend on L, for a handful of sums over the lattice."""
+        model = self._model
+        hot, cold = self._random(), self._configuration("ordered", model.ordered)
+        self._walk(hot, growth=_MOVES)
+        self._check_measurements(hot)
+        low, high = sorted(self._terms(s) @ model.couplings / model.sites for s in (hot, cold))
+        self._check_ground((low, high))
 
     def _blaming(self, member: str) -> AbstractContextManager[None]:
         return blaming(self._path, type(getattr(self._model, "own", None)), member)
@@ -148,8 +189,8 @@ class _ModelChecker:
             spins[site] = new
             yield _Move(site, old, new, near, changes)
 
-    def _walk(self, start: Spins) -> list[_Move]:
-        """The full energy is dear on a large lattice, so it is taken after ever more moves."""
+    def _walk(self, start: Spins, growth: float = 1 / 3) -> list[_Move]:
+        """The full energy is dear, so the moves between two of its sums grow by that share."""
         moves, first = list(self._moves(start.copy())), self._terms(start)
         # Sums of reals over the whole lattice are rounded, each to the precision of a spin.
         single = self._model.dtype in ("float32", "complex64")
@@ -167,7 +208,7 @@ class _ModelChecker:
             return bool(np.all(np.abs(terms_after(count) - summed) <= tolerance))
 
         good = 0
-        while good < _MOVES and agree(bad := min(_MOVES, good + 1 + good // 3)):
+        while good < _MOVES and agree(bad := min(_MOVES, good + 1 + int(growth * good))):
             good = bad
         if good == _MOVES:
             return moves
@@ -221,16 +262,17 @@ class _ModelChecker:
             if fields.shape[1:] != spins.shape or fields.dtype.kind not in "biuf":
                 raise Flaw("fields", "`fields` must return a list of real arrays, shaped as spins")
 
-    def _check_energies(self) -> None:
-        model = self._model
-        with self._blaming(""):
-            met = anneal(model)[:2]  # this compiles the kernel too
-        slack = 1e-6 * (met[1] - met[0])
+    def _check_range(self, met: tuple[float, float]) -> None:
+        """`met` holds the lowest and the highest energy per site that were seen."""
+        model, slack = self._model, _SLACK * (met[1] - met[0])
         with self._blaming("energy_range"):
             low, high = map(float, model.energy_range())
             if not -math.inf < low - slack <= met[0] <= met[1] <= high + slack < math.inf:
                 cause = f"gives {_show((low, high))}, but the energy per site spans {_show(met)}"
                 raise Flaw("energy_range", f"`energy_range` {cause} at the least")
+
+    def _check_ground(self, met: tuple[float, float]) -> None:
+        model, slack = self._model, _SLACK * (met[1] - met[0])
         with self._blaming("ground"):
             energy, _ = model.ground() or (-math.inf, None)
             if not energy <= (met[0] + slack) * model.sites:

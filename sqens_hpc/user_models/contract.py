@@ -9,6 +9,7 @@ import numpy as np
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.kernels.annealing import anneal
 from sqens_hpc.models.hand_written import Offsets
+from sqens_hpc.spec.model_tables import OwnModelSettings
 from sqens_hpc.user_models.adapter import PythonModel
 
 
@@ -29,6 +30,7 @@ class Model(ABC):
     term_names: tuple[str, ...] = ()  # for `ensemble.variable`; by default "term1", "term2", ...
     term_steps: tuple[int, ...] | None = None  # each term changes by multiples; None if real
     log_states: float | None = None  # of one site
+    sqens_settings: OwnModelSettings  # from which it was built
 
     @property
     def dim(self) -> int:

@@ -22,18 +22,31 @@ from sqens_hpc.kernels.compiling.cache import cache_folder
 from sqens_hpc.spec.model_tables import SiblingSources
 from sqens_hpc.spec.siblings import LIBRARIES, folder_of
 
+_packages: dict[str, "_Package"] = {}  # by the digest of each model's texts
+
 
 def run_model_file(path: str, source: str, siblings: SiblingSources) -> ModuleType:
-    digest = hashlib.sha256(ascii((path, source, siblings)).encode()).hexdigest()[:16]
+    digest = _digest(path, source, siblings)
     module = ModuleType(f"sqens_model_{digest}")
     module.__file__ = path
     if siblings:
         package = _Package(f"sqens_siblings_{digest}", folder_of(Path(path)), siblings)
+        _packages[digest] = package
         sys.meta_path.insert(0, package)
         vars(module).update(__package__=package.name, __builtins__=package.builtins)
     sys.modules[module.__name__] = module
     exec(compile(source, path, "exec"), vars(module))
     return module
+
+
+def loaded_siblings(path: str, source: str, siblings: SiblingSources) -> SiblingSources:
+    """Those that the model has imported so far. An `import` statement need never be reached."""
+    package = _packages.get(_digest(path, source, siblings))
+    return tuple((file, text) for file, text in siblings if package and file in package.loaded)
+
+
+def _digest(path: str, source: str, siblings: SiblingSources) -> str:
+    return hashlib.sha256(ascii((path, source, siblings)).encode()).hexdigest()[:16]
 
 
 class _Package(MetaPathFinder, Loader):
@@ -42,6 +55,7 @@ class _Package(MetaPathFinder, Loader):
     def __init__(self, name: str, folder: Path, siblings: SiblingSources) -> None:
         self.name, self._folder, self._texts = name, folder, dict(siblings)
         self.builtins = vars(builtins) | {"__import__": self._import}
+        self.loaded: set[str] = set()
 
     def find_spec(self, fullname: str, path: object, target: object = None) -> ModuleSpec | None:
         root, *parts = fullname.split(".")
@@ -59,6 +73,7 @@ class _Package(MetaPathFinder, Loader):
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
         if file := module.__spec__.loader_state:
+            self.loaded.add(file)
             path = str(self._folder / file)
             vars(module).update(__file__=path, __builtins__=self.builtins)
             with _numba_caching_apart(self.name):
@@ -74,7 +89,10 @@ class _Package(MetaPathFinder, Loader):
     ) -> ModuleType:
         top = name.partition(".")[0]
         if level or not self._stands_for(top):
-            return builtins.__import__(name, globals, locals, fromlist, level)
+            module = builtins.__import__(name, globals, locals, fromlist, level)
+            if not level and top not in LIBRARIES:  # it may be shared with the program
+                self.loaded.update(filter(None, [self._file(name.split("."))]))
+            return module
         module = builtins.__import__(f"{self.name}.{name}", fromlist=fromlist)
         return module if fromlist else sys.modules[f"{self.name}.{top}"]
 

@@ -37,11 +37,16 @@ def load_model(settings: OwnModelSettings) -> PythonModel:
     arguments = _arguments(cls, settings)
     with blaming(str(settings.path), cls, "__init__"):
         model = cls.__new__(cls)
-        model.size = settings.L
+        model.size, model.sqens_settings = settings.L, settings
         cls.__init__(model, **arguments)
         settle_attributes(model, settings.L)
     model.sqens_adapter = PythonModel(model)  # anew, in case `__init__` has made one
     return model.sqens_adapter
+
+
+def resized(model: PythonModel, size: int) -> PythonModel:
+    """The same model, built anew with another L. It may refuse that, with an `InputError`."""
+    return load_model(model.own.sqens_settings.model_copy(update={"L": size}))
 
 
 def default_arguments(settings: OwnModelSettings) -> dict[str, object]:

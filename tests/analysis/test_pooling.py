@@ -115,3 +115,63 @@ def test_real_runs_pool_in_every_table():
     assert rows == {round(u, 12) for one in results for u in analyze(one).caloric.u.value.tolist()}
     assert "2 runs pooled: 5 kappas, 8,000 sweeps in all" in repr(pooled)
     assert sqens.plot(*results, pool=True, figure="caloric").axes[0].lines
+
+
+def test_one_seed_counts_once_on_ladders_that_differ_in_a_late_digit():
+    one = wells(0)
+    state = one.result.state
+
+    def moved(shift, stiffness=20.0):
+        ladder = replace(state.ladder, eta=gaussian(stiffness), kappa=state.ladder.kappa + shift)
+        return analyze(replace(one.result, state=replace(state, ladder=ladder)))
+
+    for other in moved(1e-12), moved(0, 20 + 1e-10), moved(1e-5):
+        with pytest.raises(InputError, match="this is the same run as"):
+            pool([one, other], NAMES[:2])
+    assert pool([one, wells(0, 30.0)], NAMES[:2]).sweeps == 2 * one.sweeps
+
+
+@pytest.mark.parametrize(
+    ("terms", "order_names"),
+    [
+        (
+            {
+                "bonds": {"coupling": -1, "neighbours": 1},
+                "field": {"coupling": -0.2},
+                "holes": {"coupling": 0.5, "formula": "1 - s1**2"},
+            },
+            ("magnetisation", "field", "holes"),
+        ),
+        (  # each run measures its first term as its order parameter, so they share none
+            {
+                "rows": {"coupling": -1, "sites": [[[0, 0], [0, 1], [0, 2]]]},
+                "corners": {"coupling": -0.2, "sites": [[[0, 0], [0, 1], [1, 0]]]},
+            },
+            (),
+        ),
+    ],
+)
+def test_terms_and_order_parameters_are_matched_by_name(terms, order_names):
+    results = [
+        simulate(
+            model={"L": 4, "spins": [-1, 0, 1], "terms": dict(listed)},
+            ensemble={"kind": "canonical", "beta": [0.2, 0.3]},
+            run={"sweeps": 20_000, "warmup": 100, "seed": seed, "kernel": "reference"},
+        )
+        for seed, listed in enumerate([terms.items(), reversed(terms.items())])
+    ]
+    pooled = sqens.analyze(*results)
+    model, streams = pooled.model, pooled.streams
+    assert (model.term_names, model.order_names) == (tuple(terms), order_names or ("rows",))
+    means = [row["mean"] for row in json.loads(analysis_json(pooled._shown))["order"]]
+    assert {mean is None for mean in means} == {not order_names}
+    for run, rows in zip(pooled.runs, ([0, 1], [2, 3]), strict=True):
+        totals = streams.bin_sums[rows].sum(axis=1)
+        at_nodes = streams.node_sums[rows].sum(axis=(1, 2))
+        assert at_nodes == pytest.approx(totals[:, 2:], nan_ok=True)
+        energy = totals[:, -len(terms) :] @ model.couplings / totals[:, 0]
+        assert energy == pytest.approx(run.caloric.u.value, abs=0.02)
+        for k, name in enumerate(order_names):
+            own = run.streams.order[:, :, run.model.order_names.index(name)].sum(axis=1)
+            assert streams.order[rows, :, k].sum(axis=1) == pytest.approx(own)
+            assert totals[:, 2 + 3 * k : 5 + 3 * k] == pytest.approx(own)

@@ -43,3 +43,62 @@ def test_a_key_that_steers_the_chain_is_refused_by_name(table, key, value, chang
 @pytest.mark.parametrize("new", [{}, {"seed": 7}, {"sweeps": 10**6}, {"sweeps": 10, "copies": 1}])
 def test_the_stopping_point_may_change_and_the_seed_may_be_left_out(saved, new):
     assert check_resumable(settings(**saved), 7, settings(**new), "out.h5") is None
+
+
+BONDS = {"coupling": -1, "neighbours": 1}
+FIELD = {"coupling": 0.5}
+DECLARED = {"L": 8, "terms": {"bonds": BONDS, "field": FIELD}}
+REVERSED = [[[0, 0], [0, -1]], [[2, 0], [1, 0]]]
+
+
+def declared(model=None, **tables):
+    return build_settings({"model": DECLARED | (model or {})} | tables)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"L": [8, 8]},
+        {"lattice": "square", "name": "a title"},
+        {"lattice": {"vectors": [[1, 0], [0, 1]], "basis": [[0, 0]]}},
+        {"spins": [1, -1]},
+        {"terms": {"field": FIELD, "bonds": BONDS}},
+        {"terms": {"bonds": BONDS | {"formula": "s2 * s1"}, "field": FIELD | {"formula": "s1"}}},
+        {"terms": {"bonds": {"coupling": -1, "sites": REVERSED}, "field": FIELD}},
+    ],
+    ids=str,
+)
+def test_another_spelling_of_the_model_goes_on(model):
+    assert check_resumable(declared(), 7, declared(model), "out.h5") is None
+    assert check_resumable(declared(model), 7, declared(), "out.h5") is None
+
+
+@pytest.mark.parametrize(
+    ("model", "key"),
+    [
+        ({"L": [8, 10]}, "L"),
+        ({"L": [8, 8], "lattice": "square", "spins": [0, 1]}, "spins"),
+        ({"lattice": "triangular"}, "lattice"),
+        ({"terms": {"bonds": BONDS | {"neighbours": 2}, "field": FIELD}}, "terms.bonds.neighbours"),
+        ({"terms": {"bonds": BONDS, "field": FIELD | {"formula": "-s1"}}}, "terms.field.formula"),
+        ({"terms": {"bonds": BONDS, "field": FIELD | {"wavevector": [0.5, 0]}}}, "terms.field.wav"),
+    ],
+)
+def test_another_model_is_refused_by_the_key_that_matters(model, key):
+    with pytest.raises(InputError, match=f"out.h5: model.{key}"):
+        check_resumable(declared(), 7, declared(model), "out.h5")
+
+
+@pytest.mark.parametrize(
+    ("table", "before", "after"),
+    [
+        ("ensemble", {"energy": {"from": -1, "to": 0}}, {"range": {"from": 0, "to": -1}}),
+        ("ensemble", *({"kind": "custom", "eta": eta} for eta in ("u*kappa", "(u * kappa)"))),
+        ("run", {"warmup": 10}, {"warmup": 10, "start": "ordered"}),
+        ("run", {"start_from": "a.h5"}, {"start_from": "./a.h5"}),
+    ],
+    ids=str,
+)
+def test_another_spelling_of_any_other_key_goes_on(table, before, after):
+    saved, new = (declared(**{table: keys}) for keys in (before, after))
+    assert check_resumable(saved, 7, new, "out.h5") is None

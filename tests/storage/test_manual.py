@@ -4,9 +4,11 @@ import re
 
 import h5py
 import numpy as np
+import pytest
 
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import save
+from tests.exact import simulate
 from tests.manual import blocks, page
 from tests.storage.results import make_result
 
@@ -45,8 +47,11 @@ def test_the_page_names_every_entry_and_no_other(tmp_path):
         assert present(file) == described()
 
 
-def test_the_example_reads_beta(tmp_path, monkeypatch):
-    save(tmp_path / "out.h5", result := make_result(), SingleRank())
+@pytest.mark.parametrize("ensemble", [{"lambda": 2, "kappa": [-2, -1]}, {}], ids=str)
+def test_the_example_reads_beta_whoever_chose_lambda(ensemble, tmp_path, monkeypatch):
+    model, run = {"name": "potts", "L": 4, "q": 10}, {"sweeps": 200, "warmup": 50, "seed": 1}
+    result = simulate(model=model, ensemble=ensemble, run=run)
+    save(tmp_path / "out.h5", result, SingleRank())
     monkeypatch.chdir(tmp_path)
     found = {}
     exec(blocks("file-format", "python")[0], found)

@@ -7,6 +7,7 @@ import pytest
 from sqens_hpc.errors import InputError
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.resources.preflight import preflight
+from sqens_hpc.user_models.checker import check_model
 from tests.manual import blocks
 from tests.own_models import line_of, read, write_model
 
@@ -86,6 +87,22 @@ def test_the_mismatch_in_the_manual(tmp_path, monkeypatch):
 def test_a_rare_mismatch_is_found_on_a_large_lattice(tmp_path):
     edit = (CHANGE, "(matches(new, near) - matches(old, near) + (old == 3 and new == 7),)")
     assert "goes from 3 to 7" in refusal(write_model(tmp_path, edit), "model.L=512")
+
+
+def test_a_large_lattice_is_summed_a_handful_of_times(tmp_path):
+    counted = ("        bonds = 0\n", "        bonds = 0\n        self.summed.append(spins.size)\n")
+    settings = read(write_model(tmp_path, counted, (STEPS, f"{STEPS}\n    summed = []")))
+    model = build_model(settings.model.model_copy(update={"L": 1024}))
+    assert check_model(model, settings.model.path).moves == 2000
+    assert 0 < model.own.summed.count(1024**2) <= 6
+
+
+@pytest.mark.validate
+def test_the_size_that_was_asked_for_decides_what_is_a_flaw(tmp_path):
+    only_large = ("self.q = q", "self.q = q; assert self.size > 64")
+    assert preflight(read(write_model(tmp_path, only_large), "model.L=66")).moves == 2000
+    wrong_if_large = ("return (bonds,)", "return (bonds * (1 + (self.size > 64)),)")
+    assert "`terms` changes by" in refusal(write_model(tmp_path, wrong_if_large), "model.L=128")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A model's file imports the modules that lie beside it."""
 
+import hashlib
 import importlib
 import sys
 from dataclasses import replace
@@ -12,7 +13,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.report.page import render_page
-from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.building import as_loaded, build_model
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.user_models.checker import check_model
@@ -156,7 +157,18 @@ def test_an_edited_sibling_does_not_resume(tmp_path):
     check_resumable(older, 1, edited, "a.h5")
 
 
-def test_siblings_are_shown_as_code_and_must_agree_between_sizes(tmp_path):
+def test_only_the_siblings_that_were_loaded_are_kept(tmp_path):
+    imports = "from units import *\nif __name__ == '__main__':\n    import private"
+    late = ("        return np.zeros", "        import late\n        return np.zeros")
+    units = "import base\ndef unused():\n    import notes"
+    files = {"units": units, "base": "", "late": "", "private": "import notes", "notes": ""}
+    settings = read(write(tmp_path, imports, late, **files))
+    build_model(settings.model).ordered()
+    kept = as_loaded(settings).model.sibling_sources
+    assert kept == (("base.py", ""), ("late.py", ""), ("units.py", units))
+
+
+def test_a_report_names_the_code_and_siblings_must_agree_between_sizes(tmp_path):
     def analysis(size, text):
         run_file = write(tmp_path / str(size), "from counting import matches", counting=text)
         model, result = read(run_file, f"model.L={size}").model, coexisting(size)
@@ -166,6 +178,9 @@ def test_siblings_are_shown_as_code_and_must_agree_between_sizes(tmp_path):
 
     first = analysis(24, MATCHES)
     assert LatticePresentation(first).system.endswith("triangular.py, q = 10")
-    assert render_page(LatticePresentation(first, "a.h5")).count("def matches") == 1
+    page = render_page(LatticePresentation(first, "a.h5"))
+    assert ("def matches" in page, "class TriangularPotts" in page) == (False, False)
+    assert "counting.py" in page
+    assert hashlib.sha256((tmp_path / "24/counting.py").read_bytes()).hexdigest() in page
     with pytest.raises(InputError, match=r"code is not that of .*in counting\.py, `count = 0`"):
         scale(first, analysis(32, MATCHES.replace("count = 0", "count = 1")))

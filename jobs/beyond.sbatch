@@ -6,7 +6,6 @@
 #SBATCH --output=sqens-%j.log
 #SBATCH --open-mode=append
 #SBATCH --ntasks=64
-#SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=1G
 #SBATCH --time=1-00:00:00
 #SBATCH --signal=USR1@180

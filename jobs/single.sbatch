@@ -6,7 +6,6 @@
 #SBATCH --output=sqens-%j.log
 #SBATCH --open-mode=append
 #SBATCH --ntasks=24
-#SBATCH --cpus-per-task=1
 #SBATCH --mem-per-cpu=1G
 #SBATCH --time=1-00:00:00
 #SBATCH --signal=USR1@180
@@ -14,8 +13,11 @@
 # A job that is submitted from an srun shell inherits settings that do not fit its own tasks.
 if [ -n "${SLURM_STEP_ID-}" ]; then
     unset PMI_FD PMI_JOBID PMI_RANK PMI_SIZE PMIX_NAMESPACE PMIX_RANK "${!PMIX_SERVER_@}" \
-        "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_PER_@}"
+        "${!SLURM_CPU_BIND@}"
 fi
+# Without these, which may stem from a job that submitted this one, srun takes all the job's memory.
+unset "${!SLURM_MEM_PER_@}" SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK \
+    SLURM_EXACT
 
 # Load your site's modules here.
 
@@ -26,4 +28,5 @@ arguments=("$@")
 mpi=$("${sqens[@]}" doctor --srun-mpi) || exit
 
 # --wait ends the job soon after a rank dies; unlike --kill-on-bad-exit, it keeps the exit status.
-srun --mpi="$mpi" --kill-on-bad-exit=0 --wait=5 "${sqens[@]}" run "${arguments[@]}"
+# --export gives the ranks the modules of this script, even after `sbatch --export=NONE`.
+srun --mpi="$mpi" --export=ALL --kill-on-bad-exit=0 --wait=5 "${sqens[@]}" run "${arguments[@]}"

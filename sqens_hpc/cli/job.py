@@ -1,6 +1,7 @@
 """`sqens job`."""
 
 import math
+import os
 import re
 import sys
 from pathlib import Path
@@ -106,7 +107,7 @@ def job(
         stem=stem,
     )
     sys.stdout.flush()
-    sys.stdout.buffer.write(render(script).encode())
+    sys.stdout.buffer.write(os.fsencode(render(script)))  # paths keep their bytes in any locale
 
 
 def _run_resources(

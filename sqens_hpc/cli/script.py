@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 
 from sqens_hpc.parallel.slurm import format_time
-from sqens_hpc.parallel.step import TASK_VARIABLES
+from sqens_hpc.parallel.step import REQUEST_VARIABLES, TASK_VARIABLES
 
 _WARNING_SECONDS = 180  # SLURM may send the signal up to a minute earlier still
 
@@ -46,14 +46,18 @@ def render(job: Job) -> str:
     environment.filters["quote"] = quote
     template = Path(__file__).with_name("script.sbatch.j2").read_text()
     warning = min(_WARNING_SECONDS, 60 * job.minutes // 6)
-    # srun refuses to start if it finds both SLURM_MEM_PER_NODE and SLURM_MEM_PER_CPU.
-    inherited = [
-        f'"${{!{name[:-1]}@}}"' if name.endswith("*") else name
-        for name in (*TASK_VARIABLES, "SLURM_MEM_PER_*")
-    ]
     return environment.from_string(template).render(
-        job=job, time=format_time(job.minutes), warning=warning, inherited=inherited
+        job=job,
+        time=format_time(job.minutes),
+        warning=warning,
+        inherited=_names(TASK_VARIABLES),
+        requests=_names(REQUEST_VARIABLES),
     )
+
+
+def _names(variables: tuple[str, ...]) -> str:
+    """Arguments for `unset`. A prefix ends in "*"."""
+    return " ".join(f'"${{!{name[:-1]}@}}"' if name.endswith("*") else name for name in variables)
 
 
 def quote(text: str) -> str:

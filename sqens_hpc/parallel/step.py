@@ -7,7 +7,7 @@ inherits the variables of a task, and so does every job that is submitted from i
 import os
 import re
 import signal
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sqens_hpc.parallel import proc
 
@@ -22,6 +22,16 @@ TASK_VARIABLES = (
     "PMIX_RANK",
     "PMIX_SERVER_*",
     "SLURM_CPU_BIND*",
+)
+# What a job asked for, which it also passes to any job that it submits. srun refuses two kinds of
+# memory request, and a count of CPUs confines its step to the memory of just those CPUs. Without
+# these variables, a step gets all that the job has.
+REQUEST_VARIABLES = (
+    "SLURM_MEM_PER_*",
+    "SLURM_CPUS_PER_TASK",
+    "SRUN_CPUS_PER_TASK",
+    "SLURM_TRES_PER_TASK",
+    "SLURM_EXACT",
 )
 
 
@@ -40,13 +50,21 @@ def is_shell_command(variables: Mapping[str, str]) -> bool:
 
 def for_nested_launcher(variables: Mapping[str, str]) -> dict[str, str]:
     """The environment of a launcher that may call srun, as mpiexec does inside a job."""
+    kept = dict(variables)
+    if "SLURM_JOB_ID" in variables:
+        # After `sbatch --export=NONE`, srun would keep this process's variables from the ranks.
+        kept = _without(REQUEST_VARIABLES, kept) | {"SLURM_EXPORT_ENV": "ALL"}
+        kept.pop("SRUN_EXPORT_ENV", None)
     if not has_step(variables):
-        return dict(variables)
-    stale = re.compile("|".join(TASK_VARIABLES).replace("*", ".*"))
-    kept = {name: value for name, value in variables.items() if not stale.fullmatch(name)}
+        return kept
     # The step holds the job's cores, and a new one would wait for them for ever. The daemons of
     # mpiexec are not ranks, so they need no MPI plugin.
-    return kept | {"SLURM_OVERLAP": "1", "SLURM_MPI_TYPE": "none"}
+    return _without(TASK_VARIABLES, kept) | {"SLURM_OVERLAP": "1", "SLURM_MPI_TYPE": "none"}
+
+
+def _without(patterns: Sequence[str], variables: Mapping[str, str]) -> dict[str, str]:
+    unwanted = re.compile("|".join(patterns).replace("*", ".*"))
+    return {name: value for name, value in variables.items() if not unwanted.fullmatch(name)}
 
 
 def _is_batch_script(pid: str) -> bool:

@@ -2,6 +2,7 @@ import os
 import re
 import shlex
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -14,7 +15,7 @@ from sqens_hpc.cli.app import app
 from sqens_hpc.cli.script import EXAMPLES, quote, render
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import read_run_file
-from tests.commands import ROOT, execute, write_run_file
+from tests.commands import ROOT, execute, sqens, write_run_file
 from tests.manual import page
 
 AWKWARD = "é $(touch hit) `touch hit` 'a\" \\ ; *\r\n#SBATCH --nodes=9 %j"
@@ -52,6 +53,15 @@ def test_the_manuals_commands_print_scripts_and_it_names_every_option(tmp_path, 
         for option in get_group(app).commands[command].params:
             flags = [flag for flag in option.opts if flag.startswith("-")]
             assert not flags or any(flag in manual for flag in flags), flags
+
+
+@pytest.mark.skipif(not Path("/usr/share/i18n/locales").is_dir(), reason="needs locale sources")
+def test_a_path_keeps_its_bytes_in_a_latin_1_locale(tmp_path):
+    execute("localedef", "-i", "C", "-f", "ISO-8859-1", tmp_path / "latin", check=True)
+    run_file = write_run_file(tmp_path, name=os.fsdecode(b"caf\xe9.toml"))
+    env = {"LOCPATH": str(tmp_path), "LC_ALL": "latin", "PYTHONUTF8": "0"}
+    script = sqens("job", run_file, env=env, encoding="latin-1").stdout
+    assert f"'{tmp_path}/café.toml'" in script
 
 
 def test_a_users_text_stays_text(tmp_path):

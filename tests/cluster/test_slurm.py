@@ -10,6 +10,7 @@ from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
 from tests.commands import FOR_EVER, ROOT, bits, execute, unbroken, wait_until, write_run_file
 from tests.manual import blocks
+from tests.stopping import write_endless_start
 
 pytestmark = [pytest.mark.cluster, pytest.mark.usefixtures("slurm")]
 
@@ -77,6 +78,7 @@ def test_each_task_of_an_array_requeues_alone_and_gives_the_bits_of_one_rank(ope
     run_file = write_run_file(tmp_path, sweeps=20_000)
     first_time = tmp_path / "run-L48.h5"
     script = tmp_path / "array.sbatch"
+    unbroken(run_file)  # a start that had to compile would be stopped before its first save
     # The last task, whose job id is that of the whole array, runs out of time once.
     script.write_text(
         (ROOT / "jobs/array.sbatch")
@@ -115,6 +117,60 @@ def test_one_job_runs_and_so_do_own_ranks_inside_a_job(install, tmp_path):
     ]
     assert [wait_for_end(job) for job in jobs] == [[("COMPLETED", 0, 0)]] * 2, log(tmp_path)
     assert bits(tmp_path / "run.h5") == bits(tmp_path / "own.h5") == unbroken(run_file)
+
+
+def test_the_ranks_get_the_modules_of_a_job_that_exports_nothing(mpich, tmp_path):
+    run_file = write_run_file(tmp_path)
+    modules = " ".join(
+        f"{name}={os.environ.get(name, '')}" for name in ("SLURM_CONF", "PYTHONPATH")
+    )
+    script = tmp_path / "single.sbatch"
+    script.write_text(
+        (ROOT / "jobs/single.sbatch")
+        .read_text()
+        .replace("# Load your", f"export {modules} PATH={on_path(mpich)['PATH']} MODULE=loaded #")
+        .replace(
+            "sqens=(sqens)", """sqens=(sh -c 'echo "module $MODULE" >&2; exec sqens "$@"' -)"""
+        )
+    )
+    job = submit(tmp_path, "--ntasks=2", "--export=NONE", script, run_file)
+    assert wait_for_end(job) == [("COMPLETED", 0, 0)], log(tmp_path)
+    assert log(tmp_path).count("module loaded") == 3  # `doctor`, and the two ranks
+
+
+def test_a_job_that_a_batch_job_submits_does_not_take_over_its_requests(mpich, tmp_path):
+    run_file = write_run_file(tmp_path)
+    own = f"SQENS_MPIEXEC=srun {mpich.sqens[0]} run run.toml -n 2 -o own.h5"
+    (tmp_path / "outer.sh").write_text(
+        f"#!/bin/sh\nsbatch --parsable --ntasks=2 {ROOT}/jobs/single.sbatch run.toml >jobs\n"
+        f"sbatch --parsable --ntasks=2 --mem-per-cpu=1G --output=own.log --wrap '{own}' >>jobs\n"
+    )
+    outer = ["--mem=300M", "--cpus-per-task=3", "--output=outer.log", "outer.sh"]
+    assert wait_for_end(submit(tmp_path, *outer, env=on_path(mpich))) == [("COMPLETED", 0, 0)]
+    ends = [wait_for_end(job) for job in (tmp_path / "jobs").read_text().split()]
+    assert ends == [[("COMPLETED", 0, 0)]] * 2, log(tmp_path)
+    assert bits(tmp_path / "run.h5") == bits(tmp_path / "own.h5") == unbroken(run_file)
+
+
+def test_the_step_has_every_core_that_mincpus_asked_for_and_so_their_memory(mpich, tmp_path):
+    """From 23.11 on, srun reads sbatch's count of CPUs. Before, this variable has that effect."""
+    write_run_file(tmp_path, sweeps=FOR_EVER)
+    script = ROOT / "jobs/single.sbatch"
+    env = on_path(mpich) | {"SRUN_CPUS_PER_TASK": "1"}
+    job = submit(tmp_path, "--ntasks=1", "--mincpus=3", script, "run.toml", env=env)
+    wait_until((tmp_path / "run.h5").exists)
+    step = execute("scontrol", "show", "step", f"{job}.0").stdout
+    execute("scancel", job)
+    assert "TRES=cpu=3,mem=3G" in step, step
+
+
+def test_a_job_that_is_stopped_as_it_starts_ends_with_the_status_that_requeues(mpich, tmp_path):
+    script = ROOT / "jobs/single.sbatch"
+    job = submit(tmp_path, "--ntasks=2", script, write_endless_start(tmp_path), env=on_path(mpich))
+    wait_until((tmp_path / "stuck").exists)
+    execute("scancel", "--signal=USR1", job)
+    assert wait_for_end(job) == [("FAILED", 75, 0)], log(tmp_path)
+    assert log(tmp_path).count("Stopped by SIGUSR1 while") == 1
 
 
 def test_the_jobs_of_the_paper(mpich, tmp_path):

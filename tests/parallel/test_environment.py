@@ -1,6 +1,7 @@
 import pytest
 
 from sqens_hpc.parallel.environment import launch
+from sqens_hpc.parallel.step import for_nested_launcher
 
 STEP = {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "2"}
 SHELL_PMI = {"PMI_JOBID": "7.0", "PMI_RANK": "0", "PMI_SIZE": "1"}
@@ -24,3 +25,15 @@ SHELL_PMI = {"PMI_JOBID": "7.0", "PMI_RANK": "0", "PMI_SIZE": "1"}
 def test_the_innermost_launcher_counts(variables, rank, size):
     found = launch(variables)
     assert (found.rank, found.size, found.alone) == (rank, size, size == 1)
+
+
+def test_a_launcher_in_a_batch_job_exports_all_and_inherits_no_request():
+    job = {"SLURM_JOB_ID": "7", "PATH": "/modules"}
+    inherited = {
+        "SLURM_EXPORT_ENV": "NONE",
+        "SLURM_MEM_PER_NODE": "800",
+        "SLURM_MEM_PER_CPU": "100",
+        "SLURM_CPUS_PER_TASK": "1",
+        "SLURM_TRES_PER_TASK": "cpu=1",
+    }
+    assert for_nested_launcher(job | inherited) == job | {"SLURM_EXPORT_ENV": "ALL"}

@@ -72,7 +72,7 @@ class MonteCarlo(Method[Result, State]):
         from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 
         load_compiler()
-        on_rank_zero(world, lambda: preflight(self.settings, saved))
+        on_rank_zero(world, lambda: preflight(self.settings))
         if world.size > 1:
             compile_in_turn(world, lambda: compile_kernels(self.settings))
         return Simulation(self.settings, world, saved.state if saved else None, _growth_needed)

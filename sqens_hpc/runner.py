@@ -12,14 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.errors import SqensError
 from sqens_hpc.methods import Method, method_for
 from sqens_hpc.parallel import signals, slurm, teams, watchdog
 from sqens_hpc.parallel.joining import Ranks, joined
 from sqens_hpc.parallel.world import World, on_rank_zero
+from sqens_hpc.sampling.building import check_continues
 from sqens_hpc.sampling.loop import sample
 from sqens_hpc.sampling.schedule import Deadline, Schedule
 from sqens_hpc.spec.quantum_tables import AnySettings
-from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.storage import file, lock
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumState
 from sqens_hpc.storage.records import Progress, Restart, State
@@ -133,7 +134,7 @@ def saved_run(path: Path, settings: AnySettings) -> AnyResult | None:
     if not path.exists():
         return None
     saved = file.load(path)
-    check_resumable(saved.settings, saved.state.seed, settings, str(path))
+    check_continues(saved, settings, str(path))
     return saved
 
 
@@ -169,8 +170,15 @@ class _Recorder:
         )
         result = self._method.record(self._run_file, (*self._history, start), state)
         if self._path is not None:
-            file.save(self._path, result, self._world)
+            self._write(self._path, result)
         self._last = result
+
+    def _write(self, path: Path, result: AnyResult) -> None:
+        try:
+            file.save(path, result, self._world)
+        except SqensError:
+            on_rank_zero(self._world, lambda: lock.confirm(path))  # it knows of a moved folder
+            raise
 
     def whole_result(self) -> AnyResult | None:
         """The last save, with every rank's replicas, on rank 0."""

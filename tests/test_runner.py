@@ -1,11 +1,13 @@
 import os
+import resource
+import shutil
 import signal
 import threading
 
 import pytest
 
 from sqens_hpc import runner
-from sqens_hpc.errors import InputError
+from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.methods import method_for
 from sqens_hpc.parallel import machine
 from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
@@ -105,6 +107,31 @@ def test_a_foreign_file_is_left_untouched(settings, output):
     assert output.read_text() == "my thesis"
 
 
+@pytest.mark.parametrize("fate", ["moved", "moved and made anew", "moved to another disk"])
+def test_a_folder_that_is_moved_during_a_run_is_named_with_the_way_on(settings, tmp_path, fate):
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.mkdir()
+
+    class Mover(runner.Observer):
+        def advanced(self, progress):
+            if not (old / "out.h5").exists():
+                return
+            if fate == "moved to another disk":
+                shutil.copytree(old, new)
+                shutil.rmtree(old)
+            else:
+                old.rename(new)
+            if fate == "moved and made anew":
+                old.mkdir()
+
+    said = f"{old} was moved or removed" if "disk" in fate else f"moved to {new}, with all that"
+    with pytest.raises(SqensError, match=said):
+        runner.run(settings(), old / "out.h5", observer=Mover())
+    runner.run(settings(), new / "out.h5")
+    assert len(load(new / "out.h5").history) == 2
+    assert [path.name for path in new.iterdir()] == ["out.h5"]
+
+
 def test_a_time_limit_that_has_passed_still_gains_a_sweep(settings, output):
     outcome = runner.run(settings(f"run.sweeps={FOR_EVER}"), output, time_limit=0)
     assert outcome.stopped_by == "the time limit"
@@ -130,6 +157,19 @@ def test_too_many_ranks_are_told_how_many_copies_would_fill_them(settings):
     method_for(settings("run.copies=3")).check_ranks(12)
     with pytest.raises(InputError, match=r"13 ranks .* 12 replicas .* run\.copies=4"):
         method_for(settings("run.copies=3")).check_ranks(13)
+
+
+@pytest.mark.parametrize(("kind", "flag"), [(resource.RLIMIT_AS, "v"), (resource.RLIMIT_DATA, "d")])
+def test_memory_is_held_to_the_ulimit_of_one_process(settings, kind, flag, monkeypatch):
+    monkeypatch.setattr(machine, "memory", lambda: 2**60)
+    before = resource.getrlimit(kind)
+    resource.setrlimit(kind, (64 * 2**30, before[1]))
+    try:
+        check_memory(settings(), 1000, range(1000))  # together they need far more
+        with pytest.raises(InputError, match=f"`ulimit -{flag}` allows 64.00 GiB"):
+            check_memory(settings("model.L=32768", "run.copies=100"), 1, [0])
+    finally:
+        resource.setrlimit(kind, before)
 
 
 def test_memory_is_summed_over_the_ranks_of_a_machine(settings, monkeypatch):

@@ -13,7 +13,7 @@ import typer
 from sqens_hpc.cli.durations import parse_duration
 from sqens_hpc.cli.terminal import say, terminal_columns
 from sqens_hpc.errors import InputError
-from sqens_hpc.parallel import environment, watchdog
+from sqens_hpc.parallel import environment, machine, watchdog
 from sqens_hpc.parallel.parent import run_ranks
 from sqens_hpc.parallel.watchdog import STOPPED as STOPPED
 from sqens_hpc.report.notation import counted, format_duration
@@ -118,6 +118,7 @@ def own_ranks(launch: environment.Launch, ranks: int | None) -> Iterator["World"
             f"-n {ranks}: {launch.launcher} has already started {launch.size} processes; "
             "leave out -n, or the launcher"
         )
+    machine.check_process()  # or the libraries would fail to load
 
     from sqens_hpc.parallel.joining import joined
     from sqens_hpc.parallel.startup import start_mpi

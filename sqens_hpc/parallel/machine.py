@@ -2,13 +2,18 @@
 
 import math
 import os
+import resource
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import proc
 
+PROGRAM_BYTES = 300 * 2**20  # Python, Numba and the other libraries
 _ROOT = Path("/")
+# A limit on each process, its flag of ulimit, and what it counts beyond the memory in use. A lone
+# run maps about 600 MiB, most of them for libraries, and touches 220.
+_PROCESS_LIMITS = ((resource.RLIMIT_AS, "-v", 300 * 2**20), (resource.RLIMIT_DATA, "-d", 0))
 
 
 def cores() -> frozenset[int]:
@@ -39,6 +44,7 @@ def memory(root: Path = _ROOT) -> int:
 def check_room(needs: tuple[int, int], node: Sequence[int], way_out: str) -> None:
     """Refuse a run whose ranks in `node` do not fit. `needs` is in bytes: rank 0, any other."""
     first, other = needs
+    check_process(first if node[0] == 0 else other, way_out)
     needed = other * len(node) + (first - other if node[0] == 0 else 0)
     if needed > (available := memory()):
         where = f" for the {len(node)} ranks on one machine" if len(node) > 1 else ""
@@ -46,6 +52,18 @@ def check_room(needs: tuple[int, int], node: Sequence[int], way_out: str) -> Non
             f"the run needs {needed / 2**30:,.1f} GiB of memory{where}, and may use "
             f"{available / 2**30:,.1f} GiB. {way_out}"
         )
+
+
+def check_process(need: int = PROGRAM_BYTES, way_out: str = "") -> None:
+    """Refuse a run whose largest process, of so many bytes, exceeds what `ulimit` allows."""
+    for kind, flag, untouched in _PROCESS_LIMITS:
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY and need + untouched > limit:
+            raise InputError(
+                f"the run needs {(need + untouched) / 2**30:,.2f} GiB of memory in one process, "
+                f"and `ulimit {flag}` allows {limit / 2**30:,.2f} GiB. "
+                f"Raise that limit. {way_out}".rstrip()
+            )
 
 
 def _control_groups(controller: str, root: Path) -> Iterator[Path]:

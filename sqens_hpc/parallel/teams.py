@@ -1,13 +1,13 @@
 """Ranks that part into teams for a while, each team to make runs of its own."""
 
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from sqens_hpc.parallel import signals
+from sqens_hpc.parallel import machine, signals
 from sqens_hpc.parallel.joining import Ranks
 from sqens_hpc.parallel.world import World
 
@@ -23,6 +23,29 @@ class Membership(NamedTuple):
 
 
 _job_ranks: list[int] = []  # their number, while they are parted into teams
+
+
+class Node(NamedTuple):
+    ranks: Sequence[int]
+    memory: int  # bytes
+
+
+def list_nodes(world: World) -> list[Node]:
+    """The machines of all ranks, on rank 0. All ranks call this together."""
+    own = Node(world.node, machine.memory()) if world.rank == world.node[0] else None
+    return [node for node in world.gather(own) if node]
+
+
+def fit_together(teams: Sequence[tuple[int, tuple[int, int]]], nodes: Sequence[Node]) -> bool:
+    """Whether teams of consecutive ranks can all run at once.
+
+    Each team is its number of ranks, and the bytes for its first rank and for any other.
+    """
+    needs = [need for ranks, (first, other) in teams for need in [first] + [other] * (ranks - 1)]
+    return all(
+        sum(needs[rank] for rank in node.ranks if rank < len(needs)) <= node.memory
+        for node in nodes
+    )
 
 
 def has_others(team: World) -> bool:

@@ -6,6 +6,8 @@ empty or absent. A stale owner file is removed by its unique name, so exactly on
 
 The holder touches its owner file as a heartbeat, which is all that another host can see of it. A
 new run is refused at the next heartbeat, and takes over if the lock expires before one comes.
+
+The owner file also says where its lock lies, so that a copy of the folder is not taken for locked.
 """
 
 import json
@@ -21,8 +23,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel import signals, watchdog
+from sqens_hpc.parallel import joining, signals, watchdog
 from sqens_hpc.storage import disk
+from sqens_hpc.storage.folder import OpenFolder
 from sqens_hpc.storage.process import Process
 
 HEARTBEAT_SECONDS = 10.0
@@ -30,7 +33,21 @@ EXPIRY_SECONDS = 120.0  # NFS may show a time stamp that is a minute old
 _ATTEMPTS = 5
 _WATCH_SECONDS = 0.5
 
-_owner_files: dict[Path, Path] = {}  # of the outputs that this process has claimed
+
+@dataclass(frozen=True)
+class _Claim:
+    """A lock of this process."""
+
+    path: Path  # of the output, as given: a relative one follows the working folder if that moves
+    owner_name: str
+    folder: OpenFolder  # of the output
+
+    @property
+    def owner_file(self) -> Path:
+        return _lock_folder(disk.real_path(self.path)) / self.owner_name
+
+
+_claims: list[_Claim] = []
 
 
 @dataclass(frozen=True)
@@ -77,7 +94,8 @@ def claim(path: str | os.PathLike[str], deadline: float = math.inf) -> Iterator[
     target = disk.real_path(path)
     try:
         _check_target(path, target)
-        owner_file = _wait_and_take(path, target, deadline)
+        owner_name = _wait_and_take(path, target, deadline).name
+        own = _Claim(Path(path), owner_name, OpenFolder(target.parent))
     except OSError as error:
         if os.path.lexists(lock := _lock_folder(target)):
             raise InputError(
@@ -88,42 +106,65 @@ def claim(path: str | os.PathLike[str], deadline: float = math.inf) -> Iterator[
             f"{path}: cannot write in the folder {target.parent} ({error.strerror}); "
             "choose another output with -o"
         ) from None
-    _owner_files[target] = owner_file
+    _claims.append(own)
     released = threading.Event()
-    heartbeats = threading.Thread(target=_send_heartbeats, args=(owner_file, released), daemon=True)
+    heartbeats = threading.Thread(target=_send_heartbeats, args=(own, released), daemon=True)
     heartbeats.start()
+
+    def release() -> None:
+        with suppress(OSError):
+            lock = _lock_folder(own.folder.place() / target.name)
+            (lock / owner_name).unlink()
+            lock.rmdir()
+
     try:
         # This also stops a run that was thought dead from renaming a save that it has begun.
         disk.remove_temporaries(target)
-        with watchdog.cleaning_up(lambda: _release(owner_file)):
+        with watchdog.cleaning_up(release):
             yield
+    except (SqensError, OSError):
+        _check_in_place(own)  # whatever has failed, a move is then its cause
+        raise
     finally:
         released.set()
         heartbeats.join()
-        _owner_files.pop(target, None)
-        _release(owner_file)
-
-
-def _release(owner_file: Path) -> None:
-    with suppress(OSError):
-        owner_file.unlink()
-        owner_file.parent.rmdir()
+        _claims.remove(own)
+        release()
+        own.folder.close()
 
 
 def confirm(path: str | os.PathLike[str]) -> None:
     """Refuse to write an output whose lock this process has lost, or that another run holds."""
-    owner_file = _owner_files.get(disk.real_path(path))
-    if owner_file is None:
+    target = disk.real_path(path)
+    own = next((one for one in _claims[:] if disk.real_path(one.path) == target), None)
+    if own is None:
         if other := holder(path):
             raise InputError(_in_use(path, other))
         return
     try:
-        owner_file.read_bytes()  # an open asks the NFS server, but a stat may come from a cache
-    except FileNotFoundError:
+        own.owner_file.read_bytes()  # an open asks the NFS server; a stat may come from a cache
+    except (FileNotFoundError, NotADirectoryError):
+        _check_in_place(own)
         raise SqensError(
             f"{path}: this run has lost its lock, which another run took over or someone removed, "
             "so it stops without saving; `sqens status` shows whether another run is active"
         ) from None
+
+
+def _check_in_place(own: _Claim) -> None:
+    """Refuse to go on if the output's folder is no longer the one that the run began in."""
+    expected = disk.real_path(own.path).parent
+    if own.folder.is_at(expected):
+        return
+    if own.folder.is_at(place := own.folder.place()):
+        raise SqensError(
+            f"{own.path}: cannot save, since its folder was moved to {place}, with all that was "
+            "saved. To go on from there, move the folder back, or name the new place with -o"
+        ) from None
+    raise SqensError(
+        f"{own.path}: cannot save, since the folder {expected} was moved or removed. If it was "
+        "moved, so was all that was saved: to go on, move it back, or name the new place with -o"
+    ) from None
 
 
 def _check_target(path: str | os.PathLike[str], target: Path) -> None:
@@ -184,7 +225,8 @@ def _try_to_take(target: Path, expired: Holder | None) -> Path:
     owner_file = folder / f"{folder.suffixes[-2][1:]}.json"
     try:
         folder.mkdir()
-        disk.write_synced(owner_file, json.dumps(asdict(Process.current())).encode())
+        place = {"lock": str(_lock_folder(target)), "inode": folder.stat().st_ino}
+        disk.write_synced(owner_file, json.dumps(asdict(Process.current()) | place).encode())
         # Heartbeats are stamped by the file server, so its clock is the one to compare with.
         now = owner_file.stat().st_mtime
         owner_files = _list_owner_files(target)
@@ -217,7 +259,10 @@ def _first_alive(owner_files: list[Path], now: float) -> Holder | None:
 
 def _alive(owner_file: Path, now: float) -> Holder | None:
     try:
-        process = Process(**json.loads(owner_file.read_bytes()))
+        owner = dict(json.loads(owner_file.read_bytes()))
+        if _is_copy(owner_file.parent, owner.pop("lock", None), owner.pop("inode", None)):
+            return None
+        process = Process(**owner)
         host, pid, alive = process.host, process.pid, process.is_alive()
     except (OSError, ValueError, TypeError):
         host, pid, alive = None, None, None
@@ -233,11 +278,21 @@ def _alive(owner_file: Path, now: float) -> Holder | None:
     return None
 
 
+def _is_copy(lock: Path, original: str | None, inode: int | None) -> bool:
+    """Both must differ: hosts may mount a folder at two paths, or number its inodes differently."""
+    return original not in (None, str(lock)) and inode != lock.stat().st_ino
+
+
 def _in_use(path: str | os.PathLike[str], other: Holder) -> str:
+    if joining.is_left_apart():
+        return (
+            f"{path}: in use by {other}, which may be another rank of this script. Pass "
+            "comm=mpi4py.MPI.COMM_WORLD, so that the ranks make one run, or give each an output"
+        )
     return f"{path}: in use by another run ({other}); stop it, or choose another output with -o"
 
 
-def _send_heartbeats(owner_file: Path, released: threading.Event) -> None:
+def _send_heartbeats(own: _Claim, released: threading.Event) -> None:
     while not released.wait(HEARTBEAT_SECONDS):
         with suppress(OSError):  # a lost lock shows at the next save
-            os.utime(owner_file)
+            os.utime(own.owner_file)

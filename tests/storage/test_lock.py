@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from dataclasses import asdict
 import pytest
 
 from sqens_hpc.errors import InputError, SqensError
+from sqens_hpc.parallel.joining import joined
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage import disk, lock
 from sqens_hpc.storage.file import load, save
@@ -204,6 +206,33 @@ def test_a_run_that_lost_its_lock_does_not_overwrite(path, moment, monkeypatch):
             save(path, make_result(seed=1), SingleRank())
     assert same(load(path), kept)
     assert holder(path).host == "node7"
+
+
+def test_a_copy_of_the_folder_is_free_and_the_folder_itself_stays_locked_when_moved(tmp_path):
+    (tmp_path / "a").mkdir()
+    with claim(tmp_path / "a/out.h5"):
+        shutil.copytree(tmp_path / "a", tmp_path / "copy")
+        assert is_free(tmp_path / "copy/out.h5")
+        (tmp_path / "a").rename(tmp_path / "b")
+        assert "in use" in refusal(tmp_path / "b/out.h5")
+
+
+def test_a_relative_output_follows_the_working_folder_when_that_is_moved(tmp_path, monkeypatch):
+    (tmp_path / "a").mkdir()
+    monkeypatch.chdir(tmp_path / "a")
+    with claim("out.h5"):
+        (tmp_path / "a").rename(tmp_path / "b")
+        save("out.h5", kept := make_result(), SingleRank())
+    assert same(load(tmp_path / "b/out.h5"), kept)
+    assert [file.name for file in (tmp_path / "b").iterdir()] == ["out.h5"]
+
+
+def test_a_rank_of_a_script_that_passes_no_comm_is_told_to(path, first_run, monkeypatch):
+    monkeypatch.setenv("PMI_RANK", "1")
+    monkeypatch.setenv("PMI_SIZE", "2")
+    assert "another rank of this script. Pass comm=" in refusal(path)
+    with joined(SingleRank()):
+        assert "choose another output with -o" in refusal(path)
 
 
 def test_only_this_outputs_temporaries_are_removed(path):

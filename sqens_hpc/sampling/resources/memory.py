@@ -10,7 +10,6 @@ from sqens_hpc.sampling.building import build_model
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import BINS, NODES, TIME_BINS
 
-_PROGRAM = 300 * 2**20  # Python, Numba and the other libraries
 _OTHER_SUMS = 200  # in a time bin of one replica, beside its histogram and its nodes
 _PILOT_KAPPAS = 32  # as many as the first stages of a survey have
 _SCRATCH = 28  # bytes a site: the Fourier transform of one configuration
@@ -32,7 +31,9 @@ def memory_needed(settings: Settings, ranks: int, kappas: int = _PILOT_KAPPAS) -
     live = configuration_bytes(model, settings.run.kernel == "reference")
     scratch = _SCRATCH if bits == 1 else _SCRATCH + _FIELDS + bits // 2
     mine = -(-replicas // ranks)
-    rank = _PROGRAM + scratch * sites + (mine + 2) * live + mine * (saved + 2 * streams)
+    rank = (
+        machine.PROGRAM_BYTES + scratch * sites + (mine + 2) * live + mine * (saved + 2 * streams)
+    )
     return rank + (2 * replicas * (saved + streams) if ranks > 1 else 0), rank
 
 

@@ -86,15 +86,8 @@ def check_continues(saved: AnyResult, settings: AnySettings, where: str) -> None
     check_resumable(saved.settings, saved.state.seed, settings, where, defaults)
     if not (isinstance(saved, Result) and isinstance(settings, Settings)):
         return
-    stored = saved.state.model.fingerprint
-    if SUPERSEDED in stored.parts:
-        raise InputError(
-            f"{where}: an earlier release built another Hamiltonian from this model, which has "
-            "since been corrected, so the run cannot go on; give a new run another output with -o"
-        )
     model = _in_stored_order(build_model(settings.model), saved.state.model)
-    if part := stored.difference(fingerprint_of(settings, model)) or _misplaced(model, saved.state):
-        raise _built_otherwise(where, settings, part)
+    _check_built_as_saved(settings, model, fingerprint_of(settings, model), saved.state, where)
     if not gives_stored_sums(model, saved):
         raise _built_otherwise(where, settings, "sums of its terms")
 
@@ -120,10 +113,8 @@ def agreed_model(
                     f"{source}: ranks 0 and {rank} build this model differently, in the {part}; "
                     f"{_BUILD_ALIKE}"
                 )
-        if saved and (
-            part := saved.model.fingerprint.difference(fingerprint) or _misplaced(model, saved)
-        ):
-            raise _built_otherwise(source, settings, part)
+        if saved:
+            _check_built_as_saved(settings, model, fingerprint, saved, source)
 
     on_rank_zero(world, compare)
     return model, fingerprint
@@ -138,6 +129,18 @@ def _layout(model: SpinModel) -> Parts:
     if isinstance(model, HandWrittenModel):
         layout["order of its neighbours"] = repr(model.functions.neighbours)
     return layout
+
+
+def _check_built_as_saved(
+    settings: Settings, model: SpinModel, fingerprint: Fingerprint, saved: State, where: str
+) -> None:
+    if SUPERSEDED in saved.model.fingerprint.parts:
+        raise InputError(
+            f"{where}: an earlier release built another Hamiltonian from this model, which has "
+            "since been corrected, so the run cannot go on; give a new run another output with -o"
+        )
+    if part := saved.model.fingerprint.difference(fingerprint) or _misplaced(model, saved):
+        raise _built_otherwise(where, settings, part)
 
 
 def _misplaced(model: SpinModel, saved: State) -> str | None:

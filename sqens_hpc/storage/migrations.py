@@ -10,6 +10,8 @@ from sqens_hpc.lattices.paths import separations
 from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.fingerprint import Fingerprint, declared_fingerprint
+from sqens_hpc.models.spins import Discrete
+from sqens_hpc.models.terms import is_refined
 from sqens_hpc.schema import Fault
 from sqens_hpc.storage.identity import SUPERSEDED, gives_stored_sums
 from sqens_hpc.storage.records import Result, State
@@ -30,7 +32,8 @@ def _identified(result: Result, table: Declaration) -> State:
     """It is of today's model if that gives its stored sums."""
     state, facts = result.state, result.state.model
     with suppress(Fault):  # this release may refuse the model
-        if gives_stored_sums(model := table.declare(), result):
+        model = table.declare()
+        if gives_stored_sums(model, result) and not _was_rounded_coarsely(model):
             bonded = model.bonded_lattice(facts.variable.term).steps
             facts = replace(
                 facts,
@@ -40,6 +43,12 @@ def _identified(result: Result, table: Declaration) -> State:
             return _on_whole_shells(replace(state, model=facts), model)
     fingerprint = Fingerprint(parts={SUPERSEDED: table.model_dump_json(exclude={"L"})})
     return replace(state, model=replace(facts, fingerprint=fingerprint))
+
+
+def _was_rounded_coarsely(model: DeclaredModel) -> bool:
+    """The stored configurations need not hold the states whose values that distorted."""
+    spins = model.spins
+    return isinstance(spins, Discrete) and any(is_refined(t, spins) for t in model.hamiltonian)
 
 
 def _on_whole_shells(state: State, model: DeclaredModel) -> State:

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 
 import sqens_hpc as sqens
+from sqens_hpc.errors import InputError
 from sqens_hpc.storage.entries import flatten
 from tests.exact import DATA
 
 KEPT = sorted((DATA / "kept").glob("*.h5"))
 MEASURED = [path for path in KEPT if path.with_suffix(".json").exists()]
 STOPPED_EARLY = [path for path in KEPT if path not in MEASURED]
+CORRECTED = [DATA / "kept/format-1-hard-core.h5"]
 
 
 def test_there_are_some():
@@ -64,7 +66,7 @@ def test_a_survey_or_a_warmup_goes_on_to_the_end(path, tmp_path):
     assert np.all(ours.error < 0.05)
 
 
-@pytest.mark.parametrize("path", MEASURED, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted({*MEASURED} - {*CORRECTED}), ids=lambda path: path.stem)
 def test_it_goes_on(path, tmp_path):
     old, output, run_file = laid_out(path, tmp_path)
     key = "samples" if hasattr(old, "samples") else "sweeps"
@@ -74,3 +76,25 @@ def test_it_goes_on(path, tmp_path):
     before, after = sqens.analyze(old).points.u, sqens.analyze(output).points.u
     assert np.all(np.abs(after.value - before.value) < 4.5 * before.error)
     assert np.mean(after.error / before.error) < 0.8
+
+
+def made_anew(run_file):
+    return sqens.run(sqens.read_settings(run_file, "run.seed=2", "run.sweeps=1000"))
+
+
+@pytest.mark.parametrize("name", ["declared", "term", "skewed-cell"])
+def test_it_pools_with_a_new_run(name, tmp_path):
+    old, output, run_file = laid_out(DATA / f"kept/format-1-{name}.h5", tmp_path)
+    assert sqens.analyze(output, made_anew(run_file)).sweeps == old.sweeps + 1000
+
+
+@pytest.mark.parametrize("path", CORRECTED, ids=lambda path: path.stem)
+def test_one_whose_hamiltonian_was_corrected_neither_goes_on_nor_pools(path, tmp_path):
+    _, output, run_file = laid_out(path, tmp_path)
+    with pytest.raises(InputError, match="since been corrected, so the run cannot go on"):
+        sqens.run(sqens.read_settings(run_file, "run.sweeps=2000"), output)
+    assert output.read_bytes() == path.read_bytes()
+    new = made_anew(run_file)
+    for results in (output, new), (new, output):
+        with pytest.raises(InputError, match="earlier release, whose Hamiltonian has since been"):
+            sqens.analyze(*results)

@@ -33,12 +33,11 @@ def family(lattices: Sequence[Lattice], names: Sequence[str]) -> Family:
                 f"{name}: L = {lattice.size_text} is a box of another shape than the "
                 f"L = {smallest.size_text} of {names[first]}; keep one shape"
             )
-        if lattice.parts != smallest.parts and lattice.bonded_dim < lattice.dim:
-            side = max(lattice.extents[axis] for axis in lattice.bonded_axes)
+        if lattice.parts != smallest.parts and lattice.unstacked != lattice.extents:
             raise InputError(
                 f"{name}: no bonds join the {lattice.parts} parts of the box "
                 f"L = {lattice.size_text}, and {names[first]} has {smallest.parts}; "
-                f"run one part at each size, as with L = {show_size(lattice.size_for(side))}"
+                f"stack no layers, and take L = {show_size(lattice.unstacked)}"
             )
     return Family(
         dim=len(axes),

@@ -103,7 +103,13 @@ class Lattice:
         """The `L` of a box with so many cells a side, which stacks no unconnected layers."""
         if self.bonded_dim == self.dim:
             return side
-        return tuple(side if axis in self.bonded_axes else 1 for axis in range(self.dim))
+        return replace(self, extents=(side,) * self.dim).unstacked
+
+    @property
+    def unstacked(self) -> tuple[int, ...]:
+        """The extents, with one cell along each vector that bonds do not lead along."""
+        axes = self.bonded_axes
+        return tuple(extent if axis in axes else 1 for axis, extent in enumerate(self.extents))
 
     @property
     def parts(self) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.lattices.lattice import Lattice
+from sqens_hpc.lattices.rounding import rounding
 from sqens_hpc.lattices.shells import SAME_DISTANCE, Shell
 
 _MOST_POINTS = 32  # of the correlation function, and of each segment of the path
@@ -40,15 +41,22 @@ def _spaced(fractions: Array, end: int, most: int = _MOST_POINTS) -> Counts:
     return np.unique(np.concatenate([[0, 1, 2, 3], np.rint(fractions * end)]).astype(np.int64))
 
 
+def _tolerance(lattice: Lattice) -> float:
+    """The relative difference up to which two of the cell's vectors are equally long."""
+    errors = np.linalg.norm(rounding(lattice.vectors).presumed, axis=1)
+    return max(SAME_DISTANCE, 2 * float(np.max(errors / np.linalg.norm(lattice.vectors, axis=1))))
+
+
 def separations(lattice: Lattice) -> Separations:
     lengths = np.linalg.norm(lattice.vectors, axis=1)
-    axes = tuple(np.flatnonzero(lengths < (1 + SAME_DISTANCE) * lengths.min()).tolist())
+    axes = tuple(np.flatnonzero(lengths < (1 + _tolerance(lattice)) * lengths.min()).tolist())
     longest = max(lattice.extents[axis] for axis in axes)
     steps = _spaced(np.linspace(0, 1, _MOST_POINTS + 1) ** 2, longest // 2)
     if lattice.is_hypercubic:
         return Separations((), axes, steps, steps)
     shells = lattice.shells(_NEAR_SHELLS)
-    beyond = steps[steps * lengths.min() > (1 + SAME_DISTANCE) * shells[-1].distance]
+    reach = max(math.dist(*map(lattice.position, pair)) for pair in shells[-1].pairs)
+    beyond = steps[steps * lengths.min() > (1 + SAME_DISTANCE) * reach]
     distances = np.concatenate([[0], [shell.distance for shell in shells], beyond * lengths.min()])
     return Separations(shells, axes, np.append(0, beyond), distances.round(9))
 
@@ -78,7 +86,8 @@ def _whole_tour(lattice: Lattice) -> Counts:
     """Every corner up to its sign, since a model need not have its lattice's symmetry."""
     dim, gram = lattice.dim, np.inner(lattice.vectors, lattice.vectors)
     sides = [gram[0, 0], gram[-1, -1], 2 * abs(gram[0, -1])]
-    if dim == 2 and np.ptp(sides) < 2 * SAME_DISTANCE * sides[0]:  # the three M, with K between
+    is_hexagonal = dim == 2 and np.ptp(sides) < 2 * _tolerance(lattice) * sides[0]
+    if is_hexagonal:  # the three M, with K between
         sixths = np.array([[0, 0], [3, 0], [4, 2], [3, 3], [2, 4], [0, 3], [0, 0]])
         shares = sixths / 6 * (1, np.sign(gram[0, 1]))
     else:  # a Gray code, in which each step is along one axis
@@ -90,9 +99,11 @@ def _whole_tour(lattice: Lattice) -> Counts:
 
 def _zone_widths(lattice: Lattice) -> Counts:
     """The period of the structure factor along each reciprocal vector, if it has a short one."""
-    turns = np.multiply.outer(np.arange(1, _WIDEST_ZONE + 1), lattice.basis)
+    widths = np.arange(1, _WIDEST_ZONE + 1)
+    turns = np.multiply.outer(widths, lattice.basis)
     turns -= turns[:, :1]
-    in_phase = np.abs(turns - np.rint(turns)).max(axis=1) < SAME_DISTANCE
+    errors = np.multiply.outer(2 * widths, rounding(lattice.basis).presumed.max(axis=0))
+    in_phase = np.abs(turns - np.rint(turns)).max(axis=1) < np.maximum(errors, SAME_DISTANCE)
     return np.asarray(1 + in_phase.argmax(axis=0), np.int64)
 
 

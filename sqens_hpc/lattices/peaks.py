@@ -14,7 +14,7 @@ from sqens_hpc.lattices.lattice import Lattice
 _LEAST_SHARE = 0.05
 _ABOVE_NOISE = 4  # times log N, which is about the highest S(k) of independent spins
 _TIE = 0.999  # peaks that differ by less are equally high, whatever the rounding
-_ZONES = range(-2, 3)  # searched for the image of a peak in which the sublattices add up best
+_FEWEST_ZONES = 2  # on each side, that are searched for the best image of a peak
 _ENVELOPE = 3  # turns across the box, up to which a wave may be the outline of a domain
 
 
@@ -46,8 +46,7 @@ def strongest_peak(lattice: Lattice, fields: Sequence[Spins]) -> Peak | None:
         power += np.abs(wave[..., sublattice]) ** 2
     place = np.unravel_index(np.argmax(power >= _TIE * power.max()), power.shape)
 
-    zones = np.array(list(itertools.product(_ZONES, repeat=lattice.dim)))
-    images = np.array(place) + zones * lattice.extents
+    images = np.array(place) + _zones(lattice) * lattice.extents
     phases = np.exp(-2j * np.pi * (images / lattice.extents) @ np.transpose(lattice.basis))
     shares = sum(np.abs(phases @ wave[place]) ** 2 for wave in waves) / (norm * lattice.sites**2)
     best = images[shares >= _TIE * np.max(shares)]
@@ -58,6 +57,17 @@ def strongest_peak(lattice: Lattice, fields: Sequence[Spins]) -> Peak | None:
     ):
         return modulation
     return uniform if is_significant(uniform.share, lattice.sites) else None
+
+
+def _zones(lattice: Lattice) -> Counts:
+    """The reciprocal vectors out to a wave of 1.5 spacings, the shortest in a triangular lattice.
+
+    The sublattices add up in only some images of a peak, which lie far out in a large cell.
+    """
+    spacing = (abs(np.linalg.det(lattice.vectors)) / len(lattice.basis)) ** (1 / lattice.dim)
+    waves = np.linalg.norm(lattice.vectors, axis=1) / (1.5 * spacing)
+    reach = np.maximum(np.minimum(np.ceil(waves), len(lattice.basis)), _FEWEST_ZONES).astype(int)
+    return np.asarray(np.indices(2 * reach + 1).reshape(lattice.dim, -1).T - reach)
 
 
 def _transform(field: Spins, mean: float) -> NDArray[np.complex64]:

@@ -2,22 +2,65 @@
 
 import functools
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.lattices.rounding import rounding
 
 Point = tuple[float, ...]
 Site = tuple[int, ...]  # the offset of its cell, then its index in a basis of several sites
 Group = tuple[Site, ...]  # sites that interact. It is repeated in every cell
 
-SAME_DISTANCE = 1e-3  # relative, so that a cell may be written with four digits
+# Differences between two distances, relative to them.
+SAME_DISTANCE = 1e-3  # no smaller one is taken to be meant
+_NOISE = 2.5e-4  # as in a cell that was computed from 0.3333 and 0.866; its digits do not show it
+_WIDEST_SHELL = 0.02  # a larger one is never put down to rounding
+_DISTINCT = 0.15  # a larger one is meant, unless the numbers are presumed to be that coarse
+_EXACT = 1e-9
 
 
 class Shell(NamedTuple):
     distance: float
     pairs: tuple[Group, ...]  # each once, with its first site in the cell at the origin
+    doubt: tuple[float, float] | None  # a distance in it and one beyond it, which may be equal
+
+
+class _Distances(NamedTuple):
+    """The distinct distances as written, rising, with bounds on their errors from `rounding`."""
+
+    values: Array
+    presumed: Array
+    possible: Array
+
+    def are_equal(self, near: slice, far: int) -> bool:
+        """Whether rounding explains how one distance differs from each of some nearer ones."""
+        distance = self.values[far]
+        presumed = np.maximum(self.presumed[near] + self.presumed[far], _NOISE * distance)
+        possible = np.minimum(self.possible[near] + self.possible[far], SAME_DISTANCE * distance)
+        tolerance = np.minimum(np.maximum(presumed, possible), _WIDEST_SHELL * distance)
+        return bool(np.all(distance - self.values[near] <= tolerance + _EXACT * distance))
+
+    def doubt(self, shell: slice) -> tuple[float, float] | None:
+        """A distance of the shell and a larger one that the digits do not clearly part."""
+        near, far = (shell, None), slice(shell.stop, None)
+        inner, outer = self.values[near], self.values[far]
+        presumed = self.presumed[near] + self.presumed[far]
+        possible = np.minimum(self.possible[near] + self.possible[far], _DISTINCT * inner)
+        tolerance = np.maximum(np.maximum(presumed, possible), SAME_DISTANCE * inner)
+        for i, j in np.argwhere(outer - inner <= tolerance + _EXACT * outer):
+            return float(inner[i, 0]), float(outer[j])
+        return None
+
+    def shells(self) -> Iterator[slice]:
+        """Each that a larger distance is known to end."""
+        first = 0
+        for far in range(1, len(self.values)):
+            if not self.are_equal(slice(first, far), far):
+                yield slice(first, far)
+                first = far
 
 
 @functools.lru_cache(maxsize=64)
@@ -29,15 +72,34 @@ def find_shells(
     change = _reduction(cell)
     radius = np.linalg.norm(change @ cell, axis=1).min() / len(basis) ** (1 / len(vectors))
     while True:
-        pairs, distances = _pairs_within(radius, cell, sites, change)
-        starts = np.flatnonzero(np.diff(distances, prepend=0) > SAME_DISTANCE * distances)
-        if len(starts) > count:
+        pairs, lengths = _pairs_within(radius := 1.3 * radius, cell, sites, change)
+        starts = np.flatnonzero(np.diff(lengths, prepend=0) > _EXACT * lengths)
+        # Pairs that are exactly as long as each other share the tightest of their bounds.
+        errors = (np.minimum.reduceat(each, starts) for each in _errors(pairs, cell, sites))
+        distances = _Distances(lengths[starts], *errors)
+        shells = list(itertools.islice(distances.shells(), count))
+        members = [slice(starts[shell.start], starts[shell.stop]) for shell in shells]
+        if len(shells) == count and radius > (1 + _DISTINCT) * lengths[members[-1]].max():
             break
-        radius *= 1.3
     return tuple(
-        Shell(float(distances[start:stop].mean()), _groups(pairs[start:stop], len(basis)))
-        for start, stop in itertools.pairwise(starts[: count + 1])
+        Shell(float(lengths[own].mean()), _groups(pairs[own], len(basis)), distances.doubt(shell))
+        for shell, own in zip(shells, members, strict=True)
     )
+
+
+def _errors(pairs: Counts, cell: Array, sites: Array) -> Iterator[Array]:
+    """Of each pair's distance, to first order, for each bound of `Rounding`.
+
+    An error in the basis is multiplied by the cell's size, and one in the vectors by the offset.
+    """
+    a, b = pairs[:, -2], pairs[:, -1]
+    offsets = pairs[:, :-2] + sites[b] - sites[a]
+    directions = offsets @ cell / np.linalg.norm(offsets @ cell, axis=1, keepdims=True)
+    for of_cell, of_sites in zip(rounding(cell), rounding(sites), strict=True):
+        of_offsets = (of_sites[a] + of_sites[b]) * (a != b)[:, None]
+        from_basis = of_offsets * np.abs(directions @ cell.T)
+        from_vectors = np.abs(offsets) @ of_cell * np.abs(directions)
+        yield np.sum(from_basis + from_vectors, axis=1)
 
 
 def shortest_vector(cell: Array) -> float:

@@ -1,15 +1,17 @@
-"""Refuse a cell that makes no lattice."""
+"""Refuse a cell that makes no lattice, or whose digits leave its bonds open."""
 
 import itertools
 
 import numpy as np
 
 from sqens_hpc import limits
-from sqens_hpc.lattices.lattice import Point
+from sqens_hpc.lattices.lattice import Lattice, Point
+from sqens_hpc.lattices.shells import shortest_vector
 from sqens_hpc.schema import Fault
 
 _FLATTEST = 1e-3  # the cell's volume, over that of an upright cell with the same sides
 _CLOSEST = 1e-3  # of two sites, in units of the vectors
+_APART = 0.05  # of the shortest translation: sites so far apart are two, however long the cell
 
 
 def check_cell(vectors: tuple[Point, ...], basis: tuple[Point, ...]) -> None:
@@ -42,13 +44,27 @@ def check_cell(vectors: tuple[Point, ...], basis: tuple[Point, ...]) -> None:
             "give independent vectors",
             "vectors",
         )
+    shortest = shortest_vector(np.array(vectors, float))
     for (a, first), (b, second) in itertools.combinations(enumerate(basis), 2):
         apart = np.subtract(first, second)
-        if np.abs(apart - np.rint(apart)).max() < _CLOSEST:
+        apart = apart - np.rint(apart)
+        if np.abs(apart).max() < _CLOSEST and np.linalg.norm(apart @ vectors) < _APART * shortest:
             raise Fault(
                 f"sites {a} and {b}, at {_show(first)} and {_show(second)}, coincide once the cell "
                 "is repeated; remove one (positions are in units of the vectors)",
                 "basis",
+            )
+
+
+def check_shells(lattice: Lattice, count: int) -> None:
+    """A doubt about one shell is a doubt about the rank of each further one."""
+    for rank, shell in enumerate(lattice.shells(count) if count else (), 1):
+        if shell.doubt:
+            near, far = shell.doubt
+            raise Fault(
+                f"shell {rank} is ambiguous: the digits given do not tell whether the distances "
+                f"{near:.6g} and {far:.6g} are meant to be equal; if so, write the vectors and the "
+                "basis to eight decimals, and if not, list a term's pairs under `sites`"
             )
 
 

@@ -1,5 +1,6 @@
 """Weights that vary from site to site as a wave does, such as the signs of a staggered field."""
 
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -9,8 +10,13 @@ from numpy.typing import NDArray
 from sqens_hpc import limits
 from sqens_hpc.arrays import Array
 from sqens_hpc.lattices.lattice import Lattice, Point
+from sqens_hpc.lattices.rounding import FEWEST_DECIMALS, decimals
+from sqens_hpc.schema import Fault
 
 _GRID = 2.0**-24  # to which weights are rounded, so that no library's last bit shows
+_EXACT = 1e-6  # a wavevector's component this near to a fraction is that fraction
+_TIE = 1.001  # so that 0.0625 may be written 0.062 or 0.063
+_SHORT_PERIOD = 24  # cells; a longer one that does not fit may be a slip
 
 
 class Wave(NamedTuple):
@@ -51,3 +57,43 @@ def tiled(pattern: NDArray[Any], lattice: Lattice) -> NDArray[Any]:
 
 def uniform_wave(dim: int) -> Wave:
     return Wave((0.0,) * dim)
+
+
+def fitted_wavevector(wavevector: Point, lattice: Lattice) -> Point:
+    """The exact fractions that are meant. The wave must close across the periodic boundary."""
+    if len(wavevector) != lattice.dim or max(map(abs, wavevector)) > limits.LENGTH:
+        raise Fault(f"needs {lattice.dim} components, in units of the reciprocal vectors")
+    return tuple(map(_fitted, wavevector, lattice.extents))
+
+
+def _fitted(k: float, extent: int) -> float:
+    count = int(decimals(k))
+    half_digit = _TIE * max(0.5 * 10.0 ** -max(count, FEWEST_DECIMALS), _EXACT)
+    cut_off = 0.99 * 10.0**-count if count > FEWEST_DECIMALS else half_digit  # as in 0.6666
+    nearest = Fraction(round(k * extent), extent)
+    if abs(nearest - k) <= _EXACT:
+        return float(nearest)
+    simplest = _simplest_fraction(k, half_digit if count >= FEWEST_DECIMALS else _EXACT)
+    if extent % simplest.denominator == 0:
+        return float(simplest)
+    # In a large box any number is near a fraction that fits, and up to a period p there are about
+    # p^2 fractions. So 0.391 is 25/64 in a box of 64, not 9/23, but 0.143 is 1/7, not 55/384.
+    if abs(nearest - k) < cut_off and nearest.denominator <= simplest.denominator**2:
+        return float(nearest)
+    in_turns = k / (2 * math.pi)
+    fitting, period = round(in_turns * extent) / extent, simplest.denominator
+    if fitting and abs(in_turns - fitting) < 0.002 and period > _SHORT_PERIOD:
+        cause = "is in units of the reciprocal vectors, not in radians"
+        raise Fault(f"{cause}; for {k:g} write {fitting:.6g}")
+    raise Fault(
+        f"{k:.8g} repeats every {period} cells, which does not fit into {extent}; make model.L a "
+        f"multiple of {period}, or write the nearest that fits, {float(nearest):.8g}"
+    )
+
+
+def _simplest_fraction(k: float, tolerance: float) -> Fraction:
+    """The one of the shortest period within the tolerance, or else the nearest in any box."""
+    periods = np.arange(1, limits.SIZE + 1)
+    misses = np.abs(np.rint(k * periods) / periods - k)
+    period = int(periods[np.argmin(np.maximum(misses, tolerance))])
+    return Fraction(round(k * period), period)

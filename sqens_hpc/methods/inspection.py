@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 from sqens_hpc.kernels.annealing import anneal, cold_start, ordered_misleads
 from sqens_hpc.kernels.scope import kernel_name
+from sqens_hpc.lattices.lattice import show_size
 from sqens_hpc.lattices.peaks import strongest_peak
+from sqens_hpc.methods.hints import costly_terms, faster_size
 from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
@@ -13,7 +15,7 @@ from sqens_hpc.report.declaration import declaration_lines
 from sqens_hpc.report.notation import NO_ORDERED_START, plain, printable, wavevector_text
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.resources.preflight import preflight
-from sqens_hpc.sampling.resources.speed import attempt_seconds, costly_terms, faster_size
+from sqens_hpc.sampling.resources.speed import attempt_seconds
 from sqens_hpc.sampling.squeezing import Squeezing, choose_squeezing
 from sqens_hpc.spec.settings import Settings
 
@@ -26,9 +28,11 @@ Lines = Iterator[tuple[str, str]]  # each line's label and its text
 def inspect_model(settings: Settings) -> Lines:
     checked, model = preflight(settings), build_model(settings.model)
     squeezing, table = choose_squeezing(settings, model), settings.model
-    yield "model", f"{printable(table.name)}, {model.sites:,} sites in {model.lattice.dim}D"
+    dim = model.bonded_lattice(squeezing.variable.term).bonded_dim
+    yield "model", f"{printable(table.name)}, {model.sites:,} sites in {dim}D"
     if isinstance(table, Declaration) and isinstance(model, DeclaredModel):
         yield from declaration_lines(table, model, settings.ensemble.variable)
+    yield from _unconnected(model, squeezing.variable.term)
     low, high = squeezing.bounds
     yield squeezing.variable.noun, f"within {low:z.4g} to {high:z.4g} per site"
     if checked:
@@ -38,6 +42,14 @@ def inspect_model(settings: Settings) -> Lines:
     if (eta := settings.ensemble.eta) and settings.ensemble.kappa:
         yield "eta", f"{eta.formula}, convex over that range for every kappa"
     yield from _kernel(settings, squeezing)
+
+
+def _unconnected(model: SpinModel, squeezed: str | None) -> Lines:
+    if (parts := model.parts(squeezed)) > 1:
+        lattice, text = model.bonded_lattice(squeezed), f"the box has {parts} unconnected parts"
+        if isinstance(model, DeclaredModel) and lattice.unstacked != lattice.extents:
+            text += f"; to stack none, take L = {show_size(lattice.unstacked)}"
+        yield "warning", text
 
 
 def _moves(checked: "Checked", model: SpinModel) -> Lines:
@@ -76,8 +88,8 @@ def _kernel(settings: Settings, squeezing: Squeezing) -> Lines:
     yield "kernel", f"{kernel}, about {nanoseconds} ns an attempt on this machine"
     if is_reference or kernel == "multispin":
         return
-    if found := faster_size(table, model):
-        size = found[0] if isinstance(found[0], int) else list(found[0])
-        yield "hint", f"L = {size} would run on the faster {found[1]} kernel"
-    for term, faster in costly_terms(table, model):
+    squeezed = squeezing.variable.term
+    if found := faster_size(table, model, squeezed):
+        yield "hint", f"L = {show_size(found[0])} would run on the faster {found[1]} kernel"
+    for term, faster in costly_terms(table, model, squeezed):
         yield "hint", f"without the term {term}, it would run on the faster {faster} kernel"

@@ -7,10 +7,10 @@ from pydantic import Field, ValidationInfo, model_serializer, model_validator
 from sqens_hpc import limits
 from sqens_hpc.lattices.lattice import Group, Lattice, Point, hypercubic
 from sqens_hpc.lattices.named import CELLS
-from sqens_hpc.lattices.validation import check_cell
+from sqens_hpc.lattices.validation import check_cell, check_shells
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.terms import Term
-from sqens_hpc.schema import Fault, RunTable
+from sqens_hpc.schema import Fault, RunTable, inside
 
 Size = Annotated[int, Field(ge=2, le=limits.SIZE)]
 Extents = int | tuple[int, ...]
@@ -74,6 +74,11 @@ class Declaration(RunTable):
         """Whether the nearest bonds are known to join all sites, with equally many at each."""
         return not isinstance(self.lattice, Cell)
 
+    @property
+    def farthest_shell(self) -> int:
+        """The highest rank of neighbours that a term takes its pairs from."""
+        return 1
+
     def declare(self) -> DeclaredModel:
         raise NotImplementedError
 
@@ -101,11 +106,15 @@ class Declaration(RunTable):
         if "dim" in self.model_fields_set and self.dim != lattice.dim:
             raise Fault(f"is {self.dim}, but the lattice has {lattice.dim}; leave it out", "dim")
         _check_extents(lattice)
+        with inside("lattice"):
+            check_shells(lattice, self.farthest_shell)
         for term in self.declare().hamiltonian:  # which may refuse the couplings
             if wrapped := next(filter(lattice.wraps, term.groups), None):
                 raise Fault(
                     f"at L = {lattice.size_text} the group {show_group(wrapped)} wraps onto itself "
-                    "across the periodic boundary; raise model.L",
+                    "across the periodic boundary; raise model.L"
+                    + ", or remove the term, whose coupling is 0"
+                    * (not term.coupling),
                     *self.groups_place(term.name),
                 )
         return self

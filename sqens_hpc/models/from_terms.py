@@ -1,11 +1,10 @@
 """A `[model]` table that declares its own spins and terms."""
 
 import itertools
-import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -16,7 +15,7 @@ from sqens_hpc.formulas.parser import spin_variables
 from sqens_hpc.formulas.portable import portable
 from sqens_hpc.formulas.tree import evaluate
 from sqens_hpc.lattices.lattice import Group, Lattice, Point
-from sqens_hpc.lattices.waves import Wave, uniform_wave
+from sqens_hpc.lattices.waves import Wave, fitted_wavevector, uniform_wave
 from sqens_hpc.models.declaration import (
     Coupling,
     Declaration,
@@ -39,9 +38,8 @@ from sqens_hpc.models.terms import Term, expression_of, extremes, table_of
 from sqens_hpc.schema import Fault, RunTable, inside
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,31}")
-_THREE_DIGITS = 5.1e-4  # how far a wavevector's component may lie from the fraction that is meant
+_LONGEST_TITLE = 70  # characters
 _TRIAL_VECTORS = 16
-_SHORT_PERIOD = 24  # cells; a longer one that does not fit may be a slip
 _CONSTANT = 1e-5  # the range of a formula that only rounding moves, over its size
 
 
@@ -97,7 +95,7 @@ class TermTable(RunTable):
             raise Fault(cause, "sublattices")
         with inside("wavevector"):
             k = (0.0,) * lattice.dim if self.wavevector is None else self.wavevector
-            wave = Wave(_fitted(k, lattice), self.sublattices)
+            wave = Wave(fitted_wavevector(k, lattice), self.sublattices)
         used = [site[-1] if len(lattice.basis) > 1 else 0 for (site,) in groups]
         if not wave.over(lattice, (2,) * lattice.dim)[..., used].any():
             raise Fault("gives each of the term's sites the factor 0; choose another", key)
@@ -107,7 +105,7 @@ class TermTable(RunTable):
 class FromTerms(Declaration):
     """H is the sum over terms of coupling x formula, summed over the term's groups of sites."""
 
-    name: str = Field("declared", pattern=r"^[^\x00-\x1f\x7f-\x9f]{1,70}$")  # for titles only
+    name: str = "declared"  # for titles only
     lattice: LatticeKey = None
     L: Extents
     dim: Dimension = 2
@@ -122,6 +120,15 @@ class FromTerms(Declaration):
         **dict.fromkeys(("vectors", "basis"), "write lattice = { vectors = ..., basis = ... }"),
         **dict.fromkeys(("J", "h"), "a declared model has a `coupling` in each [model.terms.NAME]"),
     }
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_title(cls, name: str) -> str:
+        if not 1 <= len(name) <= _LONGEST_TITLE:
+            raise Fault(f"has {len(name)} characters; give 1 to {_LONGEST_TITLE}, or leave it out")
+        if any(unicodedata.category(character) == "Cc" for character in name):
+            raise Fault("has a line break or another control character; write one line of text")
+        return name
 
     @field_validator("spins")
     @classmethod
@@ -165,6 +172,10 @@ class FromTerms(Declaration):
         if isinstance(self.spins, str):
             return UnitVectors(self.spins)
         return potts_states(self.q) if self.q else Discrete(self.spins or UP_OR_DOWN.values)
+
+    @property
+    def farthest_shell(self) -> int:
+        return max(term.neighbours or 0 for term in self.terms.values())
 
     def groups_place(self, term: str) -> tuple[str, ...]:
         return "terms", term, "neighbours" if self.terms[term].neighbours else "sites"
@@ -230,31 +241,6 @@ def _check_groups(groups: tuple[Group, ...], lattice: Lattice) -> None:
             )
     if len(groups) * len(groups[0]) > limits.GROUPS * count:
         raise Fault(f"puts a site into more groups than the limit of {limits.GROUPS}")
-
-
-def _fitted(wavevector: Point, lattice: Lattice) -> Point:
-    """The exact fractions that are meant. The wave must close across the periodic boundary."""
-    if len(wavevector) != lattice.dim or max(map(abs, wavevector)) > limits.LENGTH:
-        raise Fault(f"needs {lattice.dim} components, in units of the reciprocal vectors")
-    exact = []
-    for k, extent in zip(wavevector, lattice.extents, strict=True):
-        simple = (Fraction(round(k * period), period) for period in itertools.count(1))
-        meant = Fraction(round(k * extent), extent)
-        if abs(meant - k) > 1e-6:
-            meant = next(fraction for fraction in simple if abs(fraction - k) < _THREE_DIGITS)
-        turns = k / (2 * math.pi)
-        fitting = round(turns * extent) / extent
-        in_radians = fitting and abs(turns - fitting) < 0.002
-        if extent % meant.denominator and in_radians and meant.denominator > _SHORT_PERIOD:
-            cause = "is in units of the reciprocal vectors, not in radians"
-            raise Fault(f"{cause}; for {k:g} write {fitting:.6g}")
-        if extent % meant.denominator:
-            raise Fault(
-                f"{k:g} repeats every {meant.denominator} cells, which does not fit into {extent}; "
-                f"make model.L a multiple of {meant.denominator}"
-            )
-        exact.append(float(meant))
-    return tuple(exact)
 
 
 def _varies(term: Term, spins: SpinSpace) -> bool:

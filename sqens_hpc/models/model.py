@@ -10,6 +10,7 @@ import numpy as np
 
 from sqens_hpc.arrays import Array, Spins, spin_dtype, spin_shape
 from sqens_hpc.lattices.lattice import Group, Lattice
+from sqens_hpc.lattices.translations import count_parts, networks
 from sqens_hpc.lattices.waves import Wave
 
 _SAMPLED_SITES = 4096  # that give the mean energy at infinite temperature
@@ -73,6 +74,11 @@ class SpinModel(ABC):
     def bonded_lattice(self, squeezed: str | None = None) -> Lattice:
         """The lattice, knowing the directions in which those bonds connect it."""
         return self.lattice.bonded_by(self.bonds(squeezed))
+
+    def parts(self, squeezed: str | None = None) -> int:
+        """The number of networks of those bonds that span the box, with no bonds between them."""
+        found = networks(self.bonds(squeezed), self.lattice.dim)
+        return sum(count_parts(steps, self.lattice.extents) for steps in found)
 
     @property
     def waves(self) -> tuple[Wave | None, ...]:

@@ -52,6 +52,7 @@ def describe(name: str, squeezing: Squeezing) -> ModelFacts:
         vectors=np.array(lattice.vectors, float),
         basis=np.array(lattice.basis, float),
         extents=np.array(lattice.extents, np.int64),
+        bonded=np.array(model.bonded_lattice(squeezing.variable.term).steps, np.int64),
         variable=squeezing.variable,
         term_names=model.term_names,
         couplings=tuple(couplings.tolist()),

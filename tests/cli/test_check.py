@@ -73,6 +73,9 @@ def test_the_manual_and_the_template_declare_valid_models(tmp_path):
         )
     (tmp_path / "run.toml").write_text(blocks("declarations", "toml")[0])
     assert read_run_file(tmp_path / "run.toml").settings.model.geometry.coordination == 12
+    (tmp_path / "run.toml").write_text(blocks("declarations", "toml")[1])
+    film = read_run_file(tmp_path / "run.toml").settings.model.declare()
+    assert (film.parts(), film.bonded_lattice().cross_section) == (1, 12)
     text = re.sub(r"^(name|J2) =.*", "", TEMPLATE, flags=re.MULTILINE)
     (tmp_path / "run.toml").write_text(re.sub(r"\n#   (?=lattice =|spins|terms)", "\n", text))
     assert read_run_file(tmp_path / "run.toml").settings.model.declare().couplings == (

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sqens_hpc.lattices.lattice import Lattice
 from sqens_hpc.lattices.named import named
 from sqens_hpc.lattices.paths import zone_path
 from sqens_hpc.lattices.peaks import strongest_peak
@@ -58,3 +59,10 @@ def test_noise_has_no_peak_and_a_droplet_is_no_modulation():
     assert strongest_peak(lattice, [0 * spins]) is None
     spins[:16] = 1
     assert strongest_peak(lattice, [spins]).turns.tolist() == [0, 0]
+
+
+def test_the_peak_is_found_in_a_large_cell():
+    sites = np.indices((8, 8)).reshape(2, -1).T
+    lattice = Lattice(((8, 0), (0, 8)), tuple(map(tuple, sites / 8)), (2, 2))
+    peak = strongest_peak(lattice, [np.broadcast_to((-1.0) ** sites.sum(axis=1), lattice.shape)])
+    assert (peak.turns.tolist(), peak.share) == ([8, 8], pytest.approx(1))

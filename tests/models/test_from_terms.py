@@ -137,6 +137,8 @@ REFUSED = [
         "lattice = { vectors = [[1, 0], [0, 1]], basis = [[0, 0], [1, 0]] }",
         "model.lattice.basis: sites 0 and 1",
     ),
+    (CELL, f'{CELL}\nname = ""', "model.name: has 0 characters; give 1 to 70, or leave it out"),
+    (CELL, f'{CELL}\nname = "a\\nb"', "model.name: has a line break or another control"),
     (CELL, "vectors = [[1]]", "model.vectors: unknown key; write lattice = {"),
     (CELL, f"{CELL}\ndim = 3", "model.dim: is 3, but the lattice has 2"),
     (CELL, f'{CELL}\nname = "ising"', "model.spins: unknown key; a built-in model has its own"),

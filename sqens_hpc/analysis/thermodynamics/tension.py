@@ -15,12 +15,13 @@ from sqens_hpc.arrays import Array
 _BEND, _SCATTER = 0.25, 0.02
 
 
-def tension_at(sizes: Array, area: Array, dim: int, barrier: Estimate) -> Estimate:
+def tension_at(widths: Array, area: Array, dim: int, barrier: Estimate) -> Estimate:
     """The barrier over the area, with (dim/2 - 1) log L added to the barrier.
 
     The interfaces' translations and capillary waves, with the narrowing of the peaks, take that.
+    L is the box's width in the units of the area, since a count of cells depends on the cell.
     """
-    return Estimate((barrier.value + (dim / 2 - 1) * np.log(sizes)) / area, barrier.error / area)
+    return Estimate((barrier.value + (dim / 2 - 1) * np.log(widths)) / area, barrier.error / area)
 
 
 def tension_limit(sizes: Array, area: Array, dim: int, measured: Estimate) -> Fit:

@@ -15,8 +15,21 @@ _PIXELS = 700  # along the longer side
 def plane_of(lattice: Lattice) -> tuple[Counts, NDArray[np.bool_]]:
     """Each pixel's site, counted in C order, and whether the pixel lies within the box.
 
-    The plane is that of the last two vectors, through the first site.
+    The plane is that of the last two vectors that bonds lead along, through the first site.
     """
+    order = sorted(range(lattice.dim), key=lambda axis: axis in lattice.bonded_axes)
+    turned = Lattice(
+        vectors=tuple(lattice.vectors[axis] for axis in order),
+        basis=tuple(tuple(site[axis] for axis in order) for site in lattice.basis),
+        extents=tuple(lattice.extents[axis] for axis in order),
+    )
+    sites, inside = _last_plane(turned)
+    *cells, index = np.unravel_index(sites, (*turned.extents, len(lattice.basis)))
+    place = (*(cells[order.index(axis)] for axis in range(lattice.dim)), index)
+    return np.asarray(np.ravel_multi_index(place, (*lattice.extents, len(lattice.basis)))), inside
+
+
+def _last_plane(lattice: Lattice) -> tuple[Counts, NDArray[np.bool_]]:
     basis, count = np.array(lattice.basis, float), len(lattice.basis)
     if lattice.dim == 1:
         order = np.argsort(np.add.outer(np.arange(lattice.cells), basis[:, 0]), axis=None)

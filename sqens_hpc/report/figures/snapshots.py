@@ -39,7 +39,8 @@ def snapshots(figure: Figure, subject: Subject) -> None:
     grid, row, seen = figure.add_gridspec(rows, columns), 0, set[str]()
     for one, replicas, is_mapped in zip(subject.layers, chosen, mapped, strict=True):
         lattice = one.analysis.model.lattice
-        sites, inside = (None, True) if lattice.is_hypercubic else plane_of(lattice)
+        is_array = lattice.is_hypercubic and lattice.bonded_dim == lattice.dim
+        sites, inside = (None, True) if is_array else plane_of(lattice)
         for column, replica in enumerate(replicas):
             plane = _plane(one.analysis, replica, sites)
             axes = _tile(figure.add_subplot(grid[row, column]), column, _heading(subject, one))

@@ -32,6 +32,6 @@ def diagram_point(lattices: Sequence[LatticeSummary]) -> DiagramPoint:
         cause = "one size cannot show that the barrier grows; add larger ones"
         cause = cause if last.transition else last.verdict.message
         return DiagramPoint(runs, None, Finding("undecided", f"at {size}, {cause}"), own)
-    if scaling.verdict.code == "not-growing":
+    if not scaling.has_limits:
         return DiagramPoint(runs, None, Finding("no-transition", scaling.verdict.message), own)
     return DiagramPoint(runs, scaling, scaling.verdict, scaling.warnings)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from itertools import pairwise
 
 import numpy as np
@@ -101,26 +102,32 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     runs, warnings = _usable(sorted(lattices, key=lambda run: run.model.sites))
     sizes = _Sizes(runs)
     stated = phases or _stated_phases(lattices)
-    measured = _coexistence(sizes, None)
+    tensions = tension_at(sizes.lengths, sizes.area, sizes.dim, sizes.barrier)
+    two_sigma = tension_limit(sizes.lengths, sizes.area, sizes.dim, tensions)
+    vanishes = any(
+        run.verdict.code == "none-seen" and run.model.sites > runs[-1].model.sites
+        for run in lattices
+    )
+    verdict = _growth(sizes, two_sigma, vanishes)
+    is_denied = verdict.code == "not-growing"
+    measured = None if is_denied else _coexistence(sizes, None)
     if stated and measured and (contradiction := _contradiction(measured, stated)):
         warnings.append(contradiction)
         stated = None
-    found = _coexistence(sizes, stated) if stated else measured
-    values = _size_values(sizes, found)
-    two_sigma = tension_limit(sizes.lengths, sizes.area, sizes.dim, values.two_sigma)
-    fits: tuple[Fit, ...]
-    if found:
-        fits = (found.beta, *pure_phases(found))
+    stated = None if is_denied else stated
+    found = _coexistence(sizes, math.log(stated)) if stated else measured
+    values = _size_values(sizes, found, tensions)
+    fits = (found.beta, *pure_phases(found)) if found else _power_laws(sizes, values)
+    if is_denied:
+        fits, two_sigma = tuple(fit.withheld() for fit in fits), two_sigma.withheld()
+    elif found:
         warnings += [*_untested(found, two_sigma), *_disagreeing([*fits, two_sigma])]
     else:
-        fits = _power_laws(sizes, values)
         warnings += [
             _fallback(sizes, stated),
             *_power_law_warnings(fits),
             *_disagreeing([two_sigma]),
         ]
-    log_phases = measured.log_phases if measured else UNDEFINED
-    ratio = np.asarray(np.exp(log_phases.value))
     beta, u_low, u_high, latent_heat = fits
     return Scaling(
         sizes=sizes.lengths,
@@ -130,10 +137,10 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
         u_high=u_high,
         latent_heat=latent_heat,
         two_sigma=two_sigma,
-        verdict=_growth(sizes, two_sigma),
+        verdict=verdict,
         warnings=tuple(warnings),
         method="exponential" if found else "power-law",
-        phases=Estimate(ratio, np.asarray(ratio * log_phases.error)),
+        log_phases=measured.log_phases if measured else UNDEFINED,
         phases_growth=measured.growth if measured else UNDEFINED,
         phases_stated=stated,
         by_size=values,
@@ -197,14 +204,14 @@ def _stated_phases(lattices: Sequence[LatticeSummary]) -> float | None:
     return stating[0].settings.phases if stating else None
 
 
-def _coexistence(sizes: _Sizes, stated: float | None) -> CoexistenceLimit | None:
+def _coexistence(sizes: _Sizes, log_stated: float | None) -> CoexistenceLimit | None:
     if not grows_as_area(sizes.barrier, sizes.area):
         return None
     barrier, area = sizes.barrier.value[-2:], sizes.area[-2:]
     offset = max(float(barrier[1] - area[1] * np.diff(barrier)[0] / np.diff(area)[0]), 0.0)
     lengths = [run.model.lattice.length for run in sizes.runs if run.phases]
     lattices = [replace(run.phases, offset=offset) for run in sizes.runs if run.phases]
-    return coexistence(lengths, lattices, stated)
+    return coexistence(lengths, lattices, log_stated)
 
 
 def _contradiction(measured: CoexistenceLimit, stated: float) -> Finding | None:
@@ -215,12 +222,12 @@ def _contradiction(measured: CoexistenceLimit, stated: float) -> Finding | None:
     return Finding(
         "phases",
         f"the ratio of the numbers of phases is stated as {stated:g}, but measured as "
-        f"{np.exp(log_phases.value):.3g}, {sigmas:.1f} standard errors away, so the limits use "
+        f"{Decimal(float(log_phases.value)).exp():.3g}, {sigmas:.1f} standard errors away, so the limits use "
         "the measured one; it counts the phases below the jump over those above it",
     )
 
 
-def _size_values(sizes: _Sizes, found: CoexistenceLimit | None) -> SizeValues:
+def _size_values(sizes: _Sizes, found: CoexistenceLimit | None, tensions: Estimate) -> SizeValues:
     each, lengths = sizes.each, sizes.lengths
     rows = {size: k for k, size in enumerate(found.sizes.tolist())} if found else {}
 
@@ -239,7 +246,7 @@ def _size_values(sizes: _Sizes, found: CoexistenceLimit | None) -> SizeValues:
         u_low=means[0] if has_means else each(lambda t: t.u_low),
         u_high=means[1] if has_means else each(lambda t: t.u_high),
         latent_heat=jump if has_means else each(lambda t: t.latent_heat),
-        two_sigma=tension_at(lengths, sizes.area, sizes.dim, sizes.barrier),
+        two_sigma=tensions,
         beta_equal_area=areas,
         beta_equal_weight=weights,
         beta_at_ratio=at_limit(lambda c, k: c.beta.measured[k]),
@@ -337,8 +344,11 @@ def _power_law_warnings(fits: Sequence[Fit]) -> list[Finding]:
     return [Finding("poor-fit", f"{message}; add larger sizes")] if poor else []
 
 
-def _growth(sizes: _Sizes, tension: Fit) -> Finding:
-    """Whether the barrier grows as the area of an interface, L^(dim - 1)."""
+def _growth(sizes: _Sizes, tension: Fit, vanishes: bool) -> Finding:
+    """Whether the barrier grows as the area of an interface, L^(dim - 1).
+
+    It `vanishes` if a size beyond these shows no transition.
+    """
     barrier, area = sizes.barrier, sizes.area
     law = "L" if sizes.dim == 2 else f"L^{sizes.dim - 1}"
     # The rise from each of the two sizes before the largest, and its standard error.
@@ -351,10 +361,14 @@ def _growth(sizes: _Sizes, tension: Fit) -> Finding:
         f"at {sizes.text(-1)}"
     )
     # Below its correlation length, the barrier of a weak transition grows, but only slowly.
-    if rises[-1] + _SIGNIFICANT * noise[-1] < expected / 4 and not grows:
+    stalls = rises[-1] + _SIGNIFICANT * noise[-1] < expected / 4 and not grows
+    if stalls and (len(area) > 2 or vanishes):
         message = f"the barrier goes {course}: it does not grow as {law}"
         return Finding("not-growing", f"{message}, as a first-order transition requires")
-    if not grows:
+    if stalls:
+        cause = "two sizes cannot show that it will not grow beyond the correlation length"
+        remedy = "add a third, larger size"
+    elif not grows:
         cause, remedy = "its growth is within the noise", "raise run.sweeps, or add larger sizes"
     elif is_low:
         cause = "barriers below 1 also grow for a while at continuous transitions"

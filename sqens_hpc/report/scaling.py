@@ -34,30 +34,43 @@ def scaling_text(scaling: Scaling) -> str:
     verdict = f"Verdict ({scaling.verdict.code}): {sentence(scaling.verdict.message)}"
     fits = replace(_fit_table(scaling, for_people=True).only(_FIT_COLUMNS), keys=1)
     sizes = in_own_names(_size_table(scaling).only(_fitted_columns(scaling)), scaling.variable)
+    answer = text.answer_text(scaling_answer(scaling))
+    trust = f"{text.wrap(verdict)}\n{text.warning_codes(scaling.warnings)}"
+    if not scaling.has_limits:
+        return text.paragraphs(answer, trust, text.titled("The values at each size", sizes))
     return text.paragraphs(
-        text.answer_text(scaling_answer(scaling)),
-        f"{text.wrap(verdict)}\n{text.warning_codes(scaling.warnings)}",
+        answer,
+        trust,
         text.titled("The fits; the error of each limit includes its systematic error", fits),
         text.titled("The values that are fitted", sizes),
     )
 
 
 def scaling_answer(scaling: Scaling) -> Answer:
+    if not scaling.has_limits:
+        reason = "the barrier does not grow, so these sizes show no first-order transition."
+        return Answer("No limits at infinite size", remarks=[reason])
     table = in_own_names(named_columns(limits_of(scaling)), scaling.variable)
     facts = [Fact(column.title, column.texts()[0]) for column in table.columns[:-1]]
     facts[0] = replace(facts[0], name="T")
-    if math.isfinite(scaling.phases.error):
+    if math.isfinite(scaling.log_phases.error):
         meaning = "the number of phases below the jump for each above it"
         if math.isfinite(scaling.phases_growth.value):
             growth = estimate(scaling.phases_growth)
             meaning += f", at the largest L; it grows as exp({growth} L)"
-        facts.append(Fact("phases", estimate(scaling.phases), meaning))
+        facts.append(Fact("phases", _phases_text(scaling), meaning))
     remarks = []
     if scaling.phases_stated and scaling.method == "exponential":
         remarks = [
             f"The limits take the ratio of phases as {notation.plain(scaling.phases_stated)}."
         ]
     return Answer("Extrapolated to infinite size", facts, remarks)
+
+
+def _phases_text(scaling: Scaling) -> str:
+    if math.isfinite(scaling.phases.value):
+        return estimate(scaling.phases)
+    return f"exp({estimate(scaling.log_phases)})"
 
 
 def scaling_json(scaling: Scaling) -> str:
@@ -78,6 +91,7 @@ def scaling_details(scaling: Scaling) -> dict[str, object]:
         "method": scaling.method,
         "phases_stated": scaling.phases_stated,
         **named_columns({"phases_growth": scaling.phases_growth}).records()[0],
+        **named_columns({"log_phases": scaling.log_phases}).records()[0],
         "sizes": in_own_names(_size_table(scaling), scaling.variable).records(),
         "fits": _fit_table(scaling, for_people=False).records(),
     }

@@ -93,7 +93,7 @@ class Scan:
 
     def runs(self) -> Table:
         """The finite lattices, a row for each run. None of these values is extrapolated."""
-        rows = [self._run_row(run) for point in self.points for run in point.found.runs]
+        rows = [self._run_row(run, point) for point in self.points for run in point.found.runs]
         return stack(rows) if rows else named_columns({"file": np.empty(0, str)})
 
     def figure(self) -> "Figure":
@@ -125,11 +125,13 @@ class Scan:
         verdict = Column("verdict", np.array([point.verdict.code]))
         return Table((*keys, verdict, first, *rest, *lines, largest), keys=len(keys))
 
-    def _run_row(self, run: LatticeSummary) -> Table:
+    def _run_row(self, run: LatticeSummary, point: ScanPoint) -> Table:
         found = run.transition
         row = {"file": run.name, "L": run.model.lattice.length, "sweeps": run.sweeps}
         row |= {"verdict": run.verdict.code if run.sweeps else "unmeasured"}
         measured = {name: getattr(found, name) if found else UNDEFINED for name in _OF_A_RUN}
+        if point.verdict.code == "no-transition":
+            measured["beta_infinite"] = UNDEFINED
         return in_own_names(named_columns(row | measured), run.model.variable)
 
 

@@ -1,16 +1,20 @@
 """Extrapolation to infinite size, on transitions whose limit is known."""
 
 import functools
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from sqens_hpc.analysis import Estimate, analyze, scale
-from sqens_hpc.analysis.scaling import allowing_for_the_width
+from sqens_hpc.analysis import Estimate, Finding, analyze, scale
+from sqens_hpc.analysis.lattice_summary import summarise
+from sqens_hpc.analysis.scaling import allowing_for_the_width, limits
 from sqens_hpc.analysis.statistics.fits import extrapolate
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
+from sqens_hpc.report.figures.diagram import draw_fits
+from sqens_hpc.report.scaling import FITTED, limits_of, scaling_json, scaling_text
 from tests.analysis.synthetic import draw, pulls, smooth
 
 SIZES = np.array([16, 24, 32, 48, 64, 96])
@@ -58,8 +62,27 @@ def test_the_states_between_the_phases_count_as_a_systematic_error():
     assert abs(pulls(scaling.latent_heat.limit, 0.6)) < 3
 
 
-def test_a_barrier_that_stands_still_is_not():
-    assert scale([run(24, 5.3), run(32, 5.3)]).verdict.code == "not-growing"
+def test_a_barrier_that_stands_still_has_no_limits():
+    scaling = scale([run(L, 5.3) for L in (24, 32, 40)])
+    assert (scaling.verdict.code, scaling.warnings) == ("not-growing", ())
+    assert all(np.isnan([one.value, one.error]).all() for one in limits_of(scaling).values())
+    document = json.loads(scaling_json(scaling))
+    assert {document[name] for name in limits_of(scaling)} == {None}
+    assert {fit["limit"] for fit in document["fits"]} == {None}
+    assert all(abs(size["latent_heat"] - 0.6) < 0.02 for size in document["sizes"])
+    assert scaling_text(scaling).startswith("No limits at infinite size: the barrier does not grow")
+    for axes in draw_fits(scaling).axes[:3]:
+        assert [note.get_text() for note in axes.texts] == ["no limit: the barrier does not grow"]
+        assert axes.get_legend() is None
+
+
+def test_two_sizes_cannot_deny_a_transition_unless_a_larger_one_shows_none():
+    runs = [summarise(run(L, 5.3), f"L{L}.h5") for L in (24, 32, 40)]
+    scaling = limits(runs[:2])
+    assert scaling.verdict.code == "undecided"
+    assert np.isfinite([getattr(scaling, name).limit.error for name in FITTED]).all()
+    flat = replace(runs[2], transition=None, verdict=Finding("none-seen", ""))
+    assert limits([*runs[:2], flat]).verdict.code == "not-growing"
 
 
 def test_two_sizes_cannot_tell():

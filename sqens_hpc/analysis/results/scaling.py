@@ -1,11 +1,16 @@
 """What `scale` finds: the transition against the size, and its limits."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from sqens_hpc.analysis.results.lattice import Estimate, Finding, temperature_at
+import numpy as np
+
+from sqens_hpc.analysis.results.lattice import UNDEFINED, Estimate, Finding, temperature_at
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import Variable
+
+_LARGEST_LOG = 700.0  # of a number that floating point holds, with room for its error
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,17 @@ class Fit:
             outlook=replace(self.outlook, floor=abs(factor) * self.outlook.floor),
         )
 
+    def withheld(self) -> "Fit":
+        """The values at each size, with no fit through them and no limit."""
+        return replace(
+            self,
+            limit=UNDEFINED,
+            systematic=math.nan,
+            chi2=math.nan,
+            quality=math.nan,
+            line=self.line.where(False),
+        )
+
 
 @dataclass(frozen=True)
 class SizeValues:
@@ -76,7 +92,7 @@ class SizeValues:
 
 @dataclass(frozen=True)
 class Scaling:
-    """The transition, extrapolated to infinite size."""
+    """The transition, extrapolated to infinite size. A "not-growing" one has NaN for its limits."""
 
     sizes: Array  # rising
     barrier: Estimate  # (sizes,)
@@ -88,15 +104,26 @@ class Scaling:
     verdict: Finding  # "first-order", "not-growing" or "undecided"
     warnings: tuple[Finding, ...]
     method: Literal["exponential", "power-law"]  # of all limits but two_sigma
-    phases: Estimate  # the measured number of phases below the jump, over that above it
+    log_phases: Estimate  # of the measured number of phases below the jump, over that above it
     phases_growth: Estimate  # d log(phases) / dL; NaN unless it is significant
     phases_stated: float | None  # the ratio that the limits take as known
     by_size: SizeValues
     variable: Variable
 
     @property
+    def has_limits(self) -> bool:
+        return self.verdict.code != "not-growing"
+
+    @property
     def temperature(self) -> Estimate:
-        return temperature_at(self.beta.limit, self.variable)
+        return temperature_at(self.beta.limit, self.variable).where(self.has_limits)
+
+    @property
+    def phases(self) -> Estimate:
+        """The ratio itself. NaN if only its logarithm fits into a floating-point number."""
+        log = self.log_phases.where(np.abs(self.log_phases.value) < _LARGEST_LOG)
+        ratio = np.exp(log.value)
+        return Estimate(np.asarray(ratio), np.asarray(ratio * log.error))
 
     @property
     def coupling(self) -> Fit | None:

@@ -44,17 +44,20 @@ class CoexistenceLimit:
 
 
 def coexistence(
-    sizes: Sequence[float], lattices: Sequence[TwoPhases], stated: float | None
+    sizes: Sequence[float], lattices: Sequence[TwoPhases], log_stated: float | None
 ) -> CoexistenceLimit | None:
-    """None if too few of the lattices, by rising size, have phases that stand apart."""
+    """None if too few of the lattices, by rising size, have phases that stand apart.
+
+    A known ratio of phases is given by its logarithm, since it may grow exponentially with L.
+    """
     apart = [pair for pair in zip(sizes, lattices, strict=True) if pair[1].barrier > TRUE_BARRIER]
     beta, found = apart[-1][1].beta if apart else math.nan, None
     for _ in range(_STEPS):
         covered = [(size, lattice, split) for size, lattice in apart if (split := lattice.at(beta))]
-        if len(covered) < (1 if stated else 2):
+        if len(covered) < (2 if log_stated is None else 1):
             return None
         used, phases, splits = zip(*covered, strict=True)
-        found = _solve(np.array(used), splits, stated)
+        found = _solve(np.array(used), splits, log_stated)
         if found.law == "growing":
             return _far_limit(found.sizes, phases)
         beta = float(found.beta.limit.value)
@@ -72,7 +75,7 @@ def _far_limit(sizes: Array, lattices: Sequence[TwoPhases]) -> CoexistenceLimit 
     if not (relayed := _relayed(lattices)):
         return _far_limit(sizes[1:], lattices[1:])
     found = _solve(sizes, relayed, None, grows=True)
-    last = coexistence([sizes[-1]], lattices[-1:], math.exp(found.log_phases.value))
+    last = coexistence([sizes[-1]], lattices[-1:], float(found.log_phases.value))
     if not last:
         return None
     fit, beta, doubt = found.beta, float(last.beta.limit.value), last.beta.systematic
@@ -112,7 +115,7 @@ def _relayed(lattices: Sequence[TwoPhases]) -> tuple[Split, ...]:
 
 def beta_infinite(size: float, lattice: TwoPhases | None, stated: float) -> Estimate:
     """The beta of the infinite lattice from a single one, if the ratio of the phases is known."""
-    found = coexistence([size], [lattice], stated) if lattice else None
+    found = coexistence([size], [lattice], math.log(stated)) if lattice else None
     return found.beta.limit if found else UNDEFINED
 
 
@@ -140,7 +143,7 @@ def pure_phases(found: CoexistenceLimit) -> tuple[Fit, Fit, Fit]:
 
 
 def _solve(
-    sizes: Array, splits: tuple[Split, ...], stated: float | None, grows: bool = False
+    sizes: Array, splits: tuple[Split, ...], log_stated: float | None, grows: bool = False
 ) -> CoexistenceLimit:
     """One step from the beta of the splits. The parameters: that step, log(ratio), its growth."""
     slope = np.array([split.slope for split in splits])
@@ -150,15 +153,15 @@ def _solve(
     scatter = np.sqrt(low**2 + high**2 + overlap**2)
 
     def fit_with(*columns: Array) -> ConstrainedFit:
-        measured = Estimate(log_ratio.value - math.log(stated or 1), log_ratio.error)
+        measured = Estimate(log_ratio.value - (log_stated or 0.0), log_ratio.error)
         # Where the peaks overlap, the heavier one gains.
         lean = overlap * np.tanh(log_ratio.value / 2)
         design = np.column_stack([-slope, *columns])
         return _constrained(design, measured, low - high, lean, scatter).trimmed()
 
     ones = np.ones(len(sizes))
-    law: Law = "stated" if stated else "constant"
-    fit, growth = fit_with() if stated else fit_with(ones), UNDEFINED
+    law: Law = "constant" if log_stated is None else "stated"
+    fit, growth = fit_with() if law == "stated" else fit_with(ones), UNDEFINED
     # A law of the ratio that no further size has tested counts as a systematic error.
     untested = fit_with(sizes) if law == "constant" and not fit.dof else fit
     if law == "constant" and len(sizes) > 2:
@@ -173,7 +176,9 @@ def _solve(
     doubt = abs(float(untested.parameters.value[0] - step.value))
     limit = Estimate(splits[0].beta + step.value, step.error).widened(doubt)
 
-    log_phases = Estimate(np.log(stated), np.zeros(())) if stated else fit.parameters[1]
+    log_phases = (
+        fit.parameters[1] if log_stated is None else Estimate(np.array(log_stated), np.zeros(()))
+    )
     log_phases = log_phases.widened(slope[-1] * doubt)
     at_each = log_phases.value + np.nan_to_num(growth.value) * (sizes - sizes[-1])
     betas = Estimate(splits[0].beta + (at_each - log_ratio.value) / slope, log_ratio.error / slope)

@@ -75,6 +75,22 @@ _MARKS = {"power-law": _curve, "exponential": _corrections}
 
 
 def _fit(axes: Axes, fit: Fit, label: str, mark: Callable[[Axes, Fit, str], None]) -> None:
+    if np.isnan(fit.limit.value):
+        marks.points(axes, fit.x, fit.measured, style.BLUE)
+        marks.note(axes, "no limit: the barrier does not grow")
+        axes.set_xlim(0, 1.05 * fit.x.max())
+    else:
+        _extrapolation(axes, fit, mark)
+    axes.set(xlabel="$1/L$" if fit.power == 1 else f"$1/L^{fit.power}$", ylabel=label)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    if fit.x.max() < 2e-3:
+        axes.ticklabel_format(axis="x", scilimits=(-2, 2))
+    _sizes_on_top(axes, fit)
+    marks.headroom(axes, 0.25)
+    marks.legend(axes)
+
+
+def _extrapolation(axes: Axes, fit: Fit, mark: Callable[[Axes, Fit, str], None]) -> None:
     used = fit.sizes >= fit.smallest_size
     quality = rf", $\chi^2$/dof = {fit.chi2:.1f}/{fit.dof}" if fit.dof else ""
     formula, *remarks = fit.form.split(", ")
@@ -85,13 +101,6 @@ def _fit(axes: Axes, fit: Fit, label: str, mark: Callable[[Axes, Fit, str], None
     marks.points(axes, fit.x[~used], fit.measured[~used], style.BLUE, "o", "not fitted", True)
     limit = rf"$L\to\infty$: {summary.estimate(fit.limit)}"
     marks.points(axes, np.zeros(1), fit.limit[np.newaxis], style.VERMILION, "D", limit)
-    axes.set(xlabel="$1/L$" if fit.power == 1 else f"$1/L^{fit.power}$", ylabel=label)
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    if fit.x.max() < 2e-3:
-        axes.ticklabel_format(axis="x", scilimits=(-2, 2))
-    _sizes_on_top(axes, fit)
-    marks.headroom(axes, 0.25)
-    marks.legend(axes)
 
 
 def _sizes_on_top(axes: Axes, fit: Fit) -> None:

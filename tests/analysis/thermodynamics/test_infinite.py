@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sqens_hpc.analysis import analyze, scale
+from sqens_hpc.analysis import Estimate, analyze, scale
 from sqens_hpc.analysis.thermodynamics.phases import TwoPhases
 from sqens_hpc.errors import InputError
 from sqens_hpc.methods import present
-from sqens_hpc.report.scaling import scaling_json
+from sqens_hpc.report.scaling import scaling_json, scaling_text
 from tests.analysis.synthetic import codes, pulls, two_phases
 
 
@@ -105,3 +105,11 @@ def test_a_name_that_both_commands_print_has_one_value_unless_it_is_a_released_o
     differing = {name for name in shared if row[name] != found[name]}
     assert differing == {"u_low", "u_high", "latent_heat"}
     assert (row["u_low"], found["u_low"]) == (found["mean_low"], row["peak_low"])
+
+
+def test_a_ratio_of_phases_beyond_floating_point_is_given_by_its_logarithm():
+    huge = Estimate(np.array(768.0), np.array(1.5))
+    scaling = replace(scale([run(L) for L in (16, 20, 24)]), log_phases=huge)
+    document = json.loads(scaling_json(scaling))
+    assert [document[key] for key in ("phases", "log_phases", "log_phases_err")] == [None, 768, 1.5]
+    assert "exp(768.0(1.5))" in scaling_text(scaling)

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Finding, Scaling
-from sqens_hpc.analysis.scaling import TooFewSizes, limits
+from sqens_hpc.analysis.scaling import TooFewSizes, family_of, limits
+from sqens_hpc.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,11 @@ class DiagramPoint:
     scaling: Scaling | None  # None unless two sizes show a transition that could be real
     verdict: Finding  # "first-order", "no-transition" or "undecided"
     warnings: tuple[Finding, ...]
+
+    @property
+    def lengths(self) -> Array:
+        """The L of each run, along the directions in which the sizes grow."""
+        return family_of(self.runs).lengths if self.runs else np.empty(0)
 
 
 def diagram_point(lattices: Sequence[LatticeSummary]) -> DiagramPoint:
@@ -32,6 +40,9 @@ def diagram_point(lattices: Sequence[LatticeSummary]) -> DiagramPoint:
         cause = "one size cannot show that the barrier grows; add larger ones"
         cause = cause if last.transition else last.verdict.message
         return DiagramPoint(runs, None, Finding("undecided", f"at {size}, {cause}"), own)
+    if not scaling.has_limits and last.verdict.code == "vetoed":
+        cause = f"at {size}, {last.verdict.message}"
+        return DiagramPoint(runs, None, Finding("undecided", cause), own)
     if not scaling.has_limits:
         return DiagramPoint(runs, None, Finding("no-transition", scaling.verdict.message), own)
     return DiagramPoint(runs, scaling, scaling.verdict, scaling.warnings)

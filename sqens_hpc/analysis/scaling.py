@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -31,7 +32,8 @@ from sqens_hpc.analysis.thermodynamics.infinite import (
 from sqens_hpc.analysis.thermodynamics.tension import tension_at, tension_limit
 from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec.identity import model_difference
+from sqens_hpc.lattices.family import Family, family
+from sqens_hpc.storage.identity import model_difference
 
 _SIGNIFICANT = 3.0  # standard errors
 _CONTRADICTED = 4.0  # standard errors between the measured ratio of phases and the stated one
@@ -48,17 +50,21 @@ class _Sizes:
 
     runs: Sequence[LatticeSummary]
 
+    @cached_property
+    def family(self) -> Family:
+        return family_of(self.runs)
+
     @property
     def lengths(self) -> Array:
-        return np.array([run.model.lattice.length for run in self.runs])
+        return self.family.lengths
 
     @property
     def area(self) -> Array:
-        return np.array([run.model.lattice.cross_section for run in self.runs])
+        return self.family.areas
 
     @property
     def dim(self) -> int:
-        return self.runs[0].model.dim
+        return self.family.dim
 
     @property
     def barrier(self) -> Estimate:
@@ -69,6 +75,10 @@ class _Sizes:
 
     def text(self, k: int) -> str:
         return f"L = {self.runs[k].model.lattice.size_text}"
+
+
+def family_of(runs: Sequence[LatticeSummary]) -> Family:
+    return family([run.model.lattice for run in runs], [run.name for run in runs])
 
 
 def scale(
@@ -83,16 +93,11 @@ def scale(
     names = names or [f"result {k + 1}" for k in range(len(analyses))]
     first = min(range(len(analyses)), key=lambda k: analyses[k].sites)
     for run, name in zip(analyses, names, strict=True):
-        ours, lattice = analyses[first], run.model.lattice
-        if difference := model_difference(ours.result.settings, run.result.settings, names[first]):
+        if difference := model_difference(analyses[first].result, run.result, names[first]):
             raise InputError(
                 f"{name}: {difference}; give results of one model that differ only in L"
             )
-        if lattice.aspect != ours.model.lattice.aspect:
-            raise InputError(
-                f"{name}: L = {lattice.size_text} is a box of another shape than the "
-                f"L = {ours.model.lattice.size_text} of {names[first]}; keep one shape"
-            )
+    family([run.model.lattice for run in analyses], names)  # refuses boxes of several shapes
     groups = [([analyses[k] for k in g], [names[k] for k in g]) for g in by_lattice(analyses)]
     return limits([summarise(pool(runs, own), " + ".join(own)) for runs, own in groups], phases)
 
@@ -102,7 +107,7 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     runs, warnings = _usable(sorted(lattices, key=lambda run: run.model.sites))
     sizes = _Sizes(runs)
     stated = phases or _stated_phases(lattices)
-    tensions = tension_at(sizes.lengths, sizes.area, sizes.dim, sizes.barrier)
+    tensions = tension_at(sizes.family.widths, sizes.area, sizes.dim, sizes.barrier)
     two_sigma = tension_limit(sizes.lengths, sizes.area, sizes.dim, tensions)
     vanishes = any(
         run.verdict.code == "none-seen" and run.model.sites > runs[-1].model.sites
@@ -119,7 +124,8 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     values = _size_values(sizes, found, tensions)
     fits = (found.beta, *pure_phases(found)) if found else _power_laws(sizes, values)
     if is_denied:
-        fits, two_sigma = tuple(fit.withheld() for fit in fits), two_sigma.withheld()
+        fits = tuple(fit.withheld(verdict) for fit in fits)
+        two_sigma = two_sigma.withheld(verdict)
     elif found:
         warnings += [*_untested(found, two_sigma), *_disagreeing([*fits, two_sigma])]
     else:
@@ -131,6 +137,7 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     beta, u_low, u_high, latent_heat = fits
     return Scaling(
         sizes=sizes.lengths,
+        areas=sizes.area,
         barrier=sizes.barrier,
         beta=beta,
         u_low=u_low,
@@ -209,7 +216,7 @@ def _coexistence(sizes: _Sizes, log_stated: float | None) -> CoexistenceLimit | 
         return None
     barrier, area = sizes.barrier.value[-2:], sizes.area[-2:]
     offset = max(float(barrier[1] - area[1] * np.diff(barrier)[0] / np.diff(area)[0]), 0.0)
-    lengths = [run.model.lattice.length for run in sizes.runs if run.phases]
+    lengths = [L for L, run in zip(sizes.lengths.tolist(), sizes.runs, strict=True) if run.phases]
     lattices = [replace(run.phases, offset=offset) for run in sizes.runs if run.phases]
     return coexistence(lengths, lattices, log_stated)
 
@@ -219,10 +226,11 @@ def _contradiction(measured: CoexistenceLimit, stated: float) -> Finding | None:
     sigmas = abs(log_phases.value - math.log(stated)) / log_phases.error
     if sigmas < _CONTRADICTED:
         return None
+    ratio = Decimal(float(log_phases.value)).exp()  # which may lie beyond floating point
     return Finding(
         "phases",
         f"the ratio of the numbers of phases is stated as {stated:g}, but measured as "
-        f"{Decimal(float(log_phases.value)).exp():.3g}, {sigmas:.1f} standard errors away, so the limits use "
+        f"{ratio:.3g}, {sigmas:.1f} standard errors away, so the limits use "
         "the measured one; it counts the phases below the jump over those above it",
     )
 
@@ -349,6 +357,9 @@ def _growth(sizes: _Sizes, tension: Fit, vanishes: bool) -> Finding:
 
     It `vanishes` if a size beyond these shows no transition.
     """
+    if sizes.dim == 1:
+        cause = "the sizes grow in one direction only, so no interface grows with them"
+        return Finding("not-growing", f"{cause}, as a first-order transition requires")
     barrier, area = sizes.barrier, sizes.area
     law = "L" if sizes.dim == 2 else f"L^{sizes.dim - 1}"
     # The rise from each of the two sizes before the largest, and its standard error.

@@ -9,6 +9,7 @@ import numpy as np
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import UNDEFINED, Estimate, TermJump, stacked
+from sqens_hpc.analysis.scaling import family_of
 from sqens_hpc.analysis.statistics.fits import extrapolate
 from sqens_hpc.spec.model_tables import OwnModelSettings
 
@@ -72,5 +73,5 @@ def _limit(point: DiagramPoint, read: _Read | None) -> Estimate:
     found = [(run, slope) for run, slope in found if slope.error > 0][-2:]
     if len(found) < 2:
         return UNDEFINED
-    sizes, dim = np.array([run.model.lattice.length for run, _ in found]), found[0][0].model.dim
-    return extrapolate("slope", sizes, stacked([slope for _, slope in found]), dim, 2 * dim).limit
+    sizes, slopes = family_of([run for run, _ in found]), stacked([slope for _, slope in found])
+    return extrapolate("slope", sizes.lengths, slopes, sizes.dim, 2 * sizes.dim).limit

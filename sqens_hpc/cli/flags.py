@@ -18,7 +18,6 @@ from sqens_hpc.spec.syntax import parse
 
 _LADDER_KEYS = ("beta", "energy", "range", "count")  # in a run file, they place the replicas
 _OF_THE_RUN = ("variable", "temperature")
-_PER_INCH = {"in": 1.0, "cm": 2.54, "mm": 25.4, "pt": 72.27}
 
 
 def read_numbers(flag: str, texts: Sequence[str] | None) -> list[float]:
@@ -96,11 +95,15 @@ def read_ensemble(text: str, settings: Settings) -> Eta:
 
 
 def read_variation(text: str) -> tuple[str, list[object]]:
-    """KEY=LIST. A list of one would vary nothing, so here a comma always parts two values."""
+    """KEY=LIST. A list of one would vary nothing, so here a comma always parts two values.
+
+    A box is written as 8x8x4, or as in a run file.
+    """
     key, _, listed = (part.strip() for part in text.partition("="))
     if not (key and listed):
         raise InputError(f"--vary {values.show(text)}: write KEY=LIST, as in L=16,24,32")
     with _blaming("--vary", text):
+        listed = re.sub(r"\[([\d\s,]*)\]", lambda box: box[1].replace(",", "x"), listed)
         items = ([item] if ":" not in item else _read_item(item) for item in listed.split(","))
         return key, [value for item in items for value in item]
 
@@ -123,15 +126,10 @@ def read_width(text: str | None) -> float | None:
     """A figure's width in inches."""
     if text is None:
         return None
-    from sqens_hpc.report.figures.style import COLUMN, PAGE
+    from sqens_hpc.report.figures.style import inches
 
-    word = text.strip().lower()
-    if word in ("column", "page"):
-        return COLUMN if word == "column" else PAGE
     with _blaming("--width", text):
-        if word[-2:] not in _PER_INCH:
-            raise Fault("write column, page, or a length in mm, cm, in or pt, as in 86mm")
-        return values.number(word[:-2]) / _PER_INCH[word[-2:]]
+        return inches(text)
 
 
 def _read_item(item: str) -> Sequence[float]:

@@ -12,12 +12,15 @@ from sqens_hpc.cli import run
 from sqens_hpc.cli.durations import parse_duration
 from sqens_hpc.cli.terminal import say, terminal_columns
 from sqens_hpc.errors import InputError
-from sqens_hpc.parallel import environment
+from sqens_hpc.parallel import environment, watchdog
 from sqens_hpc.report.notation import counted, format_duration
 
 if TYPE_CHECKING:
     from sqens_hpc.report.scan import Scan
     from sqens_hpc.scanning.request import Request
+
+_CHECKING = "checking the points"
+_REFUSED = 2  # the exit status of bad input
 
 VaryOption = Annotated[
     list[str] | None,
@@ -66,22 +69,26 @@ def scan(
             raise InputError(f"{file}: a pipe gives no name for the folder; name it with -o")
         return read_request(file, overrides, vary, precision, largest)
 
+    def left() -> float | None:
+        return None if limit is None else limit - (time.time() - start)
+
     if ranks and ranks > 1 and launch.alone and environment.parent_columns() is None:
-        read()
+        with watchdog.time_limit(left()), watchdog.stage(_CHECKING):
+            read()
         raise typer.Exit(_start_ranks(ranks, file, folder, as_json, as_csv))
 
     from sqens_hpc.parallel.world import on_rank_zero
 
-    with run.own_ranks(launch, ranks) as world:
-        request = world.broadcast(on_rank_zero(world, read))
+    with watchdog.time_limit(left()), run.own_ranks(launch, ranks) as world:
+        with watchdog.stage(_CHECKING):
+            request = world.broadcast(on_rank_zero(world, read))
 
         from sqens_hpc.cli.scan_display import ScanDisplay
         from sqens_hpc.scanning import driver
 
         display = ScanDisplay(request, folder, world.size)
-        left = None if limit is None else limit - (time.time() - start)
         try:
-            found = driver.scan(request, folder, comm=world, time_limit=left, observer=display)
+            found = driver.scan(request, folder, comm=world, time_limit=left(), observer=display)
         finally:
             display.close()
     if found:
@@ -120,7 +127,7 @@ def _start_ranks(ranks: int, file: Path, folder: Path, as_json: bool, as_csv: bo
     run.check_rereadable(file)
     before = written()
     status = run_ranks(ranks, sys.argv[1:], terminal_columns())
-    if written() != before:
+    if written() != before and status != _REFUSED:
         name = JSON_FILE if as_json else CSV_FILE if as_csv else TEXT_FILE
         print((folder / name).read_text("utf-8"), end="", flush=True)
     return status

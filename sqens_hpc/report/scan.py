@@ -93,7 +93,11 @@ class Scan:
 
     def runs(self) -> Table:
         """The finite lattices, a row for each run. None of these values is extrapolated."""
-        rows = [self._run_row(run, point) for point in self.points for run in point.found.runs]
+        rows = [
+            self._run_row(run, length, point)
+            for point in self.points
+            for run, length in zip(point.found.runs, point.found.lengths, strict=True)
+        ]
         return stack(rows) if rows else named_columns({"file": np.empty(0, str)})
 
     def figure(self) -> "Figure":
@@ -113,21 +117,23 @@ class Scan:
         found = "T" if variable.is_energy else variable.conjugate
         lines = [
             replace(
-                column, heading=f"d{found}/d{key.replace('temperature', 'T')}", sign=variable.sign
+                column,
+                heading=f"d{found}/d{'T' if key == 'temperature' else key}",
+                sign=variable.sign,
             )
             for key, slope in slopes.items()
             for column in named_columns({f"slope_{key}": slope}).columns
         ]
-        largest = Column("largest_L", np.array([runs[-1].model.lattice.length if runs else np.nan]))
+        largest = Column("largest_L", point.found.lengths[-1:] if runs else np.array([np.nan]))
         # A squeezed term's temperature is no measurement, and may be the varied key itself.
         first, *rest = (c for c in measured.columns if c.name not in point.varied)
         keys = [Column(key, np.array([value])) for key, value in point.varied.items()]
         verdict = Column("verdict", np.array([point.verdict.code]))
         return Table((*keys, verdict, first, *rest, *lines, largest), keys=len(keys))
 
-    def _run_row(self, run: LatticeSummary, point: ScanPoint) -> Table:
+    def _run_row(self, run: LatticeSummary, length: float, point: ScanPoint) -> Table:
         found = run.transition
-        row = {"file": run.name, "L": run.model.lattice.length, "sweeps": run.sweeps}
+        row = {"file": run.name, "L": length, "sweeps": run.sweeps}
         row |= {"verdict": run.verdict.code if run.sweeps else "unmeasured"}
         measured = {name: getattr(found, name) if found else UNDEFINED for name in _OF_A_RUN}
         if point.verdict.code == "no-transition":
@@ -171,6 +177,7 @@ def scan_json(scan: Scan) -> str:
             "varied": list(scan.points[0].varied),
             "points": points,
             "runs": scan.runs().records(),
+            "program": "sqens-hpc",
         }
     )
 

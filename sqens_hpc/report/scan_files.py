@@ -1,7 +1,11 @@
 """The files in which a scan leaves its limits, beside the results of its runs."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from sqens_hpc.errors import InputError
+from sqens_hpc.report.output import FIGURE_MARK, PAGE_MARK, check_ours, write_output
 
 if TYPE_CHECKING:
     from sqens_hpc.report.scan import Scan
@@ -9,20 +13,60 @@ if TYPE_CHECKING:
 TEXT_FILE, JSON_FILE, CSV_FILE = "limits.txt", "limits.json", "limits.csv"
 FIGURE_FILES, PAGE_FILE = ("limits.png", "limits.pdf"), "report.html"
 
+# Text that each file holds, whichever release wrote it.
+_MARKS = {
+    JSON_FILE: '\n  "varied": [',
+    CSV_FILE: ",largest_L\n",
+    PAGE_FILE: PAGE_MARK,
+    TEXT_FILE: "The runs; their values depend on L",
+}
+_WAY_OUT = "move it, or give the scan another folder with -o"
+
+
+def check_files(folder: Path) -> None:
+    """Refuse a folder in which the limits would replace a file that no scan wrote."""
+    for _, error in _foreign(folder):
+        raise error
+
 
 def write_files(scan: "Scan", folder: Path, run_file: str) -> None:
-    """The text comes last, so that a new one tells that all are written."""
+    """A file that someone has put there during the scan stays, and is named at the end."""
     from sqens_hpc.report import figures
-    from sqens_hpc.report.output import write_output
     from sqens_hpc.report.scan import scan_json, scan_text
     from sqens_hpc.report.scan_page import render_scan
 
-    write_output(folder / JSON_FILE, scan_json(scan).encode())
-    write_output(folder / CSV_FILE, scan.table().csv().encode())
     drawn = scan.figure()
-    encoded = {name: figures.encode(drawn, name.rpartition(".")[2]) for name in FIGURE_FILES}
-    for name, data in encoded.items():
-        write_output(folder / name, data)
-    page = render_scan(scan, folder.absolute().name, encoded[FIGURE_FILES[0]], run_file)
-    write_output(folder / PAGE_FILE, page.encode(errors="replace"))
-    write_output(folder / TEXT_FILE, scan_text(scan).encode(errors="replace"))
+    files = {name: figures.encode(drawn, name.rpartition(".")[2]) for name in FIGURE_FILES}
+    page = render_scan(scan, folder.absolute().name, files[FIGURE_FILES[0]], run_file)
+    files[JSON_FILE] = scan_json(scan).encode()
+    files[CSV_FILE] = scan.table().csv().encode()
+    files[PAGE_FILE] = page.encode(errors="replace")
+    # The text comes last, so that a new one tells that all are written.
+    files[TEXT_FILE] = scan_text(scan).encode(errors="replace")
+    foreign = dict(_foreign(folder))
+    for name, data in files.items():
+        if name not in foreign:
+            write_output(folder / name, data)
+    for error in foreign.values():
+        raise error
+
+
+def _foreign(folder: Path) -> Iterator[tuple[str, InputError]]:
+    figure_mark = "Matplotlib" if _has_unmarked_figures(folder) else FIGURE_MARK
+    for name, mark in (_MARKS | dict.fromkeys(FIGURE_FILES, figure_mark)).items():
+        path = folder / name
+        if path.exists() and not path.is_file():
+            yield name, InputError(f"{path}: this is not a regular file; {_WAY_OUT}")
+        try:
+            check_ours(path, mark, _WAY_OUT)
+        except InputError as error:
+            yield name, error
+
+
+def _has_unmarked_figures(folder: Path) -> bool:
+    """A release that did not name itself in the JSON did not do so in its figures either."""
+    try:
+        document = (folder / JSON_FILE).read_bytes() if (folder / JSON_FILE).is_file() else b""
+    except OSError:
+        return False
+    return _MARKS[JSON_FILE].encode() in document and b'\n  "program": ' not in document

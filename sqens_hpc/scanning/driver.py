@@ -13,7 +13,7 @@ from sqens_hpc import runner
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel import signals
+from sqens_hpc.parallel import signals, watchdog
 from sqens_hpc.parallel.joining import Ranks, joined
 from sqens_hpc.parallel.teams import Membership, parted
 from sqens_hpc.parallel.world import World, on_rank_zero
@@ -21,6 +21,7 @@ from sqens_hpc.report.scan import Scan, ScanPoint
 from sqens_hpc.report.scan_files import JSON_FILE, write_files
 from sqens_hpc.sampling.schedule import Deadline
 from sqens_hpc.scanning.course import Course, Task
+from sqens_hpc.scanning.folder import take_up
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.scanning.teams import form_teams
 from sqens_hpc.storage import lock
@@ -29,6 +30,7 @@ from sqens_hpc.storage.records import Progress, Result
 # Several teams are formed anew after a fifth of the time so far, and no sooner than this.
 _SHORTEST_ROUND_SECONDS = 60.0
 _REPORT_SECONDS = 20.0  # of a time limit, the most that is kept for the tables and the figures
+_QUEUE = 8  # runs that are planned ahead for each rank
 _LAST_SECONDS = 3.0  # a run ends up to so long before its limit
 
 
@@ -78,10 +80,16 @@ def scan(
     start, observer = time.monotonic(), observer or ScanObserver()
     limit = math.inf if time_limit is None else time_limit
     end = start + limit - min(limit / 10, _REPORT_SECONDS)
-    with signals.listening(), joined(comm) as world, ExitStack() as held:
-        courses = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or []
+    with (
+        signals.listening(),
+        watchdog.time_limit(time_limit),
+        joined(comm) as world,
+        ExitStack() as held,
+    ):
+        with watchdog.stage("reading the results so far"):
+            courses = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or []
         cause, text = None, world.broadcast(request.points[0].draft.text)
-        while teams := world.broadcast(on_rank_zero(world, lambda: _teams(courses, world.size))):
+        while teams := _next_teams(world, courses):
             if cause := world.broadcast(_reason_to_stop(world, end) or cause):
                 break
             length = max(_SHORTEST_ROUND_SECONDS, (time.monotonic() - start) / 5)
@@ -101,13 +109,22 @@ def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> lis
             f"{folder}: cannot be made a folder ({fault}); choose another with -o"
         ) from None
     held.enter_context(lock.claim(folder / JSON_FILE, deadline=end))
-    return [Course(point, request, folder) for point in request.points]
+    return take_up(request, folder)
+
+
+def _next_teams(world: World, courses: Sequence[Course]) -> list[_Assignment]:
+    with watchdog.stage("planning the next runs"):
+        return world.broadcast(on_rank_zero(world, lambda: _teams(courses, world.size))) or []
 
 
 def _teams(courses: Sequence[Course], ranks: int) -> list[_Assignment]:
     """A lone team gets only its shortest run, so that each result is shown as it comes."""
-    for course in courses:
-        course.plan()
+    # Planning a point takes time, so it waits until ranks need it. Those with fewest runs go first.
+    waiting = _QUEUE * ranks - sum(len(course.due) for course in courses)
+    for course in sorted(courses, key=lambda course: len(course.finished)):
+        if waiting > 0 and not course.due:
+            course.plan()
+            waiting -= len(course.due)
     tasks = [task for course in courses for task in course.due.values()]
     teams = form_teams([task.load for task in tasks], ranks) if tasks else []
     most = 1 if len(teams) == 1 else None
@@ -209,7 +226,8 @@ def _record(courses: Sequence[Course], reports: Sequence[_Report], observer: Sca
         else:
             course.advanced(report.name, report.sweeps, report.replicas)
             continue
-        observer.ended(report.name, None if course.due else course.standing(), report.failure)
+        failure = course.failures.get(report.name)
+        observer.ended(report.name, None if course.due else course.standing(), failure)
 
 
 def _conclude(request: Request, courses: Sequence[Course], folder: Path, cause: str | None) -> Scan:

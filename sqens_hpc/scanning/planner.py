@@ -16,6 +16,7 @@ from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Fit, Scaling
 from sqens_hpc.analysis.scaling import grows_as_area
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
+from sqens_hpc.scanning.point import Side
 from sqens_hpc.scanning.request import Target
 
 FIRST_SWEEPS = 2**16  # of each size. An extension loses nothing, so this may be few
@@ -36,13 +37,6 @@ _MENDED_BY_SWEEPS = {"short", "mixing", "unequilibrated", "copies", "weights"}
 _FLOOR_SHARE = 0.8  # of a target; a higher systematic error leaves too little for the noise
 _WORTHWHILE = 0.15  # the share of a variance that twice the sweeps at all sizes must remove
 _SWEEP_OVERHEAD = 500  # a sweep costs as much as so many more sites would
-
-
-class Side(NamedTuple):
-    """A size that the scan may choose."""
-
-    L: int
-    sites: int
 
 
 class Extend(NamedTuple):
@@ -115,9 +109,8 @@ def _most_sites(point: DiagramPoint) -> int:
     if point.verdict.code == "no-transition":
         return _SITES_IF_NONE_SEEN
     if scaling := point.scaling:
-        area = scaling.sizes ** (point.runs[0].model.dim - 1.0)
         is_clear = scaling.barrier.value[-1] > TRUE_BARRIER / 2
-        if is_clear and grows_as_area(scaling.barrier, area):
+        if is_clear and grows_as_area(scaling.barrier, scaling.areas):
             return MOST_SITES
     return _SITES_IF_UNDECIDED
 
@@ -139,7 +132,7 @@ def _needed_extension(run: LatticeSummary) -> Extend | None:
 
 def _most_useful_sweeps(point: DiagramPoint, unmet: Sequence[tuple[Fit, float]]) -> Extend | None:
     """The run whose sweeps remove the most variance for their work, in units of the targets."""
-    runs = {run.model.lattice.length: run for run in point.runs}
+    runs = dict(zip(point.lengths.tolist(), point.runs, strict=True))
     offers: dict[float, dict[str, float]] = {}
     for fit, target in unmet:
         excess = float(fit.limit.error / target) ** 2

@@ -3,29 +3,30 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 from sqens_hpc import limits
 from sqens_hpc.errors import InputError
+from sqens_hpc.lattices.family import family
 from sqens_hpc.models.declaration import Declaration
-from sqens_hpc.models.from_terms import FromTerms
-from sqens_hpc.models.periods import ordering_period
-from sqens_hpc.schema import Fault
+from sqens_hpc.scanning.point import Point, Size, Value
+from sqens_hpc.schema import Fault, Place, RunTable
 from sqens_hpc.spec import values
+from sqens_hpc.spec.keys import SIZE, TEMPERATURE, full_place, value_at
 from sqens_hpc.spec.runfile import Draft
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.spec.variable import coupling_place
+from sqens_hpc.spec.variable import coupling_place, name_variable
 
-Value = int | float | str
-SIZE_KEY = "model.L"
+Listed = TypeVar("Listed")
 
-# Even sides with small factors, which the fast kernels and most ordered states fit.
-SIDES = (4, 6, *(side << k for k in range(12) for side in (8, 10, 12)))
-_OTHER_SIDES = range(7, 64)  # for a term whose wave fits none of those
-# A model's parameter may have the name of a limit, and then keeps its table's name before it.
-_LIMITS = ("verdict", "beta", "coupling", "latent_heat", "jump", "two_sigma", "phases")
+# The columns and the keys of JSON that a point has beside its varied keys.
+_MEASURED = (
+    *("temperature", "beta", "u_low", "u_high", "latent_heat", "two_sigma"),
+    *("coupling", "x_low", "x_high", "jump", "phases", "phases_growth", "log_phases"),
+)
+_DESCRIPTIVE = ("verdict", "warnings", "largest_L", "method", "phases_stated", "sizes", "fits")
 _QUANTITIES = {"coupling": "beta", "jump": "latent_heat"} | {
     name: name for name in ("beta", "latent_heat", "two_sigma")
 }
@@ -46,59 +47,19 @@ DEFAULT_PRECISION = {
 
 
 @dataclass(frozen=True)
-class Point:
-    """One combination of the varied keys, but for L."""
-
-    varied: tuple[tuple[str, Value], ...]
-    draft: Draft
-    overrides: tuple[str, ...]
-
-    @property
-    def named_values(self) -> dict[str, Value]:
-        return {short_name(key): value for key, value in self.varied}
-
-    @property
-    def prefix(self) -> str:
-        """Of the names of its result files, which go on as in L16.h5."""
-        return "".join(f"{short_name(key)}={value}-" for key, value in self.varied)
-
-    def settings(self, size: int | None) -> Settings:
-        """With no `size`, the L is that of the run file."""
-        varied = self.varied if size is None else (*self.varied, (SIZE_KEY, size))
-        settings = self.draft.check(self.overrides, [f"{key}={value}" for key, value in varied])
-        if not isinstance(settings, Settings):
-            raise InputError("a Heisenberg ring has no transition to scan; use `sqens run`")
-        return settings
-
-    def settings_at_any_size(self) -> Settings:
-        """If the model accepts no size, the cause is raised."""
-        for _, settings in self._accepted((*SIDES, *_OTHER_SIDES)):
-            return settings
-        return self.settings(24)  # a size that is seldom itself the cause
-
-    def valid_sides(self) -> Iterator[tuple[int, Settings]]:
-        """The sides that the model accepts and its ordered states fit, rising."""
-        model = self.settings_at_any_size().model
-        period = ordering_period(model.declare()) if isinstance(model, Declaration) else 1
-        factor = math.lcm(2, period) // 2
-        return self._accepted(SIDES if factor == 1 else (factor * side for side in (2, *SIDES)))
-
-    def _accepted(self, sides: Iterable[int]) -> Iterator[tuple[int, Settings]]:
-        for side in sides:
-            try:
-                settings = self.settings(side)
-            except InputError:
-                continue
-            yield side, settings
-
-
-@dataclass(frozen=True)
 class Request:
     points: tuple[Point, ...]
-    sizes: tuple[int | None, ...]  # none if the scan chooses; None for the run file's own
+    sizes: tuple[Size, ...]  # rising; none if the scan chooses
     precision: Mapping[str, Target]  # by the name of a fit; empty if each run ends by itself
     largest: int | None  # the largest L that the scan may choose
     sets_lengths: bool  # False if the run file says how long each run is
+
+    def position(self, settings: RunTable) -> Hashable:
+        """The checked values of the varied keys. They tell which point a result is of."""
+        return tuple(value_at(settings, place) for place in self.points[0].varied)
+
+    def first_settings(self, point: Point) -> Settings:
+        return point.settings(self.sizes[0]) if self.sizes else point.settings_at_any_size
 
 
 def make_request(
@@ -109,21 +70,19 @@ def make_request(
     largest: int | None = None,
 ) -> Request:
     """Every point is checked now, and not after hours of work on the others."""
-    varied: dict[str, tuple[Value, ...]] = {}
-    declared = draft.given(("model", "terms"), overrides)
-    terms = [str(term) for term in declared] if isinstance(declared, dict) else []
+    tables = draft.overridden(overrides)
+    varied: dict[Place, tuple[Value, ...]] = {}
+    sizes: tuple[Size, ...] = (None,) * (draft.given(SIZE, overrides) is not None)
+    seen: list[str] = []
     for name, listed in vary:
-        key = _full_key(name, terms)
-        if values.match(key, varied):
+        place = _place(name, tables, draft.given(("model", "terms"), overrides))
+        if values.match(".".join(place), seen):
             raise InputError(f"vary {values.shorten(name)}: given twice; join the two lists")
-        if values.match(key, ["ensemble.variable"]):
-            raise InputError(f"vary {name}: one table cannot hold two variables; scan each apart")
-        varied[key] = _distinct(name, listed)
-    listed_sizes = varied.pop(SIZE_KEY, ())
-    if not all(isinstance(size, int) for size in listed_sizes):
-        raise InputError("vary L: sizes are whole numbers, as in L=16,24,32")
-    sizes: tuple[int | None, ...] = tuple(sorted(map(int, listed_sizes)))
-    sizes = sizes or (None,) * (draft.given(("model", "L"), overrides) is not None)
+        seen.append(".".join(place))
+        if place == SIZE:
+            sizes = _sizes(name, listed)
+        else:
+            varied[place] = _distinct(name, [_value(name, item) for item in listed])
     if (count := math.prod(map(len, varied.values())) * max(len(sizes), 1)) > limits.SCAN_RUNS:
         raise InputError(
             f"vary: {count:,} combinations are past the limit of {limits.SCAN_RUNS:,}; give fewer"
@@ -131,12 +90,14 @@ def make_request(
     if largest is not None and sizes:
         raise InputError("largest: bounds the sizes that a scan chooses, but L is given; drop one")
 
-    points = []
-    for combination in itertools.product(*varied.values()):
-        point = Point(tuple(zip(varied, combination, strict=True)), draft, tuple(overrides))
-        checked = [point.settings(size) for size in sizes] or [point.settings_at_any_size()]
-        _check_not_squeezed(varied, checked[0])
-        points.append(point)
+    keys = {place: ".".join(place) for place in varied}
+    points = [
+        Point(dict(zip(varied, combination, strict=True)), keys, draft, tuple(overrides))
+        for combination in itertools.product(*varied.values())
+    ]
+    checked = [points[0].settings(size) for size in sizes] or [points[0].settings_at_any_size]
+    _check_one_shape(checked)
+    names = _short_names(list(varied), checked[0])
     targets = dict(_target(name, error) for name, error in precision)
     sets_lengths = not (checked[0].run.sweeps or checked[0].run.target_error)
     if targets and sizes and not sets_lengths:
@@ -144,67 +105,105 @@ def make_request(
             "precision: the sizes and the length of each run are given, so the scan can add "
             "nothing; leave out L, or run.sweeps and run.target_error"
         )
-    return Request(
-        points=tuple(points),
+    request = Request(
+        points=tuple(replace(point, names=names) for point in points),
         sizes=sizes,
         precision=targets or ({} if sizes else DEFAULT_PRECISION),
         largest=largest,
         sets_lengths=sets_lengths,
     )
+    _check_points(request)
+    return request
 
 
-def short_name(key: str) -> str:
-    """model.J2 is J2, and model.terms.bonds.coupling is bonds."""
-    name = ".".join(key.removesuffix(".coupling").split(".")[1:]).removeprefix("terms.")
-    return key if name in _LIMITS else name
+def _check_points(request: Request) -> None:
+    positions: dict[Hashable, Point] = {}
+    for point in request.points:
+        for size in request.sizes:
+            point.settings(size)
+        settings = request.first_settings(point)
+        _check_not_squeezed(point.varied, settings)
+        if (twin := positions.setdefault(request.position(settings), point)) is not point:
+            both = " and ".join(one.prefix.removesuffix("-") for one in (twin, point))
+            raise InputError(f"vary: {both} are the same point; give it once")
 
 
-def _full_key(name: str, terms: Sequence[str]) -> str:
-    """A key with no table is the model's, unless it is the temperature. `terms` are declared."""
+def _short_names(places: Sequence[Place], settings: Settings) -> dict[Place, str]:
+    """model.J2 is J2, and model.terms.bonds.coupling is bonds.
+
+    A key keeps its whole name if the short one is that of another column.
+    """
+    names = {
+        place: ".".join(place[1:]).removeprefix("terms.").removesuffix(".coupling")
+        for place in places
+    }
+    short = list(names.values())
+    measured = [*_MEASURED, *(f"slope_{name}" for name in short)]
+    taken = {*_DESCRIPTIVE, *measured, *(f"{name}_err" for name in (*measured, *short))}
+    taken |= {name for name in short if short.count(name) > 1}
+    if (term := settings.ensemble.variable) and (temperature := settings.ensemble.temperature):
+        variable = name_variable(settings.model.model_dump(), term, temperature)
+        taken |= {variable.conjugate, f"{variable.symbol}_low", f"{variable.symbol}_high"}
+    return {
+        place: ".".join(place) if name in taken and place != TEMPERATURE else name
+        for place, name in names.items()
+    }
+
+
+def _place(name: str, tables: Mapping[str, Any], terms: object) -> Place:
+    """`terms` is the table of the declared ones, if there is one."""
     name = name.strip() if isinstance(name, str) else ""
     if not re.fullmatch(r"\w[\w-]*(\.\w[\w-]*)*", name):
         raise InputError(f"vary {values.show(name)}: name a key, such as model.J2 or L")
-    if name == "T" or values.match(name, ["temperature", "ensemble.temperature"]):
-        return "ensemble.temperature"
-    if name == "L" or values.match(name, [SIZE_KEY]):
-        return SIZE_KEY
-    keys = name.split(".")
-    if len(keys) > 1 and (table := values.match(keys[0], Settings.model_fields)):
-        if table != "model":
-            return name
-        keys = keys[1:]
-    if values.match(keys[0], terms) and not values.match(keys[0], FromTerms.model_fields):
-        keys = ["terms", *keys]
-    if len(keys) > 1 and values.match(keys[0], ["terms"]):
-        return _term_key(name, keys[1:], terms)
-    return name if "." in name else f"model.{name}"
-
-
-def _term_key(name: str, keys: Sequence[str], terms: Sequence[str]) -> str:
-    """A term stands for its coupling. An override of a misspelt term would declare a new one."""
-    term, *rest = keys
-    if terms and not values.match(term, terms):
-        cause = f"the model has no term {values.show(term)}; {values.suggest(term, terms)}"
+    place = full_place(name, tables)
+    if values.match(".".join(place), ["ensemble.variable"]):
+        raise InputError(f"vary {name}: one table cannot hold two variables; scan each apart")
+    # An override of a misspelt term would declare a new one.
+    names_a_term = place[:2] == ("model", "terms") and len(place) > 2
+    if names_a_term and isinstance(terms, dict) and place[2] not in terms:
+        way_out = values.suggest(place[2], map(str, terms))
+        cause = f"the model has no term {values.show(place[2])}; {way_out}"
         raise InputError(f"vary {values.shorten(name)}: {cause}")
-    key = ".".join(rest) or "coupling"
-    return (
-        f"model.terms.{values.match(term, terms) or term}.{values.match(key, ['coupling']) or key}"
-    )
+    return place
 
 
-def _check_not_squeezed(varied: Iterable[str], settings: Settings) -> None:
+def _check_not_squeezed(varied: Iterable[Place], settings: Settings) -> None:
     """No run uses the squeezed term's coupling, so all its values would give the same point."""
     term = settings.ensemble.variable
     place = coupling_place(settings.model.model_dump(), term) if term else ()
-    if place and (key := values.match(".".join(("model", *place)), varied)):
+    if place and (key := values.match(".".join(("model", *place)), map(".".join, varied))):
         raise InputError(
             f'vary {key}: this is the coupling of "{term}", which ensemble.variable squeezes, so '
             "the scan finds its value at the transition; vary T or another key instead"
         )
 
 
-def _distinct(name: str, listed: Sequence[object]) -> tuple[Value, ...]:
-    found = [_value(name, item) for item in listed]
+def _check_one_shape(checked: Sequence[Settings]) -> None:
+    lattices = [
+        settings.model.declare().bonded_lattice(settings.ensemble.variable)
+        for settings in checked
+        if isinstance(settings.model, Declaration)
+    ]
+    if len(lattices) > 1:
+        _distinct("L", [lattice.size_text for lattice in lattices])
+        family(lattices, ["vary L"] * len(lattices))
+
+
+def _sizes(name: str, listed: Sequence[object]) -> tuple[Size, ...]:
+    """Sides, or whole boxes: lists of extents, or text such as 8x8x4."""
+    boxes = []
+    for item in listed:
+        parts = item.lower().split("x") if isinstance(item, str) else values.unwrap(item)
+        parts = parts if isinstance(parts, Iterable) else [parts]
+        box = [_value(name, part) for part in parts]
+        if not (box and all(isinstance(extent, int) for extent in box)):
+            raise InputError("vary L: sizes are whole numbers, as in L=16,24,32 or L=8x8x4,12x12x4")
+        boxes.append(tuple(map(int, box)))
+    rising = sorted(boxes, key=lambda box: (max(box), math.prod(box)))
+    return _distinct(name, [box if len(box) > 1 else box[0] for box in rising])
+
+
+def _distinct(name: str, found: Sequence[Listed]) -> tuple[Listed, ...]:
     if not found:
         raise InputError(f"vary {name}: the list is empty; give at least one value")
     if len(set(found)) < len(found):

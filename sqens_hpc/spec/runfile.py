@@ -12,6 +12,7 @@ from sqens_hpc.schema import Fault, Place
 from sqens_hpc.spec import values
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.encoding import decode
+from sqens_hpc.spec.keys import full_place
 from sqens_hpc.spec.own_model import with_own_model
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings, names_the_ring
 from sqens_hpc.spec.settings import Settings
@@ -34,7 +35,7 @@ class Draft:
     path: str | os.PathLike[str] | None = None  # None if the tables come from Python
 
     def check(self, overrides: Sequence[str] = (), varied: Sequence[str] = ()) -> AnySettings:
-        """The checked settings. Each override is `table.key=value`; the last for a key wins.
+        """The checked settings. Each override is `key=value`; the last for a key wins.
 
         `varied` are further overrides, which a message lays to `--vary`.
         """
@@ -54,13 +55,17 @@ class Draft:
 
     def given(self, place: Place, overrides: Sequence[str] = ()) -> object:
         """The unchecked value of a key, in any spelling, or None."""
-        found = _copied(self.tables)
-        for override in overrides:
-            _override(found, override, "--set")
+        found: Any = self.overridden(overrides)
         for key in place:
             is_table = isinstance(found, dict)
             found = found.get(values.match(key, map(str, found))) if is_table else None
         return found
+
+    def overridden(self, overrides: Sequence[str]) -> dict[str, Any]:
+        tables: dict[str, Any] = _copied(self.tables)
+        for override in overrides:
+            _override(tables, override, "--set")
+        return tables
 
 
 def read_draft(path: str | os.PathLike[str]) -> Draft:
@@ -72,7 +77,7 @@ def read_draft(path: str | os.PathLike[str]) -> Draft:
 
 
 def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> RunFile:
-    """The checked settings. Each override is `table.key=value`, and the last for a key wins."""
+    """The checked settings. Each override is `key=value`, and the last for a key wins."""
     draft = read_draft(path)
     return RunFile(draft.check(overrides), draft.text)
 
@@ -126,7 +131,7 @@ def _read(path: Path) -> bytes:
 def _override(tables: dict[str, Any], override: str, flag: str) -> Place:
     """Put one value into the tables, and give its place."""
     name, _, text = (part.strip() for part in override.partition("="))
-    keys = [key.strip() for key in name.split(".")]
+    keys = full_place(name, tables, is_table=text.startswith("{"))
     if not (text and all(keys) and len(keys) <= limits.NESTING):
         raise InputError(
             f"{flag} {values.show(override)}: write table.key=value, as in {flag} run.sweeps=1e7"

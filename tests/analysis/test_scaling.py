@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import Estimate, Finding, analyze, scale
+from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.analysis.scaling import allowing_for_the_width, limits
 from sqens_hpc.analysis.statistics.fits import extrapolate
@@ -83,6 +84,37 @@ def test_two_sizes_cannot_deny_a_transition_unless_a_larger_one_shows_none():
     assert np.isfinite([getattr(scaling, name).limit.error for name in FITTED]).all()
     flat = replace(runs[2], transition=None, verdict=Finding("none-seen", ""))
     assert limits([*runs[:2], flat]).verdict.code == "not-growing"
+
+
+def test_a_vetoed_size_leaves_a_point_undecided():
+    runs = [summarise(run(L, 5.3), f"L{L}.h5") for L in (24, 32, 40)]
+    assert diagram_point(runs).verdict.code == "no-transition"
+    larger = replace(runs[-1].model, sites=48**2, extents=np.array([48, 48]))
+    vetoed = replace(runs[-1], model=larger, transition=None, verdict=Finding("vetoed", ""))
+    for point in map(diagram_point, ([vetoed], [*runs, vetoed])):
+        assert (point.verdict.code, point.scaling) == ("undecided", None)
+
+
+def boxed(analysis, extents):
+    """The same samples, as those of a simple lattice with these extents."""
+    dim, state = len(extents), analysis.result.state
+    cell = {"vectors": np.eye(dim), "basis": np.zeros((1, dim)), "extents": np.array(extents)}
+    model = replace(state.model, dim=dim, sites=int(np.prod(extents)), **cell)
+    return analyze(replace(analysis.result, state=replace(state, model=model)))
+
+
+def test_a_film_has_the_limits_of_two_dimensions():
+    flat = [run(L, 0.2 * L + 0.5) for L in (24, 32, 40)]
+    film = scale([boxed(one, (one.model.size // 4, one.model.size, 4)) for one in flat])
+    assert (film.verdict.code, film.two_sigma.power) == ("first-order", 1)
+    assert film.sizes.tolist() == pytest.approx([12, 16, 20])
+    assert abs(pulls(film.two_sigma.limit, 0.2)) < 3
+    assert film.beta.limit.value == pytest.approx(scale(flat).beta.limit.value, abs=1e-9)
+
+
+def test_sizes_that_grow_in_one_direction_have_no_limits():
+    wire = scale([boxed(run(L, 5.3), (L**2 // 8, 8)) for L in (24, 32)])
+    assert (wire.verdict.code, np.isnan(wire.beta.limit.value)) == ("not-growing", True)
 
 
 def test_two_sizes_cannot_tell():

@@ -9,8 +9,9 @@ from sqens_hpc.analysis import Finding
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.ensembles.eta import gaussian
-from sqens_hpc.scanning.planner import FIRST_SWEEPS, Add, Extend, Planner, Side
-from sqens_hpc.scanning.request import SIDES, Target
+from sqens_hpc.scanning.planner import FIRST_SWEEPS, Add, Extend, Planner
+from sqens_hpc.scanning.point import SIDES, Side
+from sqens_hpc.scanning.request import Target
 from tests.analysis.synthetic import analysis_of, pulls, smooth, two_phases
 
 SQUARES = [Side(L, L**2) for L in SIDES[:20]]

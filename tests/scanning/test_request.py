@@ -1,11 +1,17 @@
+import json
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sqens_hpc.analysis.diagram import diagram_point
+from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.cli.scan import read_request
 from sqens_hpc.errors import InputError
+from sqens_hpc.report.scan import Scan, ScanPoint, scan_json
 from sqens_hpc.scanning.request import DEFAULT_PRECISION, Target, make_request
 from sqens_hpc.spec.runfile import Draft
+from tests.analysis.synthetic import two_phases
 
 
 @pytest.fixture
@@ -57,6 +63,9 @@ def test_a_varied_number_reaches_the_model_unrounded(values):
         (["q=../8"], {}, "vary q: must be a number"),
         (["../q=8,9"], {}, "name a key"),
         (["L=16,24.5"], {}, "sizes are whole numbers"),
+        (["L=8x8,8x16,16x16"], {}, "L = 8 x 16 is a box of another shape"),
+        (["L=8,8x8"], {}, "8 is repeated"),
+        (["lattice=square,Square"], {}, "are the same point"),
         (["L=1,16"], {}, "--vary model.L: must be at least 2"),
         (["T=0.5,0.6"], {}, "--vary ensemble.temperature: a run that squeezes the energy"),
         (["q=2:200:199", "run.seed=1:99:99"], {}, "19,701 combinations are past the limit"),
@@ -129,4 +138,46 @@ TRIANGLES = {"coupling": -1, "sites": [[[0, 0], [1, 0], [0, 1]], [[1, 0], [0, 1]
 )
 def test_the_chosen_sides_fit_the_period_of_the_model(model, sides):
     (point,) = make_request(Draft({"model": model})).points
-    assert [side for side, _ in point.valid_sides()][:4] == sides
+    assert [side for side, _ in point.fitting_sides()][:4] == sides
+
+
+def test_no_name_of_a_term_replaces_a_key_of_the_output():
+    found = diagram_point([summarise(two_phases(L, L / 2, 1e5), f"L{L}.h5") for L in (16, 20)])
+
+    def keys_of(varied):
+        return json.loads(scan_json(Scan((ScanPoint(varied, found),), None, ())))["points"][0]
+
+    ours = keys_of({})
+    assert {"temperature", "u_low", "u_low_err", "fits", "largest_L"} < ours.keys()
+    for name in [*ours, "x_low", "jump_err", "slope_bonds", "bonds_err", "seed"]:
+        terms = {"bonds": DECLARED["terms"]["bonds"], name: {"coupling": 1}}
+        vary = [(f"terms.{name}", [2]), ("bonds", [-2]), ("run.seed", [3])]
+        (point,) = make_request(Draft({"model": {"L": 8, "terms": terms}}), vary=vary).points
+        assert point.named_values[f"model.terms.{name}.coupling"] == 2
+        assert list(point.named_values.values()) == [2, -2, 3]
+        assert ours.items() <= keys_of(point.named_values).items()
+
+
+LAYER = {"vectors": [[1, 0, 0], [0, 1, 0], [0, 0, 5]]}
+
+
+def test_a_layer_grows_only_along_its_bonds():
+    draft = Draft({"model": {"name": "potts", "q": 8, "lattice": LAYER}})
+    (point,) = make_request(draft).points
+    assert point.settings(12).model.L == (12, 12, 1)
+    assert (16, 256) in point.fitting_sides()
+
+
+@pytest.mark.parametrize("listed", ["12x12x4,8X8X4", "[12, 12, 4], [8,8,4]"])
+def test_the_sizes_of_a_film_are_given_as_boxes(read, listed):
+    request = read(f"L={listed}")
+    (point,) = request.points
+    assert [point.settings(size).model.L for size in request.sizes] == [(8, 8, 4), (12, 12, 4)]
+
+
+def test_set_takes_the_short_names_of_vary():
+    draft = Draft({"model": DECLARED, "ensemble": {"variable": "field"}})
+    full = ["model.L=12", "ensemble.temperature=2", "model.terms.bonds.coupling=-3", "model.q=3"]
+    assert draft.check(["l=12", "T=2", "Bonds=-3", "q=3"]) == draft.check(full)
+    table = draft.check(["T=2", "terms.bonds={coupling=1, neighbours=2}"]).model.terms["bonds"]
+    assert (table.coupling, table.neighbours) == (1, 2)

@@ -311,7 +311,7 @@ def test_overrides_replace_and_add_keys(read):
     ("override", "message"),
     [
         ("run.sweep=5", '--set run.sweep: unknown key; did you mean "sweeps"?'),
-        ("sweeps=5", "--set sweeps: unknown key; it belongs under [run]"),
+        ("sweeps=5", "--set model.sweeps: unknown key; it belongs under [run]"),
         ("run.sweeps", '--set "run.sweeps": write table.key=value'),
         ("run..sweeps=1", '--set "run..sweeps=1": write table.key=value'),
         ("model.J2=0,6", '--set model.J2: "0,6" has a decimal comma'),

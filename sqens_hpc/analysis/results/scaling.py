@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from sqens_hpc.analysis.results.lattice import UNDEFINED, Estimate, Finding, temperature_at
+from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding
+from sqens_hpc.analysis.results.lattice import temperature_at
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import Variable
 
@@ -54,11 +55,11 @@ class Fit:
             outlook=replace(self.outlook, floor=abs(factor) * self.outlook.floor),
         )
 
-    def withheld(self) -> "Fit":
+    def withheld(self, reason: Finding) -> "Fit":
         """The values at each size, with no fit through them and no limit."""
         return replace(
             self,
-            limit=UNDEFINED,
+            limit=UNDEFINED.where(False, reason),
             systematic=math.nan,
             chi2=math.nan,
             quality=math.nan,
@@ -94,7 +95,8 @@ class SizeValues:
 class Scaling:
     """The transition, extrapolated to infinite size. A "not-growing" one has NaN for its limits."""
 
-    sizes: Array  # rising
+    sizes: Array  # rising, along the directions in which they grow
+    areas: Array  # (sizes,) of an interface
     barrier: Estimate  # (sizes,)
     beta: Fit
     u_low: Fit
@@ -116,12 +118,15 @@ class Scaling:
 
     @property
     def temperature(self) -> Estimate:
-        return temperature_at(self.beta.limit, self.variable).where(self.has_limits)
+        return temperature_at(self.beta.limit, self.variable).where(self.has_limits, self.verdict)
 
     @property
     def phases(self) -> Estimate:
         """The ratio itself. NaN if only its logarithm fits into a floating-point number."""
-        log = self.log_phases.where(np.abs(self.log_phases.value) < _LARGEST_LOG)
+        log = self.log_phases
+        if abs(log.value) > _LARGEST_LOG:
+            message = f"exp({log.value:.0f}) is beyond floating point; read log_phases in the JSON"
+            return UNDEFINED.where(False, Finding("overflow", message))
         ratio = np.exp(log.value)
         return Estimate(np.asarray(ratio), np.asarray(ratio * log.error))
 

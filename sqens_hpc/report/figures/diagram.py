@@ -44,7 +44,7 @@ def draw_scan(scan: "Scan") -> Figure:
     with style.styled():
         figure, (axes,) = blank_sheet(1, None)
         found = [run for run in first.found.runs if run.transition]
-        sizes = np.array([run.model.lattice.length for run in found])
+        sizes = first.found.lengths[[run.transition is not None for run in first.found.runs]]
         barriers = stacked([run.transition.barrier for run in found if run.transition])
         marks.points(axes, sizes, barriers, style.BLUE)
         axes.set(xlabel="$L$", ylabel=r"barrier in $\ln g$", xlim=(0, None), ylim=(0, None))

@@ -1,0 +1,108 @@
+"""One point of a scan: its settings at each size, and the sizes that suit it."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from sqens_hpc.errors import InputError
+from sqens_hpc.lattices.lattice import Lattice, show_size
+from sqens_hpc.models.declaration import Declaration
+from sqens_hpc.models.periods import ordering_period
+from sqens_hpc.sampling.building import build_model
+from sqens_hpc.schema import Place
+from sqens_hpc.spec.runfile import Draft
+from sqens_hpc.spec.settings import Settings
+
+Value = int | float | str
+Size = int | tuple[int, ...] | None  # a side; a whole box; or the L of the run file
+
+# Even sides with small factors, which the fast kernels and most ordered states fit.
+SIDES = (4, 6, *(side << k for k in range(12) for side in (8, 10, 12)))
+_OTHER_SIDES = range(7, 64)  # for a term whose wave fits none of those
+
+
+class Side(NamedTuple):
+    """A size that the scan may choose."""
+
+    L: int
+    sites: int
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of the varied keys, but for L."""
+
+    varied: Mapping[Place, Value]
+    names: Mapping[Place, str]  # of those keys, in the output
+    draft: Draft
+    overrides: tuple[str, ...]
+    _checked: dict[Size, Settings] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def named_values(self) -> dict[str, Value]:
+        return {self.names[place]: value for place, value in self.varied.items()}
+
+    @property
+    def prefix(self) -> str:
+        """Of the names of its new result files, which go on as in L16.h5."""
+        return "".join(f"{name}={value}-" for name, value in self.named_values.items())
+
+    def path(self, folder: Path, settings: Settings) -> Path:
+        size = settings.model.L
+        sides = str(size) if isinstance(size, int) else "x".join(map(str, size))
+        return folder / f"{self.prefix}L{sides}.h5"
+
+    def settings(self, size: Size) -> Settings:
+        """A side holds only along the directions that have bonds."""
+        if isinstance(size, int) and self.lattice:
+            size = self.lattice.size_for(size)
+        return self._check(size)
+
+    @cached_property
+    def settings_at_any_size(self) -> Settings:
+        """If the model accepts no size, the cause is raised."""
+        for side in (*SIDES, *_OTHER_SIDES):
+            with suppress(InputError):
+                return self._check(side)
+        return self._check(24)  # a size that is seldom itself the cause
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """At any size, with the directions of its bonds. None unless a declaration gives them."""
+        try:
+            settings = self.settings_at_any_size
+        except InputError:
+            return None
+        if not isinstance(settings.model, Declaration):
+            return None
+        return settings.model.declare().bonded_lattice(settings.ensemble.variable)
+
+    def fitting_sides(self) -> list[Side]:
+        """The sides that its ordered states fit, rising. The model may yet refuse some."""
+        table = self.settings_at_any_size.model
+        period = ordering_period(table.declare()) if isinstance(table, Declaration) else 1
+        factor = math.lcm(2, period) // 2
+        sides = SIDES if factor == 1 else [factor * side for side in (2, *SIDES)]
+        lattice = self.lattice or build_model(table).lattice
+        return [Side(side, len(lattice.basis) * side**lattice.bonded_dim) for side in sides]
+
+    def accepts(self, side: int) -> bool:
+        try:
+            self.settings(side)
+        except InputError:
+            return False
+        return True
+
+    def _check(self, size: Size) -> Settings:
+        if size not in self._checked:
+            varied = [f"{'.'.join(place)}={value}" for place, value in self.varied.items()]
+            varied += [] if size is None else [f"model.L={show_size(size)}"]
+            settings = self.draft.check(self.overrides, varied)
+            if not isinstance(settings, Settings):
+                raise InputError("a Heisenberg ring has no transition to scan; use `sqens run`")
+            self._checked[size] = settings
+        return self._checked[size]

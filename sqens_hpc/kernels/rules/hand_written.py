@@ -16,8 +16,10 @@ import numpy as np
 from numba import types
 from numba.core.errors import TypingError
 
+from sqens_hpc.errors import InputError
 from sqens_hpc.kernels.codegen.code import BYTES, Value
-from sqens_hpc.kernels.compiling.jit import spliced
+from sqens_hpc.kernels.compiling.jit import allocating, spliced
+from sqens_hpc.kernels.compiling.user_code import callback
 from sqens_hpc.kernels.rules.rule import Attempt, Rule, Spin, Surroundings
 from sqens_hpc.kernels.simd.vectors import instruction
 from sqens_hpc.lattices.colouring import Neighbour
@@ -26,6 +28,10 @@ from sqens_hpc.models.hand_written import Functions, HandWrittenModel
 TRAY_SITES = 128
 # Bytes of a row of the tray, which holds a number for each site. Rows must not share cache sets.
 _ROW = 8 * TRAY_SITES + 64
+
+
+class _NotFinite(Exception):
+    """Holds the file of `change`, its arguments `old`, `new` and `near`, and what it returned."""
 
 
 class HandWrittenRule(Rule):
@@ -91,8 +97,19 @@ def raising_from_callbacks() -> Iterator[None]:
         yield
     finally:
         sys.unraisablehook = hook
+    if errors and isinstance(errors[0], _NotFinite):
+        file, old, new, near, changes = errors[0].args
+        raise InputError(
+            f"{file}: `change` returned {_listed(changes)} when a spin went from {old:.6g} to "
+            f"{new:.6g} with near = {_listed(near)}; each number must be finite, so mend `change` "
+            "or `propose`, and give a forbidden state a large energy"
+        )
     if errors:
         raise errors[0]
+
+
+def _listed(numbers: tuple[complex, ...]) -> str:
+    return f"({', '.join(f'{number:.6g}' for number in numbers)})"
 
 
 def _planes(dtype: str) -> int:
@@ -162,8 +179,8 @@ def _attempts(functions: Functions, parameters: tuple[float, ...]) -> Any:
     (read_old, _), (read_new, write_new) = _access(dtype, 0, 1), _access(dtype, new, 1)
     read_near = _access(dtype, _planes(dtype), len(functions.neighbours))[0]
     read_randoms = _access("float64", randoms, changes - randoms)[0]
-    write_changes, stored = _access("float64", changes, functions.terms)[1], np.dtype(dtype).type
-
+    read_changes, write_changes = _access("float64", changes, functions.terms)
+    stored, file = np.dtype(dtype).type, functions.change.__code__.co_filename
     constants, size = np.array(parameters, float), len(parameters)
 
     @_compiled
@@ -177,24 +194,49 @@ def _attempts(functions: Functions, parameters: tuple[float, ...]) -> Any:
         old, new = read_old(tray, i)[0], read_new(tray, i)[0]
         write_changes(tray, i, change(old, new, read_near(tray, i), parameters))
 
+    @_compiled
+    def is_finite_at(tray: Any, i: int) -> bool:
+        total = 0.0
+        for number in read_changes(tray, i):
+            total += number
+        return math.isfinite(total)
+
+    @allocating
+    def report(tray: Any, count: int) -> None:
+        for i in range(count):
+            if not is_finite_at(tray, i):
+                old, new = read_old(tray, i)[0], read_new(tray, i)[0]
+                raise _NotFinite(file, old, new, read_near(tray, i), read_changes(tray, i))
+
     @spliced
     def attempts(tray: Any, parameters: Any, count: int) -> None:
         if count == 1:
             propose_at(tray, parameters, 0)
             change_at(tray, parameters, 0)
-            return
-        # Either loop may be vectorised without the other. The bound shows that no rows overlap.
-        for i in range(min(count, TRAY_SITES)):
-            propose_at(tray, parameters, i)
-        for i in range(min(count, TRAY_SITES)):
-            change_at(tray, parameters, i)
+            all_finite = is_finite_at(tray, 0)
+        else:
+            # Each loop may be vectorised without the others. The bound shows that no rows overlap.
+            for i in range(min(count, TRAY_SITES)):
+                propose_at(tray, parameters, i)
+            for i in range(min(count, TRAY_SITES)):
+                change_at(tray, parameters, i)
+            all_finite = True
+            for i in range(min(count, TRAY_SITES)):
+                all_finite &= is_finite_at(tray, i)
+        if not all_finite:
+            report(tray, count)
+
+    def with_constants(tray: Any, _: Any, count: int) -> None:
+        attempts(tray, constants, count)
+
+    def with_array(tray: Any, numbers: Any, count: int) -> None:
+        attempts(tray, numba.carray(numbers, size), count)
 
     signature = types.void(types.voidptr, types.CPointer(types.float64), types.intp)
-    callback = numba.cfunc(signature, error_model="numpy")
     try:
-        return callback(lambda tray, _, count: attempts(tray, constants, count))
+        return callback(with_constants, signature, (functions, constants, file))
     except TypingError:
-        return callback(lambda tray, at, count: attempts(tray, numba.carray(at, size), count))
+        return callback(with_array, signature, (functions, size, file))
 
 
 @functools.cache
@@ -208,4 +250,4 @@ def _order(functions: Functions, parameter_count: int, shape: tuple[int, ...]) -
 
     spins = types.CPointer(numba.from_dtype(np.dtype(functions.dtype)))
     signature = types.void(spins, types.CPointer(types.float64), types.voidptr)
-    return numba.cfunc(signature, error_model="numpy")(measure)
+    return callback(measure, signature, (functions, parameter_count, shape))

@@ -198,13 +198,17 @@ class FromTerms(Declaration):
 def _unfit_for_pairs(term: Term, spins: SpinSpace) -> str | None:
     """`neighbours` does not say which site of a pair is s1, so the formula must not care."""
     if isinstance(spins, Discrete):
-        values = table_of(term, spins).values
+        table = table_of(term, spins)
+        values = table.values
+        # A steep core must not hide an asymmetry of the small values beside it.
+        noise = min(2 * table.unit, _CONSTANT * np.abs(values).max())
     else:
         vectors = spins.random(np.random.default_rng(0), (_TRIAL_VECTORS,)).astype(float).T
         parts = [*vectors[:, :, None], *vectors[:, None, :]]
         variables = dict(zip(spin_variables(2, spins.components), parts, strict=True))
         values = evaluate(portable(expression_of(term, spins)), variables)
-    if np.abs(values - values.T).max() <= _CONSTANT * np.abs(values).max():
+        noise = _CONSTANT * np.abs(values).max()
+    if np.allclose(values, values.T, rtol=_CONSTANT, atol=noise):
         return None
     if min(np.ptp(values, axis=axis).max() for axis in (0, 1)) == 0:
         return "depends on one spin of a pair only; for a one-site term, remove `neighbours`"

@@ -12,11 +12,12 @@ from sqens_hpc.lattices.peaks import strongest_peak
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.models.spins import Discrete
-from sqens_hpc.models.terms import Term
+from sqens_hpc.models.terms import Term, extremes, is_refined
 from sqens_hpc.sampling.squeezing import Squeezing, TermSqueezing
 from sqens_hpc.storage.records import ModelFacts
 
 _FINEST_STEP = 2.0**-20  # of the largest coupling, for energies that lie on no grid
+_STEEP_STEP = 2.0**-36  # of the range of a term that has small values beside a steep core
 _LARGEST_DENOMINATOR = 1000
 
 
@@ -41,7 +42,7 @@ def describe(name: str, squeezing: Squeezing) -> ModelFacts:
         log_ground_states=log_ground_states,
         discrete=spacing is not None,
         energy_origin=squeezing.total(squeezing.lowest_state),
-        energy_step=spacing or _FINEST_STEP * float(strengths.max()),
+        energy_step=spacing or _finest_step(squeezing),
         energy_grain=float(np.multiply(strengths, model.term_steps or 0).max()),
         order_names=model.order_names,
         spin_type=model.spin_type,
@@ -61,6 +62,18 @@ def describe(name: str, squeezing: Squeezing) -> ModelFacts:
         spins_on_circle=isinstance(spins, Discrete) and spins.on_circle,
         has_ordered_start=not (spins and squeezing.variable.is_energy and ordered_misleads(model)),
     )
+
+
+def _finest_step(squeezing: Squeezing) -> float:
+    """For energies that lie on no grid. It resolves a steep term's small values."""
+    model, strongest = squeezing.model, float(squeezing.strengths.max())
+    steps = [_FINEST_STEP * strongest]
+    if isinstance(model, DeclaredModel):
+        for term, coefficient in zip(model.hamiltonian, squeezing.coefficients, strict=True):
+            if coefficient and is_refined(term, model.spins):
+                low, high = extremes(term, model.spins)
+                steps.append(_STEEP_STEP * abs(float(coefficient)) * (high - low))
+    return max(min(steps), _STEEP_STEP * strongest)
 
 
 def _axes_are_alike(model: SpinModel) -> bool:

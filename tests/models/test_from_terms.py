@@ -11,6 +11,10 @@ from hypothesis import strategies as st
 from sqens_hpc.errors import InputError
 from sqens_hpc.lattices.named import CELLS
 from sqens_hpc.models.declared import Amplitude, Majority, TermDensity
+from sqens_hpc.models.from_terms import FromTerms
+from sqens_hpc.sampling.facts import describe
+from sqens_hpc.sampling.squeezing import of_energy
+from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.spec.runfile import build_settings, read_run_file
 from sqens_hpc.spec.settings import Settings
@@ -178,6 +182,11 @@ REFUSED = [
     ("s1^2", "s2", "model.terms.occupation.formula: names s2, but the term's groups have 1 site;"),
     ("neighbours = 1", 'neighbours = 1\nformula = "s1^2"', "bonds.formula: depends on one spin"),
     ("neighbours = 1", 'neighbours = 1\nformula = "s1 * s2^2"', "bonds.formula: changes if s1 and"),
+    (
+        "neighbours = 1",
+        'neighbours = 1\nformula = "9e5 * delta(s1, 1) * delta(s2, 1) + 0.09 * s1 * s2^2"',
+        "bonds.formula: changes if s1 and",
+    ),
     ('"s1^2"', '"s1"\nwavevector = [3.1416, 0]', "not in radians; for 3.1416 write 0.5"),
     ("s1^2", "open('made', 'w')", "model.terms.occupation.formula: "),
     ("s1^2", "1 / s1", "model.terms.occupation.formula: its value is not finite at s1 = 0"),
@@ -304,3 +313,10 @@ def test_each_ground_state_and_bound_of_a_built_in_model_holds():
             ), table
             assert ground.log_states in (None, pytest.approx(math.log(count))), table
     assert known > 0.7 * len(TABLES)
+
+
+def test_a_histogram_resolves_the_small_values_beside_a_steep_core():
+    formula = "delta(s1, 3) * delta(s2, 3) - 9e-8 * delta(s1, s2) * (1 - delta(s1, 3))"
+    terms = {"b": {"coupling": 1e6, "neighbours": 1, "formula": formula}}
+    model = check(FromTerms, {"lattice": "chain", "L": 16, "q": 4, "terms": terms}).declare()
+    assert describe("steep", of_energy(model)).energy_step < 0.09 / 1000

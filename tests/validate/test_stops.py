@@ -74,7 +74,7 @@ def test_a_suspended_job_goes_on_in_silence_and_a_suspended_rank_0_ends_it_by_th
     assert "rank 1 (" not in said
     assert f"rank 0 (process {first} on " in said
     assert said.count("is suspended, so the run cannot save for the time limit") == 1
-    assert load(output).sweeps > 0
+    assert load(output).state.progress.sweep > 0
 
 
 def test_a_rank_on_another_machine_is_named_if_it_stalls_and_not_if_it_saves_slowly(tmp_path):

@@ -16,8 +16,8 @@ def main() -> None:
     running = sys.argv[1:2] == ["run"]
     if running or sys.argv[1:2] == ["scan"]:
         signals.listen()  # a signal that comes during the imports must not kill the run
-        if sys.orig_argv[1 - len(sys.argv) :] == sys.argv[1:]:  # not called by another program
-            watchdog.arm(StageVoice())
+    if sys.orig_argv[1 - len(sys.argv) :] == sys.argv[1:]:  # not called by another program
+        watchdog.arm(StageVoice())
     mend_streams(output_is_log=running and not {"--dry-run", "-h", "--help"} & set(sys.argv))
 
     from sqens_hpc.cli.app import app, is_serial

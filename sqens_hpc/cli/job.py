@@ -19,6 +19,7 @@ from sqens_hpc.cli.scan import (
     read_request,
 )
 from sqens_hpc.errors import InputError
+from sqens_hpc.parallel import watchdog
 
 if TYPE_CHECKING:
     from sqens_hpc.scanning.request import Request
@@ -80,11 +81,13 @@ def job(
     stem = str(result).removesuffix(".h5")
     # Every run is checked now, and not after a day in the queue.
     if is_scan:
-        request = read_request(file, overrides, vary, precision, largest)
-        ranks, needed = _scan_resources(request, result, ranks)
+        with watchdog.stage("checking the points"):
+            request = read_request(file, overrides, vary, precision, largest)
+            ranks, needed = _scan_resources(request, result, ranks)
     else:
         runs = {Path(f"{stem}-L{size}.h5"): [f"model.L={size}"] for size in array} or {result: []}
-        ranks, needed = _run_resources(file, overrides, runs, ranks)
+        with watchdog.stage("checking the model"):
+            ranks, needed = _run_resources(file, overrides, runs, ranks)
     if not result.parent.is_dir():
         raise InputError(f"{result}: the folder {result.parent} does not exist; create it")
 
@@ -136,9 +139,9 @@ def _scan_resources(
 ) -> tuple[int, tuple[int, int]]:
     """Any rank may lead a team, and so needs the memory of rank 0 for the largest run."""
     from sqens_hpc.methods import method_for
-    from sqens_hpc.scanning.course import Course
+    from sqens_hpc.scanning.folder import take_up
 
-    methods = [method_for(Course(point, request, folder).largest) for point in request.points]
+    methods = [method_for(course.largest) for course in take_up(request, folder)]
     for method in methods:
         method.check_model()
     at_once = len(request.points) * max(len(request.sizes), 1)

@@ -32,7 +32,7 @@ OutputOption = Annotated[
 ]
 OverridesOption = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in run.sweeps=1e7."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key: L=32, or run.sweeps=1e7."),
 ]
 RanksOption = Annotated[
     int | None,

@@ -1,4 +1,4 @@
-"""What `sqens run` and `sqens scan` say while they have no progress to show."""
+"""What a command says while it has no progress to show."""
 
 import time
 

@@ -12,6 +12,7 @@ from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.notation import NO_ORDERED_START, counted, format_duration, size_text
 from sqens_hpc.sampling import rows
+from sqens_hpc.sampling.building import as_loaded
 from sqens_hpc.sampling.loop import Sampler
 from sqens_hpc.sampling.resources import memory
 from sqens_hpc.sampling.resources.forecast import forecast
@@ -78,7 +79,7 @@ class MonteCarlo(Method[Result, State]):
         return Simulation(self.settings, world, saved.state if saved else None, _growth_needed)
 
     def record(self, run_file: str, history: tuple[Restart, ...], state: State) -> Result:
-        return Result(self.settings, run_file, history, state)
+        return Result(as_loaded(self.settings), run_file, history, state)
 
     def whole(self, result: Result, world: World) -> Result | None:
         state = replace(result.state, replicas=rows.gather(result.state.replicas, world))

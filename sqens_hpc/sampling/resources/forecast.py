@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,13 +61,15 @@ def _is_fixed(settings: Settings) -> bool:
 def _smaller(settings: Settings) -> Settings | None:
     """The same run on a lattice of the same shape and kernel, if the given one is too large."""
     model = build_model(settings.model)
-    lattice, excess = model.lattice, model.sites / _TRIAL_SITES
+    lattice, excess = model.bonded_lattice(settings.ensemble.variable), model.sites / _TRIAL_SITES
     if excess < _MUCH_LARGER or settings.run.target_error:
         return None
     ordering = ordering_period(model) if isinstance(model, DeclaredModel) else 1
     steps = [math.lcm(2, ordering, period) for period in block_periods(model) or (1,) * lattice.dim]
-    wanted = np.divide(lattice.extents, excess ** (1 / lattice.dim))
+    wanted = np.divide(lattice.extents, excess ** (1 / lattice.bonded_dim))
     box = tuple(step * max(round(n / step), 2) for n, step in zip(wanted, steps, strict=True))
+    if isinstance(model, DeclaredModel):
+        box = replace(lattice, extents=box).unstacked
     table = settings.model.model_copy(update={"L": box[0] if len(set(box)) == 1 else box})
     with suppress(Fault, InputError):
         if kernel_name(build_model(table)) == kernel_name(model):
@@ -81,7 +83,8 @@ def _extrapolated(found: Forecast, smaller: Settings, settings: Settings) -> For
 
     A surveyed ladder grows as the root of the barrier, and that as the area of an interface.
     """
-    run, (small, large) = settings.run, (build_model(s.model).lattice for s in (smaller, settings))
+    run, variable = settings.run, settings.ensemble.variable
+    small, large = (build_model(s.model).bonded_lattice(variable) for s in (smaller, settings))
     given = (0 if run.stops_on_errors else run.most_sweeps) + (run.warmup or 0)
     automatic = max(found.sweeps - given, 0) * (large.length / small.length) ** 2
     replicas = found.replicas * math.sqrt(large.cross_section / small.cross_section)

@@ -36,10 +36,14 @@ class Task:
     made: int = 0  # sweeps
 
     @cached_property
+    def sites(self) -> int:
+        return count_sites(self.settings)
+
+    @cached_property
     def load(self) -> Load:
         sweeps, replicas = self.settings.run.sweeps, self.settings.replicas or self.replicas
         left = max(sweeps - self.made, 1) if sweeps else _USUAL_SWEEPS
-        return Load(work(left, replicas, count_sites(self.settings)), replicas)
+        return Load(work(left, replicas, self.sites), replicas)
 
 
 class Course:
@@ -50,6 +54,7 @@ class Course:
         self.due: dict[str, Task] = {}  # by the name of the result file
         self.failures: dict[str, str] = {}
         self.finished: dict[str, LatticeSummary] = {}
+        self._found = diagram_point([])  # of the finished runs
         self._is_over = not request.precision
 
     @property
@@ -73,7 +78,7 @@ class Course:
         """Once all runs that were due are finished, choose the next."""
         if self.due or self.failures or self._is_over:
             return
-        runs = diagram_point(list(self.finished.values()))
+        runs = self._found
         try:
             step = self._next_step(runs)
         except InputError as error:
@@ -104,6 +109,7 @@ class Course:
                 self.fail(run.name, f"{run.name}: {cause}; build one model at every size")
                 return
         self.finished[run.name] = replace(run, settings=self.due.pop(run.name).settings)
+        self._found = diagram_point(list(self.finished.values()))
 
     def fail(self, name: str, cause: str) -> None:
         self.due.pop(name, None)
@@ -115,7 +121,7 @@ class Course:
         for name, task in self.due.items():
             if task.path.exists() and isinstance(saved := file.load(task.path), Result):
                 runs[name] = summarise(analyze(saved), name)
-        found = diagram_point(list(runs.values()))
+        found = diagram_point(list(runs.values())) if self.due else self._found
         failed = (Finding("failed", cause) for cause in self.failures.values())
         warnings = (*failed, *found.warnings, *self._shortfalls(found))
         return ScanPoint(self.point.named_values, replace(found, warnings=warnings))

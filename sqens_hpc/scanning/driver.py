@@ -15,15 +15,16 @@ from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import signals, watchdog
 from sqens_hpc.parallel.joining import Ranks, joined
-from sqens_hpc.parallel.teams import Membership, parted
+from sqens_hpc.parallel.teams import Membership, Node, fit_together, list_nodes, parted
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.scan import Scan, ScanPoint
 from sqens_hpc.report.scan_files import JSON_FILE, write_files
+from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.sampling.schedule import Deadline
 from sqens_hpc.scanning.course import Course, Task
 from sqens_hpc.scanning.folder import take_up
 from sqens_hpc.scanning.request import Request
-from sqens_hpc.scanning.teams import form_teams
+from sqens_hpc.scanning.teams import Team, form_teams
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.records import Progress, Result
 
@@ -89,7 +90,8 @@ def scan(
         with watchdog.stage("reading the results so far"):
             courses = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or []
         cause, text = None, world.broadcast(request.points[0].draft.text)
-        while teams := _next_teams(world, courses):
+        nodes = list_nodes(world)
+        while teams := _next_teams(world, courses, nodes):
             if cause := world.broadcast(_reason_to_stop(world, end) or cause):
                 break
             length = max(_SHORTEST_ROUND_SECONDS, (time.monotonic() - start) / 5)
@@ -112,12 +114,15 @@ def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> lis
     return take_up(request, folder)
 
 
-def _next_teams(world: World, courses: Sequence[Course]) -> list[_Assignment]:
+def _next_teams(
+    world: World, courses: Sequence[Course], nodes: Sequence[Node]
+) -> list[_Assignment]:
     with watchdog.stage("planning the next runs"):
-        return world.broadcast(on_rank_zero(world, lambda: _teams(courses, world.size))) or []
+        teams = on_rank_zero(world, lambda: _teams(courses, world.size, nodes))
+        return world.broadcast(teams) or []
 
 
-def _teams(courses: Sequence[Course], ranks: int) -> list[_Assignment]:
+def _teams(courses: Sequence[Course], ranks: int, nodes: Sequence[Node]) -> list[_Assignment]:
     """A lone team gets only its shortest run, so that each result is shown as it comes."""
     # Planning a point takes time, so it waits until ranks need it. Those with fewest runs go first.
     waiting = _QUEUE * ranks - sum(len(course.due) for course in courses)
@@ -126,7 +131,16 @@ def _teams(courses: Sequence[Course], ranks: int) -> list[_Assignment]:
             course.plan()
             waiting -= len(course.due)
     tasks = [task for course in courses for task in course.due.values()]
-    teams = form_teams([task.load for task in tasks], ranks) if tasks else []
+
+    def needs(team: Team) -> tuple[int, int]:
+        """Of its largest run, as a forecast for each of thousands would take long."""
+        largest = max((tasks[k] for k in team.runs), key=lambda t: t.sites * t.load.replicas)
+        return memory_needed(largest.settings, team.ranks)
+
+    def fit(teams: Sequence[Team]) -> bool:
+        return fit_together([(team.ranks, needs(team)) for team in teams], nodes)
+
+    teams = form_teams([task.load for task in tasks], ranks, fit) if tasks else []
     most = 1 if len(teams) == 1 else None
     return [_Assignment(team.ranks, [tasks[k] for k in team.runs[:most]]) for team in teams]
 

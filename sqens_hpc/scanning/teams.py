@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 _EXCHANGE_COST = 0.1  # what a run loses by exchanging between ranks, as a share of its time
@@ -18,12 +18,19 @@ class Team(NamedTuple):
     runs: tuple[int, ...]  # indices of the loads, which the team makes one after another
 
 
-def form_teams(loads: Sequence[Load], ranks: int) -> list[Team]:
-    """The teams that should finish soonest. Ranks that would not help are in none."""
+def form_teams(
+    loads: Sequence[Load], ranks: int, fit: Callable[[Sequence[Team]], bool] = lambda teams: True
+) -> list[Team]:
+    """The teams that should finish soonest, of those that `fit` in memory side by side.
+
+    Ranks that would not help are in none.
+    """
     most = min(len(loads), ranks)
     counts = sorted({most, *(2**k for k in range(most.bit_length()))}, reverse=True)
     choices = (_staffed(_dealt(loads, count), loads, ranks) for count in counts)
-    return min(choices, key=lambda teams: max(duration(team, loads) for team in teams))
+    by_time = sorted(choices, key=lambda teams: max(duration(team, loads) for team in teams))
+    # A lone run checks its own memory, and says what it needs.
+    return next(teams for teams in by_time if len(teams) == 1 or fit(teams))
 
 
 def duration(team: Team, loads: Sequence[Load]) -> float:

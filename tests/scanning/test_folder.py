@@ -112,5 +112,5 @@ def test_a_long_line_begins_before_the_sizes_of_all_its_points_are_planned(tmp_p
     planned, fitting_sides = [], Point.fitting_sides
     monkeypatch.setattr(Point, "fitting_sides", lambda p: planned.append(p) or fitting_sides(p))
     courses = take_up(request(J2=[0.6 + k / 1000 for k in range(50)]), tmp_path)
-    ((_, (task,)),) = driver._teams(courses, 1)
+    ((_, (task,)),) = driver._teams(courses, 1, [])
     assert (task.settings.model.L, len(planned)) == (16, 8)

@@ -21,3 +21,8 @@ def test_equal_runs_go_side_by_side_and_a_dominant_one_gets_all_ranks():
     assert [team.ranks for team in form_teams([Load(1, 30)] * 4, 2)] == [1, 1]
     assert form_teams([Load(1, 30), Load(20, 30)], 2) == [Team(2, (0, 1))]
     assert [team.ranks for team in form_teams([Load(1, 30), Load(3, 30)], 8)] == [6, 2]
+
+
+def test_runs_that_do_not_fit_side_by_side_take_turns():
+    teams = form_teams([Load(1, 30)] * 4, 4, fit=lambda teams: len(teams) <= 2)
+    assert [team.ranks for team in teams] == [2, 2]

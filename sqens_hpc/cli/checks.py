@@ -106,8 +106,11 @@ def check_cache() -> Check:
 
     folder = cache_folder()
     if folder is None:
-        advice = "Set NUMBA_CACHE_DIR to a folder of your own, or every start will compile."
-        return Check("cache", "note", "no lasting folder for compiled kernels", advice)
+        advice = (
+            "Every start will compile. Set NUMBA_CACHE_DIR to a folder of your own, in which "
+            "sqens-hpc/ is no link, and only you can write."
+        )
+        return Check("cache", "note", "no private folder for compiled kernels", advice)
     return Check("cache", "ok", str(folder))
 
 

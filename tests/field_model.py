@@ -7,7 +7,7 @@ import numpy as np
 
 from sqens_hpc import Model
 
-BONDS_FIRST = os.environ.get("TERMS", "bonds").startswith("bonds")
+BONDS_FIRST = os.environ.get("CHANGES", os.environ.get("TERMS", "bonds")).startswith("bonds")
 
 
 class InAField(Model):

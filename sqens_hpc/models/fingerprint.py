@@ -16,6 +16,7 @@ from sqens_hpc.models.terms import Term, table_of
 Parts = dict[str, str | tuple[float, ...]]  # a text that must match, or sums that must be close
 
 _ROUNDING = 1e-5  # of sums in single precision, which machines add in different orders
+_TRIAL_MOVES = 64
 
 
 class Fingerprint(BaseModel):
@@ -47,7 +48,7 @@ def first_difference(ours: Parts, theirs: Parts) -> str | None:
 
 def _agree(ours: object, theirs: object) -> bool:
     if isinstance(ours, tuple) and isinstance(theirs, tuple) and len(ours) == len(theirs):
-        return np.allclose(ours, theirs, rtol=0, atol=_ROUNDING * max(1, *np.abs(ours)))
+        return np.allclose(ours, theirs, rtol=0, atol=_ROUNDING * np.abs(ours).max(initial=1))
     return ours == theirs
 
 
@@ -110,6 +111,20 @@ def hand_written_parts(model: HandWrittenModel, squeezed: str | None) -> Parts:
             parts[f"coupling of {name}"] = f"{coupling + 0.0:.10g}"
         parts[f"values of {name}"] = tuple(own.tolist())
     return parts
+
+
+def trial_changes(model: HandWrittenModel) -> tuple[float, ...]:
+    """What `change` gives for fixed moves, uncompiled. Nothing, if it works only when compiled."""
+    rng, functions = np.random.default_rng(0), model.functions
+    spins = model.cast(model.random(rng)).ravel()
+    moves = rng.choice(spins, (_TRIAL_MOVES, 2 + len(functions.neighbours))).tolist()
+    parameters = np.array(model.parameters, float)
+    try:
+        with np.errstate(all="ignore"):
+            changes = [functions.change(a, b, tuple(near), parameters) for a, b, *near in moves]
+        return tuple(np.nan_to_num(np.ravel(changes), posinf=0, neginf=0).tolist())
+    except Exception:  # Python is stricter than Numba, as about a division by zero
+        return ()
 
 
 def _digest(numbers: Iterable[float]) -> str:

@@ -11,6 +11,7 @@ from sqens_hpc.models.fingerprint import (
     declared_fingerprint,
     first_difference,
     hand_written_parts,
+    trial_changes,
 )
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.models.model import SpinModel
@@ -103,7 +104,7 @@ def agreed_model(
     if facts := world.broadcast(saved.model if saved else None):
         model = _in_stored_order(model, facts)
     fingerprint = fingerprint_of(settings, model)
-    built = world.gather((fingerprint, _layout(model)))
+    built = world.gather((fingerprint, _layout(model))) if world.size > 1 else []
     source = getattr(settings.model, "path", None) or settings.model.name
 
     def compare() -> None:
@@ -121,13 +122,14 @@ def agreed_model(
 
 
 def _layout(model: SpinModel) -> Parts:
-    """The orders that a fingerprint ignores, and that ranks must share as they swap their sums."""
+    """What else ranks must share: they swap sums, and only rank 0 checks `change`."""
     layout: Parts = {
         "order of its terms": repr(model.term_names),
         "order of its order parameters": repr(model.order_names),
     }
     if isinstance(model, HandWrittenModel):
         layout["order of its neighbours"] = repr(model.functions.neighbours)
+        layout["values of `change`"] = trial_changes(model)
     return layout
 
 
@@ -168,10 +170,10 @@ def _in_stored_order(model: SpinModel, facts: ModelFacts) -> SpinModel:
 
 
 def _built_otherwise(where: str, settings: Settings, part: str) -> InputError:
-    way_out = "go on with the release that began it"
+    way_out = "Go on with the release that began it"
     if isinstance(settings.model, OwnModelSettings):
-        way_out = f"restore whatever it imports or reads, {_BUILD_ALIKE}"
+        way_out = f"Restore whatever it imports or reads; {_BUILD_ALIKE}"
     return InputError(
-        f"{where}: the model no longer gives the saved energies, as it now differs in the {part}; "
-        f"{way_out}; or give a new run another output with -o"
+        f"{where}: the model no longer gives the saved energies, as it now differs in the {part}. "
+        f"{way_out}. Or give a new run another output with -o"
     )

@@ -20,12 +20,16 @@ def write(folder, source):
     return folder / "field.toml"
 
 
-def test_ranks_that_order_the_terms_differently(tmp_path):
+@pytest.mark.parametrize(
+    ("variable", "part"),
+    [("TERMS=field bonds", "order of its terms"), ("CHANGES=field bonds", "values of `change`")],
+)
+def test_ranks_that_order_the_terms_differently(variable, part, tmp_path):
     command = [*HERE.sqens, "run", write(tmp_path, FIELD_MODEL)]
-    other = [":", "-n", 1, "env", "TERMS=field bonds", *command]
+    other = [":", "-n", 1, "env", variable, *command]
     refused = execute(*HERE.mpiexec(1), *command, *other)
     assert refused.returncode == 2
-    assert refused.stderr.count("build this model differently, in the order of its terms") == 1
+    assert refused.stderr.count(f"build this model differently, in the {part}") == 1
     assert not list(tmp_path.glob("*.h5"))
 
 

@@ -1,18 +1,17 @@
 """Try a model before it runs: each method, and above all its changes against its full energy."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.errors import InputError
 from sqens_hpc.kernels.annealing import anneal
+from sqens_hpc.kernels.compiling.user_code import bounds_checked
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.user_models import symmetry
 from sqens_hpc.user_models.adapter import PythonModel
@@ -66,18 +65,14 @@ def _check_smaller(model: HandWrittenModel, path: str) -> Checked | None:
     return None
 
 
-@functools.cache
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    return numba.njit(error_model="numpy", boundscheck=True)(function)
-
-
 class _ModelChecker:
     def __init__(self, model: HandWrittenModel, path: str) -> None:
         self._model, self._path, self._rng = model, path, np.random.default_rng(0)
         self._rules = model.functions
         self._parameters = np.array(model.parameters, float)
         self._compiled = {
-            name: _compiled(getattr(self._rules, name)) for name in ("propose", "change", "order")
+            name: bounds_checked(getattr(self._rules, name))
+            for name in ("propose", "change", "order")
         }
 
     def check(self) -> Checked:

@@ -15,7 +15,7 @@ from tests.exact import DATA
 KEPT = sorted((DATA / "kept").glob("*.h5"))
 MEASURED = [path for path in KEPT if path.with_suffix(".json").exists()]
 STOPPED_EARLY = [path for path in KEPT if path not in MEASURED]
-CORRECTED = [DATA / "kept/format-1-hard-core.h5"]
+CORRECTED = [DATA / f"kept/format-1-{name}.h5" for name in ("hard-core", "split-shell")]
 
 
 def test_there_are_some():

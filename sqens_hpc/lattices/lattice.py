@@ -47,11 +47,6 @@ class Lattice:
         return mean_extent([self.extents[axis] for axis in self.bonded_axes])
 
     @property
-    def aspect(self) -> tuple[int, ...]:
-        """The ratios of the extents, in lowest terms. Boxes of one shape share them."""
-        return tuple(extent // math.gcd(*self.extents) for extent in self.extents)
-
-    @property
     def has_equal_sides(self) -> bool:
         return len(set(self.extents)) == 1
 

@@ -1,5 +1,6 @@
 """Weights that vary from site to site as a wave does, such as the signs of a staggered field."""
 
+import functools
 import math
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,12 +11,13 @@ from numpy.typing import NDArray
 from sqens_hpc import limits
 from sqens_hpc.arrays import Array
 from sqens_hpc.lattices.lattice import Lattice, Point
-from sqens_hpc.lattices.rounding import FEWEST_DECIMALS, decimals
+from sqens_hpc.lattices.rounding import FEWEST_DECIMALS, decimals, rounding
 from sqens_hpc.schema import Fault
 
 _GRID = 2.0**-24  # to which weights are rounded, so that no library's last bit shows
 _EXACT = 1e-6  # a wavevector's component this near to a fraction is that fraction
 _TIE = 1.001  # so that 0.0625 may be written 0.062 or 0.063
+_CHANCE = 0.25  # about the share of all numbers that may pass for a rounded fraction
 _SHORT_PERIOD = 24  # cells; a longer one that does not fit may be a slip
 
 
@@ -34,7 +36,7 @@ class Wave(NamedTuple):
 
     def over(self, lattice: Lattice, extents: tuple[int, ...]) -> Array:
         """(*extents, basis): the weights in so many cells from the origin."""
-        turns = np.array(lattice.basis) @ self.wavevector
+        turns = np.array(_unrounded(lattice.basis)) @ self.wavevector
         for k, period, extent in reversed(
             [*zip(self.wavevector, self.periods, extents, strict=True)]
         ):
@@ -89,6 +91,19 @@ def _fitted(k: float, extent: int) -> float:
         f"{k:.8g} repeats every {period} cells, which does not fit into {extent}; make model.L a "
         f"multiple of {period}, or write the nearest that fits, {float(nearest):.8g}"
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _unrounded(basis: tuple[Point, ...]) -> tuple[Point, ...]:
+    """With 1/3 for 0.3333, so that a wave has the same weights as in the exact cell."""
+
+    def meant(x: float, error: float) -> float:
+        simplest = _simplest_fraction(x, _TIE * error) if error else Fraction(x)
+        is_simple = simplest.denominator**2 * error < _CHANCE and abs(simplest - x) <= _TIE * error
+        return float(simplest) if is_simple else x
+
+    errors = rounding(basis).presumed.tolist()
+    return tuple(tuple(map(meant, site, own)) for site, own in zip(basis, errors, strict=True))
 
 
 def _simplest_fraction(k: float, tolerance: float) -> Fraction:

@@ -35,13 +35,15 @@ def ordering_period(model: DeclaredModel) -> int:
 
 def _lowest_energy(model: DeclaredModel, period: int) -> float:
     """Per site, of the layered states with exactly this period; infinite if none is tried."""
-    dim = model.lattice.dim
+    dim, axes = model.lattice.dim, model.bonded_lattice().bonded_axes
+    # Unconnected layers could be stacked in any order, so all are taken to be alike.
+    turns = [range(period if axis in axes else 1) for axis in range(dim)]
     cell = replace(model, lattice=replace(model.lattice, extents=(period,) * dim))
     # A component 1 makes the period exact. Of a k and its multiples, which give the same states,
     # we keep those in which no other component that is prime to the period comes first.
     layers = [
         np.tensordot(k, np.indices(cell.lattice.extents), 1) % period
-        for k in itertools.product(range(period), repeat=dim)
+        for k in itertools.product(*turns)
         if period == 1 or next((n for n in k if math.gcd(n, period) == 1), None) == 1
     ]
     sequences = _sequences(model.spins, period, len(model.lattice.basis))

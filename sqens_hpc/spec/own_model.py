@@ -58,8 +58,8 @@ def _own_settings(table: Mapping[str, Any], folder: Path) -> OwnModelSettings | 
             given |= {"file": str(file), "source": _read(path)}
             siblings = find_siblings(path, given["source"], _read)
         given["name"] = str(given.get("name") or path.stem)
-    elif values.match("terms", map(str, table)) and not values.match(
-        given.get("name"), installed()
+    elif values.match("terms", map(str, table)) and not (
+        "name" in given and values.match(given["name"], installed())
     ):
         return None  # a declared model may have any name
     elif entry := _entry_point(given.get("name")):

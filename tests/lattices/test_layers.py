@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+import sqens_hpc as sqens
 from sqens_hpc.errors import InputError
 from sqens_hpc.lattices.family import family
 from sqens_hpc.lattices.lattice import Lattice, hypercubic
@@ -17,6 +18,7 @@ from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.settings import Settings
+from tests.exact import DATA
 from tests.own_models import read, write_model
 
 HONEYCOMB = {
@@ -41,6 +43,11 @@ def test_a_result_of_a_film_knows_a_cross_section_without_the_vacuum(height):
     film = {"vectors": vectors, "basis": [[0, 0, z / height] for z in range(4)]}
     lattice = describe("film", of_energy(potts(film, [12, 12, 1]).declare())).lattice
     assert (lattice.cross_section, lattice.length, lattice.bonded_dim) == (12, 12, 2)
+
+
+def test_an_older_result_in_a_skewed_cell_has_the_upright_cross_section():
+    lattice = sqens.load(DATA / "kept/format-1-skewed-cell.h5").state.model.lattice
+    assert lattice.cross_section == lattice.extents[0]
 
 
 def test_an_interface_need_not_follow_a_face_of_the_box():

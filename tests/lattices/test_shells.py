@@ -81,8 +81,8 @@ def test_a_group_wraps_when_it_spans_the_box():
 
 def test_the_size_of_a_box():
     box, cube = named("kagome", (8, 18)), named("fcc", 5)
-    assert (box.length, box.aspect, box.size_text) == (12, (4, 9), "8 x 18")
-    assert (cube.length, cube.aspect, cube.size_text) == (5, (1, 1, 1), "5")
+    assert (box.length, box.size_text) == (12, "8 x 18")
+    assert (cube.length, cube.size_text) == (5, "5")
 
 
 @pytest.mark.parametrize(

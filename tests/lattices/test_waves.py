@@ -2,8 +2,8 @@
 
 import pytest
 
-from sqens_hpc.lattices.lattice import hypercubic
-from sqens_hpc.lattices.waves import fitted_wavevector
+from sqens_hpc.lattices.lattice import Lattice, hypercubic
+from sqens_hpc.lattices.waves import Wave, fitted_wavevector
 from sqens_hpc.schema import Fault
 
 
@@ -25,3 +25,9 @@ def test_a_simple_fraction_may_be_cut_off_or_lie_in_a_large_box(k, size, meant):
 def test_a_wave_that_does_not_fit_is_refused_with_its_period(k, size, period):
     with pytest.raises(Fault, match=f"make model.L a multiple of {period},"):
         fitted_wavevector((k,), hypercubic(1, size))
+
+
+def test_a_wave_on_a_rounded_basis_has_the_weights_of_the_exact_one():
+    chain = Lattice(((12,),), tuple((round(n / 12, 4),) for n in range(12)), (2,))
+    assert Wave((4,)).pattern(chain).tolist() == [[1, -0.5, -0.5] * 4]
+    assert Wave((3,)).pattern(chain).tolist() == [[1, 0, -1, 0] * 3]

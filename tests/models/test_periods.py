@@ -29,6 +29,7 @@ def test_the_gallery(name, period):
         ({"lattice": "triangular", "terms": shells(1, -0.2)}, 3),
         ({"lattice": "triangular", "spins": "xy", "terms": shells(1)}, 3),
         ({"lattice": "honeycomb", "spins": "heisenberg", "terms": shells(1)}, 1),
+        ({"name": "potts", "q": 20, "lattice": {"vectors": [[1, 0, 0], [0, 1, 0], [0, 0, 9]]}}, 1),
         ({"dim": 1, "terms": shells(-1, 0.8)}, 4),
     ],
 )

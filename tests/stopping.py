@@ -2,10 +2,11 @@
 
 import os
 import signal
+import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tests.commands import ROOT, descendants, wait_for_save
+from tests.commands import PATIENCE, ROOT, descendants, wait_for_save
 
 # Like a compiler, this keeps the main thread from handling signals.
 _ENDLESS = """
@@ -49,8 +50,12 @@ def suspended(*pids):
 def read_until(process, text):
     """What the process says, up to the first line that holds this text."""
     said = ""
-    while text not in said:
-        line = process.stdout.readline()
-        assert line, said
-        said += line
+    (timer := threading.Timer(PATIENCE, process.kill)).start()
+    try:
+        while text not in said:
+            line = process.stdout.readline()
+            assert line, said
+            said += line
+    finally:
+        timer.cancel()
     return said

@@ -72,7 +72,8 @@ def place_ranks(ranks: Sequence[Rank]) -> list[Placement]:
     for rank in ranks:
         hosts[rank.host].append(rank)
         containers[rank.host, rank.pid_namespace].append(rank)
-    watched, remote = {}, {}
+    watched: dict[Rank, Rank] = {}
+    remote: dict[Rank, Rank] = {}
     for members in containers.values():
         watched.update(_ring(members))
     for members, following in _ring(list(containers.values())):

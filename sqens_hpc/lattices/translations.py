@@ -87,7 +87,7 @@ def least_cross_section(vectors: Array) -> float:
     A flat interface that closes on itself is a lattice plane. Its area is the volume over the
     spacing of such planes, and so is least for the shortest reciprocal vector.
     """
-    upright = np.linalg.qr(vectors.T, mode="r").T  # the same periods, within their own span
+    upright = np.linalg.qr(vectors.T).R.T  # the same periods, within their own span
     return _without_noise(volume(vectors) * shortest_vector(np.linalg.inv(upright).T))
 
 

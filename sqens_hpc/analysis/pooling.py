@@ -92,7 +92,7 @@ class PooledAnalysis(LatticeAnalysis):
         """Each run is reweighted to the same ensembles, and its own transition is located."""
         kappa, variable = self.ladder.kappa, self.variable
         kappa = kappa[np.unique(np.linspace(0, len(kappa) - 1, _TESTED_ENSEMBLES).astype(int))]
-        means = [run.convert(self.eta, kappa).u for run in self.runs]
+        means = [run._converter.squeezed(self.eta, kappa).u for run in self.runs]
         compared: dict[str, Sequence[Estimate | None]] = {
             f"{variable.symbol} at kappa = {value:g}": [u[k] for u in means]
             for k, value in enumerate(kappa)

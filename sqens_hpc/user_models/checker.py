@@ -95,8 +95,8 @@ class _ModelChecker:
         hot, cold = self._random(), self._configuration("ordered", model.ordered)
         self._walk(hot, growth=_MOVES)
         self._check_measurements(hot)
-        low, high = sorted(self._terms(s) @ model.couplings / model.sites for s in (hot, cold))
-        self._check_ground((low, high))
+        met = [float(self._terms(spins) @ model.couplings) / model.sites for spins in (hot, cold)]
+        self._check_ground((min(met), max(met)))
 
     def _blaming(self, member: str) -> AbstractContextManager[None]:
         return blaming(self._path, type(getattr(self._model, "own", None)), member)

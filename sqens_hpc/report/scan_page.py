@@ -3,6 +3,7 @@
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
+from sqens_hpc.parallel import watchdog
 from sqens_hpc.report import figures, notation
 from sqens_hpc.report.figures.diagram import draw_fits
 from sqens_hpc.report.page import data_address, page_template
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from sqens_hpc.report.scan import Scan
 
 _MOST_SHEETS = 24  # of fits; each takes a second to draw
+_LAST_SECONDS = 2.0  # of a time limit, in which no further sheet is begun
 _DPI = 150
 
 
@@ -22,6 +24,7 @@ def render_scan(scan: "Scan", name: str, figure: bytes, run_file: str) -> str:
     sheets = [
         (point, data_address("image/png", figures.encode(draw_fits(scaling), "png", _DPI)))
         for point, scaling in (fitted[:_MOST_SHEETS] if is_line else ())
+        if not watchdog.stop_cause(within=_LAST_SECONDS)
     ]
     table = scan.table()
     return page_template("scan.html").render(

@@ -5,14 +5,19 @@ import shutil
 import pytest
 
 import sqens_hpc as sqens
+from sqens_hpc.analysis.diagram import diagram_point
+from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.errors import InputError
-from sqens_hpc.report.scan import Scan
+from sqens_hpc.parallel import watchdog
+from sqens_hpc.report.scan import Scan, ScanPoint
 from sqens_hpc.report.scan_files import write_files
+from sqens_hpc.report.scan_page import render_scan
 from sqens_hpc.scanning import driver
 from sqens_hpc.scanning.folder import take_up
 from sqens_hpc.scanning.point import Point
 from sqens_hpc.scanning.request import make_request
 from sqens_hpc.spec.runfile import Draft
+from tests.analysis.synthetic import two_phases
 
 TABLES = {
     "model": {"name": "j1j2", "J2": 0.6},
@@ -106,6 +111,13 @@ def test_a_file_that_appears_during_a_scan_stays_and_the_others_are_written(tmp_
         write_files(Scan((course.standing(),), None, ()), tmp_path, "")
     assert (tmp_path / "limits.csv").read_text() == "mine"
     assert "undecided" in (tmp_path / "limits.txt").read_text()
+
+
+def test_a_page_that_is_due_leaves_out_the_fits_of_each_point():
+    found = diagram_point([summarise(two_phases(L, L / 2, 1e5), f"L{L}.h5") for L in (16, 20)])
+    scan = Scan(tuple(ScanPoint({"seed": seed}, found) for seed in (1, 2)), "the time limit", ())
+    with watchdog.time_limit(0):
+        assert "draws the fits of the other 2 points" in render_scan(scan, "line", b"", "")
 
 
 def test_a_long_line_begins_before_the_sizes_of_all_its_points_are_planned(tmp_path, monkeypatch):

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from sqens_hpc.analysis.diagnostics.run_checks import targeted_errors
-from sqens_hpc.analysis.diagnostics.verdict import VETOES
 from sqens_hpc.analysis.results import Estimate
 from sqens_hpc.analysis.run import LatticeAnalysis, analyze
 from sqens_hpc.storage.records import Result
@@ -22,8 +20,7 @@ def growth_needed(result: Result) -> float:
     analysis, target = analyze(result), result.settings.run.target_error
     hopeless = result.state.progress.starts_met is False  # more sweeps cannot lift this veto
     if target is not None:
-        _, errors = targeted_errors(result.state, analysis.caloric)
-        growth = float(np.max(errors / target) ** 2)
+        growth = float(np.max(analysis.targeted_errors / target) ** 2)
         unreliable = {warning.code for warning in analysis.run_warnings} & {"short"}
     elif hopeless:
         return 1.0
@@ -39,7 +36,7 @@ def _growth_for_transition(analysis: LatticeAnalysis) -> float:
     if found := analysis.transition:
         precision = float(found.beta.error / (_TRANSITION_ERROR * _unit(analysis, found.beta)))
         return max(precision, _BARRIER_SIGMAS / found.significance) ** 2
-    if analysis.verdict.code == "too-noisy" or any(w.code in VETOES for w in analysis.warnings):
+    if analysis.verdict.code in ("too-noisy", "vetoed"):
         return math.inf
     if (peak := analysis.heat_peak) is None:  # beyond the ladder, where no sweep can find it
         return 1.0

@@ -6,10 +6,11 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sqens_hpc.analysis.diagnostics import chain_checks, ladder_checks, run_checks
+from sqens_hpc.analysis.diagnostics import chain_checks, ladder_checks, run_checks, withholding
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
 from sqens_hpc.analysis.diagnostics.health import histogram_tilts, run_health
-from sqens_hpc.analysis.diagnostics.verdict import VETOES, judge
+from sqens_hpc.analysis.diagnostics.verdict import judge, points_beyond
+from sqens_hpc.analysis.diagnostics.withholding import Record, withhold
 from sqens_hpc.analysis.results import (
     Caloric,
     Canonical,
@@ -35,7 +36,7 @@ from sqens_hpc.analysis.thermodynamics import smoothing
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
 from sqens_hpc.analysis.thermodynamics.averages import Averager
 from sqens_hpc.analysis.thermodynamics.caloric import caloric_table, full_table, resampled_moments
-from sqens_hpc.analysis.thermodynamics.conversion import Converter, matching_kappas
+from sqens_hpc.analysis.thermodynamics.conversion import CANONICAL, Converter, matching_kappas
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
 from sqens_hpc.analysis.thermodynamics.infinite import beta_infinite
 from sqens_hpc.analysis.thermodynamics.intruders import intruders
@@ -43,6 +44,7 @@ from sqens_hpc.analysis.thermodynamics.jumps import term_jumps
 from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_from_entropy
 from sqens_hpc.analysis.thermodynamics.mechanical import mechanical_variables
 from sqens_hpc.analysis.thermodynamics.ordering import find_ordering
+from sqens_hpc.analysis.thermodynamics.other_phases import GuardedConverter, OtherPhases
 from sqens_hpc.analysis.thermodynamics.phases import TwoPhases, two_phases
 from sqens_hpc.analysis.thermodynamics.reweighting import (
     Reweighting,
@@ -74,7 +76,7 @@ def analyze(result: Result) -> "LatticeAnalysis":
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LatticeAnalysis:
-    """`caloric`, `health`, `run_warnings` and `mechanical` are cheap; the rest reweights."""
+    """`health`, `run_warnings`, `targeted_errors` and `mechanical` need no reweighting."""
 
     result: Result
     streams: Streams  # those of the result that count as measured
@@ -107,7 +109,12 @@ class LatticeAnalysis:
 
     @cached_property
     def caloric(self) -> Caloric:
-        return caloric_table(self._ensemble)
+        return self._guarded_rows(self._caloric)
+
+    @property
+    def targeted_errors(self) -> Array:
+        """At each kappa, the error that `run.target_error` bounds."""
+        return run_checks.targeted_errors(self.result.state, self._caloric)[1]
 
     @cached_property
     def health(self) -> Health:
@@ -136,7 +143,7 @@ class LatticeAnalysis:
             chain_checks.wrong_weights(ladder, self._tilts),
             run_checks.jammed(ladder, streams, self.health),
             run_checks.frozen(self.model, ladder, streams, self._binning, self._advice),
-            run_checks.imprecise(self.result, self.caloric),
+            run_checks.imprecise(self.result, self._caloric),
         )
         return tuple(filter(None, findings))
 
@@ -148,14 +155,27 @@ class LatticeAnalysis:
             ladder_checks.peaks(
                 self.model, self._ensemble, self._reweighting, self._arcs, self._advice
             ),
+            self._outweighed(CANONICAL, self._ensemble.slope(self._caloric.u.value))[0],
         )
         return (*self.run_warnings, *self._mixing_warnings, *filter(None, findings))
 
     @cached_property
+    def veto(self) -> Finding | None:
+        """If a warning is a veto, the reason why only the averages at each kappa are given."""
+        return withholding.veto(self.warnings)
+
+    @property
+    def canonical_withheld(self) -> Finding | None:
+        """Why canonical values are withheld at some betas, or at all, that the ladder covers."""
+        return self._no_canonical or next((w for w in self.warnings if w.code == "beyond"), None)
+
+    @cached_property
     def points(self) -> Points:
-        return full_table(
+        table = full_table(
             self._ensemble, self._psi, self.health.tau, self.health.swap_rate, self.absolute
         )
+        table = withhold(table, self.veto, only=("psi", "psi_integral", "sigma"))
+        return self._guarded_rows(table)
 
     @cached_property
     def histograms(self) -> tuple[Histogram, ...]:
@@ -170,20 +190,22 @@ class LatticeAnalysis:
 
     @cached_property
     def dos(self) -> DensityOfStates:
-        return density_of_states(self.model, self._reweighting)
+        return withhold(density_of_states(self.model, self._reweighting), self.veto)
 
     @cached_property
     def curve(self) -> Curve:
-        return smoothing.smooth_curve(self._arcs, len(self._psi), self.variable, self.absolute)
+        found = smoothing.smooth_curve(self._arcs, len(self._psi), self.variable, self.absolute)
+        return withhold(found, self.veto)
 
     @cached_property
     def legendre(self) -> Legendre:
         eta, kappa, u = self.eta, self.ladder.kappa, self.curve.u
         sigma = smoothing.curve_sigma(self._arcs, len(self._psi))
-        return Legendre(
+        found = Legendre(
             entropy=jackknife(entropy_from_psi(eta, kappa, self._psi, u)).anchored(self.absolute),
             psi=jackknife(psi_from_entropy(eta, u, sigma, kappa)).anchored(self.absolute),
         )
+        return withhold(found, self.veto)
 
     @cached_property
     def transition(self) -> Transition | None:
@@ -209,8 +231,7 @@ class LatticeAnalysis:
     @cached_property
     def heat_peak(self) -> HeatPeak | None:
         """None unless the ladder covers a peak of the canonical specific heat, and is trusted."""
-        vetoed = any(warning.code in VETOES for warning in self.warnings)
-        return None if vetoed else self._converter.heat_peak()
+        return None if self._no_canonical else self._converter.heat_peak()
 
     @property
     def verdict(self) -> Finding:
@@ -219,23 +240,64 @@ class LatticeAnalysis:
 
     def canonical(self, betas: ArrayLike | None = None) -> Canonical:
         """At these betas, or on a grid over those that the ladder covers."""
-        return self._converter.canonical(self._betas(betas))
+        found = self._converter.canonical(self._betas(betas))
+        return withhold(found, *self._withheld(CANONICAL, found.beta))
 
     def canonical_order(self, betas: ArrayLike | None = None) -> CanonicalOrder:
         """The order parameters at these betas, or on the grid of `canonical`."""
         if not self.streams.has_nodes:
             raise InputError(NO_AVERAGES)
-        return self._averager.canonical_order(self._betas(betas))
+        found = self._averager.canonical_order(self._betas(betas))
+        withheld = self._withheld(CANONICAL, found.beta)
+        return replace(found, orders=tuple(withhold(order, *withheld) for order in found.orders))
 
     def canonical_histogram(self, beta: float) -> Histogram | None:
-        """None if the ladder does not cover that beta."""
-        return self._converter.canonical_histogram(float(beta))
+        """None if the ladder does not cover that beta, or if `canonical` is withheld there."""
+        return None if self._no_canonical else self._converter.canonical_histogram(float(beta))
 
     def convert(self, eta: Eta, kappas: ArrayLike | None = None) -> Converted:
         """What a run in another ensemble would give, by default at the energies of this one."""
         if kappas is None:
-            kappas = matching_kappas(eta, self.caloric.u.value, self.caloric.beta.value)
-        return self._converter.squeezed(eta, np.array(kappas, float).ravel())
+            u = self._caloric.u.value
+            kappas = matching_kappas(eta, u, self._ensemble.slope(u))
+        found = self._converter.squeezed(eta, np.array(kappas, float).ravel())
+        return withhold(found, *self._withheld(eta, found.kappa))
+
+    def _withheld(self, eta: Eta, kappas: Array) -> tuple[Finding | None, ArrayLike]:
+        """Why values in these ensembles are withheld, and in which of them."""
+        reason = self._no_canonical if eta.kind == "canonical" else self.veto
+        return (reason, True) if reason else self._outweighed(eta, kappas)
+
+    def _outweighed(self, eta: Eta, kappas: Array) -> tuple[Finding | None, ArrayLike]:
+        converter = self._converter
+        where = isinstance(converter, GuardedConverter) and converter.outweighed(eta, kappas)
+        return withholding.phase_beyond(self._advice) if np.any(where) else None, where
+
+    def _guarded_rows(self, table: Record) -> Record:
+        """The caloric table, without the canonical values that the run cannot know."""
+        reason, where = self._no_canonical, np.array(True)
+        if self._others and self.sweeps and not reason:
+            reason = withholding.phase_beyond(self._advice)
+            where = self._others.outweigh_replicas(self._ensemble)
+        return withhold(table, reason, where, only=("u_can", "psi_can"))
+
+    @cached_property
+    def _no_canonical(self) -> Finding | None:
+        """Why no canonical value is given. Without pilots, only the curve can warn of a phase."""
+        is_blind = self.result.settings.ensemble.is_bounded and self._others is None
+        if self.veto or not is_blind or self.transition:
+            return self.veto
+        warns = points_beyond(self._arcs, self.sites, self.variable.is_energy)
+        return withholding.UNEXPLORED if warns else None
+
+    @cached_property
+    def _others(self) -> OtherPhases | None:
+        pilots = self.result.state.pilots
+        return OtherPhases.seen_by(pilots, self.model) if pilots else None
+
+    @cached_property
+    def _caloric(self) -> Caloric:
+        return caloric_table(self._ensemble)
 
     def _betas(self, given: ArrayLike | None) -> Array:
         return self._covered_betas.copy() if given is None else np.array(given, float).ravel()
@@ -299,11 +361,15 @@ class LatticeAnalysis:
 
     @cached_property
     def _converter(self) -> Converter:
+        if self._others:
+            return GuardedConverter(self.model, self._ensemble, self._reweighting, self._others)
         return Converter(self.model, self._ensemble, self._reweighting)
 
     @cached_property
     def _advice(self) -> LadderAdvice:
-        return LadderAdvice(self.result.settings.ensemble, self.caloric.u.value, self.variable)
+        return LadderAdvice(
+            self.result.settings.ensemble, self._caloric.u.value, self.variable, self._others
+        )
 
     @cached_property
     def _judgement(self) -> tuple[Finding, Transition | None]:

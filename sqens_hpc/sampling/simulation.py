@@ -22,6 +22,7 @@ from sqens_hpc.sampling.resources.memory import check_surveyed_memory
 from sqens_hpc.sampling.squeezing import choose_squeezing
 from sqens_hpc.sampling.starts import first_replicas
 from sqens_hpc.sampling.streams import empty_streams
+from sqens_hpc.sampling.tuning.beyond import run_pilots
 from sqens_hpc.sampling.tuning.stages import Judge, NextStage, Stages
 from sqens_hpc.spec.ensemble_tables import GaussianSettings
 from sqens_hpc.spec.model_tables import OwnModelSettings
@@ -55,6 +56,11 @@ class Simulation:
             self._adopt(rows.scatter(saved, world))
         else:
             self._adopt(self._first_state(round_sweeps))
+        if settings.ensemble.is_bounded and self._state.pilots is None:
+            pilots = on_rank_zero(
+                world, lambda: run_pilots(settings, self._squeezing, self._choice)
+            )
+            self._state = replace(self._state, pilots=world.broadcast(pilots))
         self.advance(0)
 
     @property

@@ -87,6 +87,11 @@ class EnsembleTable(RunTable):
         return "range" if self.variable else "energy"
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether the run file says where the ladder ends, so that no survey sees all of u."""
+        return bool(self.kappa or self.energy)
+
+    @property
     def kappa_count(self) -> int | None:
         """The number of kappas, if the run file settles it."""
         return len(self.kappa) if self.kappa else self.count

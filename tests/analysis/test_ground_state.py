@@ -102,7 +102,8 @@ def test_sizes_with_such_a_phase_extrapolate_at_equal_weights():
 
 
 def test_advice_names_only_the_side_and_the_keys_that_would_help():
-    given = edge(12, 3.0, last=-0.75)
+    result = edge(12, 3.0, last=-0.75).result
+    given = analyze(replace(result, state=replace(result.state, pilots=None)))
     assert given.verdict.code == "not-covered"
     assert given.verdict.message.endswith("add kappas at higher energies")
 

@@ -20,3 +20,14 @@ def test_a_repulsive_lattice_gas_gets_its_range(repulsion, ends):
         run={"seed": 1, "sweeps": 4000},
     )
     assert analyze(result).caloric.u.value[[0, -1]] == pytest.approx(ends, abs=0.03)
+
+
+def test_a_range_of_energy_far_below_a_hard_core_is_covered():
+    formula = "1e6*delta(s1,3)*delta(s2,3) - 0.125*delta(s1,s2)*(1-delta(s1,3))"
+    terms = {"b": {"coupling": 1, "neighbours": 1, "formula": formula}}
+    result = simulate(
+        model={"lattice": "square", "L": 12, "q": 4, "terms": terms},
+        ensemble={"energy": {"from": -0.22, "to": -0.1}},
+        run={"seed": 1, "sweeps": 2000, "warmup": 1000},
+    )
+    assert analyze(result).caloric.u.value[[0, -1]] == pytest.approx([-0.22, -0.1], abs=0.01)

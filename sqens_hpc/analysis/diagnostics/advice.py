@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sqens_hpc.analysis.thermodynamics.other_phases import OtherPhases, Span
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import ENERGY, Variable
 from sqens_hpc.spec.ensemble_tables import EnsembleTable
@@ -38,6 +39,7 @@ class LadderAdvice:
     ensemble: EnsembleTable
     u: Array  # the mean at each kappa
     variable: Variable = ENERGY
+    others: OtherPhases | None = None  # what the pilot runs saw
 
     @property
     def automatic(self) -> bool:
@@ -46,20 +48,36 @@ class LadderAdvice:
 
     def wider(self, low: bool, high: bool) -> str:
         """How to reach lower energies, higher ones, or both."""
+        first, last = self._ends
+        if self.others:
+            lowest, highest = self.others.covering(self._ends)
+            if (low and lowest < first) or (high and highest > last):
+                return self.across_transition()
         side = "lower and higher" if low and high else "lower" if low else "higher"
         if not self.automatic:
             return f"add kappas at {side} {self.variable.plural}"
-        energy = self.ensemble.energy
-        first, last = energy.ends if energy else (np.min(self.u), np.max(self.u))
         more = (last - first) / 2
         if more == 0 and not self.variable.is_energy:  # every replica is frozen in one state
             return "raise ensemble.temperature"
-        places = 2 - int(np.floor(np.log10(more))) if more > 0 else 6
-        first, last = (round(float(u), places) for u in (first - low * more, last + high * more))
-        key = self.ensemble.range_key
-        return f"run again with ensemble.{key} = {{ from = {first}, to = {last} }}"
+        return f"run again with {self._range(first - low * more, last + high * more)}"
+
+    def across_transition(self) -> str:
+        """How to cover both sides of the nearest transition that the pilot runs saw."""
+        assert self.others
+        covering = self._range(*self.others.covering(self._ends))
+        return f"run again with {covering}{'' if self.automatic else ' in place of the kappas'}"
 
     def denser(self, where: str) -> str:
         if self.automatic:
             return f"run again with ensemble.count = {2 * len(self.u)}"
         return f"add kappas {where}"
+
+    @property
+    def _ends(self) -> Span:
+        energy = self.ensemble.energy
+        return energy.ends if energy else (float(np.min(self.u)), float(np.max(self.u)))
+
+    def _range(self, first: float, last: float) -> str:
+        places = 2 - math.floor(math.log10((last - first) / 3)) if last > first else 6
+        first, last = (round(float(u), places) for u in (first, last))
+        return f"ensemble.{self.ensemble.range_key} = {{ from = {first}, to = {last} }}"

@@ -36,15 +36,30 @@ def judge(
     real = [each for each in found if each.significance > strictness * each.threshold]
     vetoes = [code for code in codes if code in VETOES]
     bends_back = f"{advice.variable.conjugate} bends back"
-    if real and vetoes:
-        message = f'{bends_back}, but the warning "{vetoes[0]}" makes the curve unreliable'
+    if vetoes:
+        cause = f'the warning "{vetoes[0]}" makes the curve unreliable'
+        message = f"{bends_back}, but {cause}" if real else f"{cause}, so it may hide a transition"
         return Finding("vetoed", f"{message}; fix that first"), None
     if real and (transition := locate(real[0])):
         message = f"{bends_back}, with a barrier of {real[0].significance:.1f} standard errors"
         return Finding("found", message), transition
     if real:
         return _one_sided(real[0], len(arcs), advice), None
+    if arcs and advice.others and advice.others.lie_beyond((arcs[0].u[0], arcs[-1].u[-1])):
+        message = f"pilot runs show that {bends_back} beyond the ladder"
+        return Finding("not-covered", f"{message}; {advice.across_transition()}"), None
     return _absent(ensemble, arcs, found, strictness, advice), None
+
+
+def points_beyond(arcs: Sequence[Arc], sites: int, of_energy: bool) -> bool:
+    """Whether the curve bends back, or falls most slowly, where the ladder ends."""
+    if not arcs:
+        return False
+    flattest = min(_flattest(arc, of_energy) for arc in arcs)
+    open_low = flattest.at_low_end and not flattest.at_ground
+    open_high = flattest.at_high_end and not flattest.at_top
+    bends_back = any(each.significance > each.threshold for each in intruders(sites, arcs))
+    return open_low or open_high or bends_back
 
 
 def _one_sided(intruder: Intruder, arcs: int, advice: LadderAdvice) -> Finding:

@@ -26,14 +26,19 @@ def free_energy(axes: Axes, subject: Subject) -> None:
     _against_beta(axes, subject, "psi", subject.relative(f"free energy ${symbol}$"))
 
 
+def why_nothing(subject: Subject) -> str:
+    """Why no canonical value can be drawn."""
+    reasons = (one.analysis.canonical_withheld for one in subject.layers)
+    uncovered = "the ladder covers no canonical distribution whole; run a wider range of kappa"
+    return next((reason.message for reason in reasons if reason), uncovered)
+
+
 def _against_beta(axes: Axes, subject: Subject, field: str, label: str) -> None:
     for one in subject.layers:
         found = one.analysis.canonical()
         x = one.analysis.variable.conjugate_per_beta * found.beta
         marks.band(axes, x, getattr(found, field), one.colour, subject.legend(one))
-    subject.need_data(
-        axes, "the ladder covers no canonical distribution whole; run a wider range of kappa"
-    )
+    subject.need_data(axes, why_nothing(subject))
     for one, transition in subject.transitions():
         place = float(one.conjugate(transition.beta).value)
         marks.divide(axes, place, style.GREY if subject.alone else one.colour)

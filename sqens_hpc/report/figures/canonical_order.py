@@ -7,6 +7,7 @@ from sqens_hpc.analysis import Estimate
 from sqens_hpc.analysis.run import NO_AVERAGES
 from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import marks, style
+from sqens_hpc.report.figures.canonical import why_nothing
 from sqens_hpc.report.figures.mechanical import BINDER, MEAN, SUSCEPTIBILITY, order_names
 from sqens_hpc.report.figures.subject import Layer, NothingToDraw, Subject
 
@@ -38,9 +39,7 @@ def _against_temperature(axes: Axes, subject: Subject, field: str, label: str) -
             colour = style.COLOURS[index % len(style.COLOURS)] if subject.alone else one.colour
             y: Estimate = getattr(known[name], field)
             marks.band(axes, x, y, colour, subject.legend(one, style.literal(name)))
-    subject.need_data(
-        axes, "the ladder covers no canonical distribution whole; run a wider range of kappa"
-    )
+    subject.need_data(axes, why_nothing(subject))
     for one, transition in subject.transitions():
         (place,) = _abscissa(one, transition.beta.value[None])
         marks.divide(axes, place, style.GREY if subject.alone else one.colour)

@@ -75,6 +75,8 @@ def _at_betas(subject: Subject) -> Iterator[tuple[Layer, str, Histogram]]:
         variable = one.analysis.variable
         shown = notation.plain(variable.conjugate_per_beta * beta, 7)
         if not (histogram := one.analysis.canonical_histogram(beta)):
+            for reason in one.analysis.canonical([beta]).u.withheld:
+                raise InputError(f"{one.shown.name}: {reason.message}")
             raise InputError(
                 f"{one.shown.name}: the ladder does not cover {variable.conjugate} = {shown}; "
                 "`sqens analyze --table canonical` lists those that it does"

@@ -12,6 +12,9 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
     for one in subject.layers:
         found = one.analysis.caloric
         _smooth_heat(axes, one)
+        if subject.alone and one.analysis.curve.c.withheld and not one.analysis.veto:
+            note = f"no curve where $1/{subject.labels.c}$ is within its noise"
+            marks.note(axes, note, x=0.97, y=0.03)
         c = found.c.where(np.isfinite(found.c.error))
         marks.points(axes, found.u.value, c, one.colour, one.marker, subject.legend(one))
         if subject.options.canonical:
@@ -48,12 +51,7 @@ def _smooth_heat(axes: Axes, one: Layer) -> None:
     curve = one.analysis.curve
     u, inverse = marks.refined(curve.u, curve.inverse_c)
     size, error = np.abs(inverse.value), inverse.error
-    # A sign that lies within the noise is drawn only if a transition implies it.
-    shown = size > 2 * error
-    if found := one.analysis.transition:
-        low, high = found.unstable
-        between = (u > low) & (u < high)
-        shown |= np.where(between, inverse.value < 0, inverse.value > 0)
+    shown = np.isfinite(np.interp(u, curve.u, curve.c.error)) if len(u) else np.zeros(0, bool)
     for sign in (1, -1):
         if (branch := shown & (np.sign(inverse.value) == sign)).any():
             middle = np.where(branch, size, np.nan)

@@ -30,7 +30,10 @@ _LEAST_MARGIN = 1.5
 # The shares of a range that the first ladder may miss at either end: of one that the run file
 # gives, and of the whole range, whose very ends continuous spins reach only as beta diverges.
 _MISSED_OF_GIVEN, _MISSED_OF_WHOLE = 0.1, 0.25
-_WIDEST = 2.0**12  # the span of beta at which stretching stops, in inverse units of u
+# A range of energy so much nearer to order than to disorder lies below a hard core, which is frozen
+# out there. Its own height then sets the unit.
+_HARD_CORE = 256
+_WIDEST = 2.0**12  # the span of beta at which stretching stops, times the width of the range
 
 
 class Step(NamedTuple):
@@ -51,6 +54,10 @@ class Survey:
         self._sites, self._squeezing, self._variable = model.sites, squeezing, squeezing.variable
         (self._low, self._high), self._bounds = squeezing.ends, squeezing.bounds
         self._scale = _two_digits(max(abs(self._high - self._low), *strengths / 10))
+        if self._ensemble.energy and self._variable.is_energy:
+            height = self._ensemble.energy.ends[1] - self._low
+            if 0 < height < self._scale / _HARD_CORE:
+                self._scale = _two_digits(2 * height)
         # As stiff as it can be while a single flip still fits into the window of energy.
         self._stiff = _two_digits(min(100, model.sites / 8) / self._scale**2)
         # An ensemble that is narrower than the cost of a move traps its replica on one level.
@@ -81,7 +88,7 @@ class Survey:
         missed = (last - first) * (_MISSED_OF_GIVEN if self._ensemble.energy else _MISSED_OF_WHOLE)
         below, above = u.min() > first + missed, u.max() < last - missed
         span = np.ptp(ladder.kappa)
-        if first >= last or not (below or above) or span * self._stiff * self._scale > _WIDEST:
+        if first >= last or not (below or above) or span * self._stiff * (last - first) > _WIDEST:
             return None
         ends = ladder.kappa[0] - below * span, ladder.kappa[-1] + above * span
         return replace(ladder, kappa=np.linspace(*ends, _PILOT_REPLICAS))

@@ -74,7 +74,7 @@ def test_a_replica_in_the_ground_state_gets_sound_output_and_a_warning():
     assert (points.u.value[0], points.n_var.value[0]) == (-2, 0)
     assert np.isnan([points.c.value[0], points.u_peak.value[0], points.tau.value[0]]).all()
     assert points.psi.value[0] == pytest.approx(40 - np.log(2) / 16)
-    assert np.all(np.isfinite(points.sigma.error[1:]))
+    assert np.all(np.isfinite(points.psi.error[1:]))
 
 
 def test_a_single_kappa_gets_sound_output_and_a_warning():

@@ -1,0 +1,149 @@
+"""Numbers that a run cannot know: beside a phase that it never sampled, and after a veto."""
+
+import functools
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sqens_hpc as sqens
+from sqens_hpc.analysis import analyze
+from sqens_hpc.ensembles.eta import canonical, gaussian
+from sqens_hpc.parallel.world import SingleRank
+from sqens_hpc.report.document import analysis_json
+from sqens_hpc.report.figures.subject import NothingToDraw
+from sqens_hpc.report.lattice import LatticePresentation
+from sqens_hpc.sampling.simulation import Simulation
+from tests.bits import differences
+from tests.exact import simulate
+from tests.physics import LIMIT, codes
+
+POTTS = {"name": "potts", "q": 20, "L": 32}
+BETA_T = np.log(1 + np.sqrt(20))
+U_ORDERED, U_DISORDERED = -1.820684, -0.626529  # at the transition (Baxter, 1973)
+# The range of each ladder, a beta at which its phase is metastable, and one at which it is stable.
+PHASES = {"ordered": ((-1.95, -1.7), 1.69, 1.8), "disordered": ((-0.75, -0.35), 1.705, 1.55)}
+
+
+@functools.cache
+def one_phase(name):
+    (first, last), _, _ = PHASES[name]
+    shifts = np.array([1.89, 1.66] if name == "ordered" else [1.77, 1.25]) / 8
+    kappa = np.linspace(*([first, last] - shifts), 16).tolist()
+    start = "ordered" if name == "ordered" else "random"
+    run = {"seed": 1, "sweeps": 8192, "warmup": 1024, "start": start}
+    return simulate(model=POTTS, ensemble={"lambda": 8, "kappa": kappa}, run=run)
+
+
+def changed(result, **fields):
+    return replace(result, state=replace(result.state, **fields))
+
+
+def reasons(estimate):
+    return [reason.code for reason in estimate.withheld]
+
+
+@pytest.mark.parametrize("name", PHASES)
+def test_a_metastable_phase_gives_no_canonical_values(name):
+    analysis, (_, *betas) = analyze(one_phase(name)), PHASES[name]
+    found = analysis.canonical(betas)
+    order = analysis.canonical_order(betas).orders[0]
+    for estimate in (
+        found.u,
+        found.c,
+        found.psi,
+        order.mean,
+        analysis.convert(canonical(), betas).u,
+    ):
+        assert np.isnan(estimate.value).tolist() == [True, False]
+        assert reasons(estimate) == ["beyond"]
+    assert analysis.canonical_histogram(betas[0]) is None
+    assert "beyond" in codes(analysis)
+
+    side = 1 if name == "ordered" else -1
+    assert np.all(side * (analysis.canonical().beta - BETA_T) > 0)
+    points = analysis.points
+    metastable = side * (points.beta.value - BETA_T) < 0
+    assert metastable.any()
+    assert np.isnan([points.u_can.value[metastable], points.psi_can.value[metastable]]).all()
+    assert np.isfinite(points.u_can.value).any()
+
+    # A squeezed ensemble suppresses the other phase, so it keeps its values.
+    own = analysis.convert(analysis.eta, analysis.ladder.kappa[3:-3]).u
+    assert np.all(np.abs(own.value - points.u.value[3:-3]) < LIMIT * points.u.error[3:-3])
+
+
+@pytest.mark.parametrize("name", PHASES)
+def test_the_advice_names_a_range_that_holds_both_phases(name):
+    verdict = analyze(one_phase(name)).verdict
+    assert verdict.code == "not-covered"
+    first, last = map(float, re.search(r"from = (\S+), to = (\S+) ", verdict.message).groups())
+    assert -2 <= first < U_ORDERED - 0.1
+    assert U_DISORDERED + 0.1 < last < -0.2
+
+
+@pytest.mark.parametrize("kappa", [(-2.1, -1.7), (-1.3, -0.7)], ids=["cold", "hot"])
+def test_a_ladder_with_no_phase_beyond_it_keeps_its_values(kappa):
+    result = simulate(
+        model={"name": "ising", "L": 32},
+        ensemble={"lambda": 4, "kappa": np.linspace(*kappa, 16).tolist()},
+        run={"seed": 1, "sweeps": 4096},
+    )
+    analysis = analyze(result)
+    betas = analysis.caloric.beta.value[4:-4]
+    assert result.state.pilots.sites == 256
+    assert "beyond" not in codes(analysis)
+    assert np.isfinite(analysis.canonical(betas).u.error).all()
+    assert reasons(analysis.points.u_can).count("beyond") == 0
+
+
+def test_a_result_without_pilots_gives_no_such_values_until_it_is_extended():
+    result = one_phase("ordered")
+    older = changed(result, pilots=None)
+    u = analyze(older).canonical([1.69]).u
+    assert np.isnan(u.value)
+    assert reasons(u) == ["unexplored"]
+    resumed = Simulation(result.settings, SingleRank(), older.state).state()
+    assert differences(resumed.pilots, result.state.pilots) == []
+
+
+@functools.cache
+def sound():
+    ensemble = {"lambda": 2, "kappa": np.linspace(-2.1, -0.7, 12).tolist()}
+    run = {"seed": 1, "sweeps": 2**16}
+    return simulate(model={"name": "ising", "L": 16}, ensemble=ensemble, run=run)
+
+
+def vetoed():
+    return changed(sound(), progress=replace(sound().state.progress, starts_met=False))
+
+
+def derived(analysis):
+    points, found = analysis.points, analysis.canonical([0.42])
+    return [
+        *(found.u, found.c, found.entropy, analysis.canonical_order([0.42]).orders[0].mean),
+        *(analysis.convert(gaussian(3.0), [-1.5]).u, analysis.dos.log_g, analysis.legendre.psi),
+        *(analysis.curve.beta, analysis.curve.sigma, analysis.caloric.u_can),
+        *(points.psi, points.psi_integral, points.sigma, points.u_can, points.psi_can),
+    ]
+
+
+def test_a_veto_withholds_all_that_follows_from_the_weights():
+    healthy, analysis = analyze(sound()), analyze(vetoed())
+    assert (healthy.verdict.code, analysis.verdict.code) == ("none-seen", "vetoed")
+    for kept, blank in zip(derived(healthy), derived(analysis), strict=True):
+        assert np.isfinite(kept.value).any()
+        assert np.isnan([blank.value, blank.error]).all()
+        assert "vetoed" in reasons(blank)
+    assert (analysis.canonical_histogram(0.42), analysis.heat_peak) == (None, None)
+    assert np.array_equal(analysis.points.u.value, healthy.points.u.value)
+
+
+def test_a_veto_reaches_the_json_and_the_figures():
+    document = json.loads(analysis_json(LatticePresentation(analyze(vetoed()))))
+    assert {row["mean"] for row in document["canonical_order"]} == {None}
+    assert {row["log_g"] for row in document["dos"]} == {None}
+    with pytest.raises(NothingToDraw, match="unequilibrated"):
+        sqens.plot(vetoed(), figure="canonical-u")

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from sqens_hpc.lattices.colouring import colouring_periods, placements
+from sqens_hpc.lattices.colouring import colouring_periods, neighbours, placements
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.models.spins import Discrete
@@ -15,6 +15,10 @@ BLOCK_SITES = 256  # the fewest that the block sweep takes; a colour needs a six
 _MOST_TERMS = 6
 _MOST_LEVELS = 96  # by which one move can change a term
 _MOST_ENTRIES = 4096  # of the tables that are turned into Boolean circuits, for one site
+# Each colour has multispin code of its own. So much compiles in five to ten seconds, and a large
+# lattice, whose sweeps soon take longer than that, may have more in proportion.
+_MOST_INSTRUCTIONS, _LARGE_LATTICE = 100_000, 2**17
+_READ_INSTRUCTIONS = 16  # for a bit of a neighbour; an entry of a table takes about one
 
 
 def block_periods(model: SpinModel) -> tuple[int, ...] | None:
@@ -35,8 +39,14 @@ def multispin_planes(model: SpinModel) -> int | None:
     if model.term_steps is None or len(model.hamiltonian) > _MOST_TERMS:
         return None
     levels, entries = np.array([_size(term, model, model.spins) for term in model.hamiltonian]).T
-    fits = levels.max() <= _MOST_LEVELS and entries.sum() <= _MOST_ENTRIES
-    return (len(model.spins.values) - 1).bit_length() if fits else None
+    if levels.max() > _MOST_LEVELS or entries.sum() > _MOST_ENTRIES:
+        return None
+    planes, basis = (len(model.spins.values) - 1).bit_length(), range(len(model.lattice.basis))
+    near = (len(neighbours(model.lattice, model.groups, sublattice)) for sublattice in basis)
+    cell = sum(_READ_INSTRUCTIONS * planes * count + entries.sum() for count in near)
+    instructions = cell * np.prod(block_periods(model) or 1)
+    budget = _MOST_INSTRUCTIONS * max(model.sites / _LARGE_LATTICE, 1)
+    return planes if instructions <= budget else None
 
 
 def _size(term: Term, model: DeclaredModel, spins: Discrete) -> tuple[int, int]:

@@ -1,9 +1,8 @@
 """A term of a Hamiltonian: a formula in the spins of a group, summed over the groups."""
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -241,20 +240,20 @@ def expansion(
     the result that function is left out, and the site's own axis comes first.
     """
     parts: dict[tuple[Neighbour, ...], Counts] = {}
+    supports = [
+        np.flatnonzero(support).tolist()
+        for support in np.unique(np.argwhere(coefficients) > 0, axis=0)
+    ]
     for placement in placements(lattice, term.groups, sublattice):
         own = placement.index(None)
         others = {axis: _wrapped(site, lattice) for axis, site in enumerate(placement) if site}
-        for chosen in _subsets(sorted(others, key=others.__getitem__)):
-            axes = (own, *chosen)
-            part = coefficients[tuple(slice(1, None) if a in axes else 0 for a in range(term.size))]
-            if part.any():
-                key = tuple(others[axis] for axis in chosen)
-                parts[key] = parts.get(key, 0) + part.transpose(np.argsort(np.argsort(axes)))
+        for support in (support for support in supports if own in support):
+            chosen = sorted((axis for axis in support if axis != own), key=others.__getitem__)
+            index = tuple(slice(1, None) if axis in support else 0 for axis in range(term.size))
+            part = coefficients[index].transpose([support.index(axis) for axis in (own, *chosen)])
+            key = tuple(others[axis] for axis in chosen)
+            parts[key] = parts.get(key, 0) + part
     return {sites: part for sites, part in parts.items() if part.any()}
-
-
-def _subsets(axes: list[int]) -> Iterator[tuple[int, ...]]:
-    return itertools.chain(*(itertools.combinations(axes, n) for n in range(len(axes) + 1)))
 
 
 def _wrapped(site: Neighbour, lattice: Lattice) -> Neighbour:
@@ -279,6 +278,13 @@ def step_of(term: Term, space: SpinSpace, lattice: Lattice) -> float | None:
     for axis in range(term.size):
         along = np.moveaxis(coefficients, axis, 0)
         along[1:] -= along[0]
-    sublattices = range(len(lattice.basis))
-    parts = (p for b in sublattices for p in expansion(term, lattice, b, coefficients).values())
-    return unit * (math.gcd(*(int(np.gcd.reduce(part, None)) for part in parts)) or 1)
+    orders = sum(index > 0 for index in np.indices(levels.shape, sparse=True))
+    step = 0
+    for order in range(1, term.size + 1):
+        products = np.where(orders == order, coefficients, 0)
+        if math.gcd(step, int(np.gcd.reduce(products, None))) == step:
+            continue  # no sum of these can lower the step, and a large group has thousands
+        for sublattice in range(len(lattice.basis)):
+            parts = expansion(term, lattice, sublattice, products).values()
+            step = math.gcd(step, *(int(np.gcd.reduce(part, None)) for part in parts))
+    return unit * (step or 1)

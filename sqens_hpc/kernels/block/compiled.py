@@ -1,6 +1,6 @@
 """A move with all its generated code, and the memory that this works in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sqens_hpc.kernels.block.controls import CONTROLS, weighing_callback
 from sqens_hpc.kernels.block.layout import Variant
 from sqens_hpc.kernels.block.masks import TableWriter
-from sqens_hpc.kernels.block.move import Move, Visit
+from sqens_hpc.kernels.block.move import VISIT_KINDS, Move, Visit
 from sqens_hpc.kernels.block.passes import Call, PassWriter
 from sqens_hpc.kernels.block.places import Places
 from sqens_hpc.kernels.codegen.code import Code, Value
@@ -34,15 +34,14 @@ class CompiledMove:
 
     def _compile(self, certain: NDArray[np.bool_]) -> None:
         move, places, distinct = self.move, self.places, dict[Variant, int]()
-        variants = () if places.is_unrolled else move.layout.variants()
+        variants = () if places.is_unrolled else map(move.stand_in, move.layout.variants())
         moves = [3 + distinct.setdefault(each, len(distinct)) for each in variants]
 
         def write_passes(*arguments: Value) -> None:
             PassWriter(move, places, certain, Call(*arguments)).write()
 
         def of_variant(variant: Variant) -> Code:
-            kinds = ["ptr"] * 5 + ["i64"] + ["ptr"] * 2
-            return _written(kinds, lambda *a: move.write_move(Visit(*a), variant, certain))
+            return _written(VISIT_KINDS, lambda *a: move.write_move(Visit(*a), variant, certain))
 
         addresses = compile_functions(
             [
@@ -67,7 +66,7 @@ class CompiledMove:
             writer.randoms(self.move.draws)
 
 
-def _written(kinds: list[str], write: Callable[..., None]) -> Code:
+def _written(kinds: Sequence[str], write: Callable[..., None]) -> Code:
     code = Code(kinds)
     write(*code.arguments)
     return code

@@ -8,6 +8,7 @@ another distance. Zeros lie between the strings, so that a read past either end 
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -131,6 +132,24 @@ class Layout:
             return at_edge(1 + self._edges.index((axis, read.steps[axis])), direct, wrapped)
 
         return along(0, 0, range(self.shape[-1]))
+
+    def routes(self, variant: Variant) -> Iterator[list[int]]:
+        """What `gather` does for each neighbour, as numbers for a loop to work through.
+
+        They are the distance of the direct read in sites, and then for each axis what a read round
+        the lattice adds to that, and the kind of edge that chooses it.
+        """
+        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        colour_sites = self.planes * self.pitch * 64 // self.bits
+        for read in self._reads[variant.colour]:
+            distance = sum(map(operator.mul, read.steps, strides))
+            route = [(read.colour - variant.colour) * colour_sites + distance]
+            for axis, step in enumerate(read.steps):
+                wraps = step in variant.wrapping if axis == 0 else step != 0
+                around = self.shape[axis] * strides[axis] * (-1 if step > 0 else 1)
+                kind = 1 + self._edges.index((axis, step)) if axis and step else 0
+                route += [around if wraps else 0, kind]
+            yield route
 
     def by_colour(self, spins: NDArray[Any]) -> Iterator[NDArray[Any]]:
         """Views of each colour's sites in the order of its strings, with a last axis of parts."""

@@ -16,7 +16,7 @@ from sqens_hpc.kernels.simd.generator import Words
 
 
 class Visit(NamedTuple):
-    """The arguments of a move's code. All but `turn` are addresses."""
+    """The arguments of a move's code. All but `turn` and `number` are addresses."""
 
     spins: Value  # the vector's first plane
     edges: Value  # its masks in `Layout.edges`
@@ -26,6 +26,10 @@ class Visit(NamedTuple):
     turn: Value  # counts the passes over the lattice
     couplings: Value  # the canonical ones
     tuning: Value  # after the last column of the replica's
+    number: Value  # of the vector, among those of all colours
+
+
+VISIT_KINDS = ("ptr",) * 5 + ("i64", "ptr", "ptr", "i64")
 
 
 class Move(ABC):
@@ -67,6 +71,10 @@ class Move(ABC):
 
     @abstractmethod
     def unpack(self, words: Words) -> Spins: ...
+
+    def stand_in(self, variant: Variant) -> Variant:
+        """The variant whose code serves this one too."""
+        return variant
 
     def actions(self, beta: float) -> Array:
         """The change in action of each class, with Hastings' term."""

@@ -111,11 +111,12 @@ class PassWriter:
             turn=call.first_turn + i,
             couplings=places.field(call.record, "couplings"),
             tuning=call.tuning,
+            number=self._code.spread(colour * layout.vectors + vector, "i64", 1),
         )
         if places.is_unrolled:
             self._move.write_move(visit, list(layout.variants())[colour], self._certain)
         else:
-            function = call.data + (places.functions + 8) + (colour * layout.vectors + vector) * 8
+            function = call.data + (places.functions + 8) + visit.number * 8
             function.load("ptr").call(*visit)
 
     def _spins(self, colour: Whole, vector: Whole) -> Value:

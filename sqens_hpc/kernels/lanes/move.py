@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,9 +11,10 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Spins
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.layout import Layout, Variant
-from sqens_hpc.kernels.block.move import Move, Visit
-from sqens_hpc.kernels.codegen.code import BYTES, Value, summed
+from sqens_hpc.kernels.block.move import VISIT_KINDS, Move, Visit
+from sqens_hpc.kernels.codegen.code import BYTES, Code, Value, summed
 from sqens_hpc.kernels.codegen.folding import Whole
+from sqens_hpc.kernels.lanes.gathering import Routes, lane_flags
 from sqens_hpc.kernels.order import count_spin
 from sqens_hpc.kernels.rules.hand_written import HandWrittenRule
 from sqens_hpc.kernels.rules.rule import MOVED, Attempt, Rule, Spin, Surroundings
@@ -24,6 +26,7 @@ from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
 
 _ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2) in single precision
+_LONGEST_CODE = 40_000  # instructions of all variants, which compile in two or three seconds
 
 
 class LaneMove(Move):
@@ -43,6 +46,31 @@ class LaneMove(Move):
             sites = np.arange(model.sites, dtype=np.int32)
             self._natural = self.data.add(np.array([*layout.by_colour(sites)]))
             self._scratch = self.data.reserve(model.sites * model.spin_bytes)
+        waves = [w.over(layout.lattice, layout.periods).ravel() if w else [1] for w in model.waves]
+        self._wave_factors = [
+            tuple(float(wave[colour % len(wave)]) for wave in waves)
+            for colour in range(layout.colours)
+        ]
+        self._routes: Routes | None = None
+        if self._instructions() > _LONGEST_CODE:
+            self._routes = Routes(layout, rule)
+
+    def _instructions(self) -> int:
+        """About as many as all variants would have, if each read its neighbours by itself."""
+        variants, code = list(dict.fromkeys(self.layout.variants())), Code(VISIT_KINDS)
+        trials = {self.layout.sublattice(variant.colour): variant for variant in variants}
+        for variant in trials.values():
+            self.write_move(Visit(*code.arguments), variant, np.zeros(0, bool))
+        return len(code.lines) * len(variants) // len(trials)
+
+    def stand_in(self, variant: Variant) -> Variant:
+        """With `Routes`, colours differ only in their sublattice and in their waves."""
+        if self._routes is None:
+            return variant
+        factors, basis = self._wave_factors, len(self.layout.lattice.basis)
+        colours = range(self.layout.sublattice(variant.colour), len(factors), basis)
+        first = next(colour for colour in colours if factors[colour] == factors[variant.colour])
+        return Variant(first, variant.sites, frozenset())
 
     def pack(self, spins: Spins, words: Words) -> None:
         self.layout.pack(spins, words)
@@ -53,11 +81,7 @@ class LaneMove(Move):
     def write_move(self, visit: Visit, variant: Variant, certain: NDArray[np.bool_]) -> None:
         code, rule, layout = visit.spins.code, self._rule, self.layout
         steps, real = -(-variant.sites // LANES), rule.precision
-        waves = (w.over(layout.lattice, layout.periods) if w else 1 for w in self._model.waves)
-        units = [
-            unit * float(np.ravel(wave)[variant.colour % np.size(wave)])
-            for unit, wave in zip(rule.units, waves, strict=True)
-        ]
+        units = list(map(operator.mul, rule.units, self._wave_factors[variant.colour]))
         couplings = [
             (visit.couplings + 8 * k).load("double") * unit for k, unit in enumerate(units)
         ]
@@ -69,8 +93,8 @@ class LaneMove(Move):
             changes = [change.to(real) for change in raw]
             action = summed(map(Value.__mul__, changes, couplings)).to("float")
             random = (visit.table + VECTOR_BYTES + step * (4 * LANES)).load("i32", LANES)
-            moved = (action < _threshold(random)) & _flags(visit.table, step)
-            moved &= _flags(visit.edges, step) if variant.sites % LANES else -1
+            moved = (action < _threshold(random)) & lane_flags(visit.table, step)
+            moved &= lane_flags(visit.edges, step) if variant.sites % LANES else -1
             for plane, part in enumerate(new):
                 at = step * layout.bits
                 spins = visit.spins + 8 * plane * layout.pitch + at
@@ -110,7 +134,7 @@ class LaneMove(Move):
         def fetch(distance: int, _: range | None = None) -> Value:
             return (visit.spins + step * layout.bits + distance // 8).load(self._whole, LANES)
 
-        flags = functools.cache(lambda kind: _flags(visit.edges + VECTOR_BYTES * kind, step))
+        flags = functools.cache(lambda kind: lane_flags(visit.edges + VECTOR_BYTES * kind, step))
 
         def at_edge(kind: int, inside: Value, edge: Value) -> Value:
             return flags(kind).choose(edge, inside)
@@ -127,11 +151,12 @@ class LaneMove(Move):
         return Surroundings(
             sublattice=sublattice,
             old=near(Neighbour((0,) * layout.lattice.dim, sublattice)),
-            near=near,
+            near=self._routes.gather(visit, sublattice, step) if self._routes else near,
             uniforms=[_uniform(draw.load(f"i{8 * size}", LANES)) for draw in draws],
             data=visit.data,
             tuning=visit.tuning,
             present=flags(0),
+            is_gathered=self._routes is not None,
         )
 
     def write_census(self, words: Value, data: Value, sums: Value) -> None:
@@ -174,11 +199,6 @@ class LaneMove(Move):
             code.loop(layout.colours, add_vectors)
         else:
             each_site(count)
-
-
-def _flags(bits: Value, step: Value) -> Value:
-    """The truths of eight sites, from a bit for each site of a vector."""
-    return (bits + step).load("i8").view("i1", LANES)
 
 
 def _uniform(bits: Value) -> Value:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sqens_hpc.kernels.codegen.code import BYTES, Value, summed
+from sqens_hpc.kernels.rules.groups import GroupSpins, GroupSum
 from sqens_hpc.kernels.rules.rule import Attempt, Rule, Surroundings
 from sqens_hpc.kernels.simd.arithmetic import log
 from sqens_hpc.lattices.colouring import neighbours, placements
@@ -14,37 +15,35 @@ from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.spins import Discrete
 from sqens_hpc.models.terms import Term, table_of
 
-# The change in a term, from the site, the new spin, and each group with None in the site's place.
-_Change = Callable[[Surroundings, Value, list[list[Value | None]]], Value]
+# The change in a term, from the site, the new spin, and the groups that hold the site.
+_Change = Callable[[Surroundings, Value, GroupSum], Value]
 
 
 class DiscreteRule(Rule):
     """A site tries one of its other states. If asked, half of the trials are a neighbour's."""
 
-    kind, planes = "i8", 1
-
     def __init__(self, model: DeclaredModel, favour_neighbours: bool = False) -> None:
-        super().__init__()
+        super().__init__(model, "i8", 1)
         assert isinstance(model.spins, Discrete)
         self._model, self._spins, self._count = model, model.spins, len(model.spins.values)
         self.draws = int(model.spin_type != "bit")
         self._changes, self.units = zip(*map(self._plan, model.hamiltonian), strict=True)
+        lattice = model.lattice
+        self._groups = [
+            [GroupSum(self, b, [*placements(lattice, t.groups, b)]) for t in model.hamiltonian]
+            for b in range(len(lattice.basis))
+        ]
         self._favoured = []
-        for sublattice in range(len(model.lattice.basis) * favour_neighbours):
-            near = neighbours(model.lattice, model.groups, sublattice)
+        for sublattice in range(len(lattice.basis) * favour_neighbours):
+            near = neighbours(lattice, model.groups, sublattice)
             shares = [1 / self._count + k / max(len(near), 1) for k in range(len(near) + 1)]
             logs = self.data.add(np.array([log(share) for share in shares]))
             self._favoured.append((near, logs, self.data.reserve(4 * len(near))))
 
     def attempt(self, site: Surroundings) -> Attempt:
         new, bias = self._propose(site)
-        changes = []
-        for term, change in zip(self._model.hamiltonian, self._changes, strict=True):
-            groups = [
-                [other and self._number(site.near(other)[0]) for other in placement]
-                for placement in placements(self._model.lattice, term.groups, site.sublattice)
-            ]
-            changes.append(change(site, new, groups) if groups else new * 0)
+        terms = zip(self._changes, self._groups[site.sublattice], strict=True)
+        changes = [change(site, new, groups) if groups else new * 0 for change, groups in terms]
         return Attempt((new.to("i8"),), changes, bias)
 
     def _number(self, byte: Value) -> Value:
@@ -87,39 +86,35 @@ class DiscreteRule(Rule):
         offset = self.data.add(table.levels.astype(f"i{BYTES[kind]}"))
         return functools.partial(self._of_table, offset, kind), table.unit
 
-    def _of_product(
-        self, site: Surroundings, new: Value, groups: list[list[Value | None]]
-    ) -> Value:
-        partners = ([spin for spin in group if spin] for group in groups)
-        field = summed(functools.reduce(operator.mul, spins) if spins else 1 for spins in partners)
-        change: Value = (new - self._number(site.old[0])) * field
-        return change
+    def _of_product(self, site: Surroundings, new: Value, groups: GroupSum) -> Value:
+        def product(group: GroupSpins) -> list[Value]:
+            partners = self._partners(group) or [new.code.constant(1, "i32", new.lanes)]
+            return [functools.reduce(operator.mul, partners)]
 
-    def _of_delta(self, site: Surroundings, new: Value, groups: list[list[Value | None]]) -> Value:
-        near = [spin for group in groups for spin in group if spin]
-        gained, lost = (
-            summed(other.equals(spin).to("i32") for other in near)
-            for spin in (new, self._number(site.old[0]))
-        )
-        change: Value = gained - lost
-        return change
+        (field,) = groups.write(site, product)
+        return (new - self._number(site.old[0])) * field
+
+    def _of_delta(self, site: Surroundings, new: Value, groups: GroupSum) -> Value:
+        def matches(group: GroupSpins) -> list[Value]:
+            (other,) = self._partners(group)
+            return [other.equals(spin).to("i32") for spin in (new, self._number(site.old[0]))]
+
+        gained, lost = groups.write(site, matches)
+        return gained - lost
 
     def _of_table(
-        self,
-        offset: int,
-        kind: str,
-        site: Surroundings,
-        new: Value,
-        groups: list[list[Value | None]],
+        self, offset: int, kind: str, site: Surroundings, new: Value, groups: GroupSum
     ) -> Value:
-        def level(group: list[Value | None], own: Value) -> Value:
-            states = (
-                (spin or own) - self._spins.lowest >> self._spins.stride - 1 for spin in group
-            )
+        def level(group: GroupSpins, own: Value) -> Value:
+            numbers = (self._number(spin[0]) if spin else own for spin in group)
+            states = (number - self._spins.lowest >> self._spins.stride - 1 for number in numbers)
             index = functools.reduce(lambda index, state: index * self._count + state, states)
             index = site.present.choose(index, 0) if site.present else index
             return (site.data + offset + index * BYTES[kind]).load(kind)
 
         old = self._number(site.old[0])
-        change: Value = summed(level(group, new) - level(group, old) for group in groups)
+        (change,) = groups.write(site, lambda group: [level(group, new) - level(group, old)])
         return change
+
+    def _partners(self, group: GroupSpins) -> list[Value]:
+        return [self._number(spin[0]) for spin in group if spin]

@@ -39,9 +39,8 @@ class HandWrittenRule(Rule):
     random numbers, and the changes. The model's parameters follow."""
 
     def __init__(self, model: HandWrittenModel) -> None:
-        super().__init__()
         self._functions = functions = model.functions
-        self.planes, self.kind = _planes(functions.dtype), f"i{8 * _part(functions.dtype).itemsize}"
+        super().__init__(model, f"i{8 * _part(functions.dtype).itemsize}", _planes(functions.dtype))
         self.draws, self.units = functions.draws, [1.0] * functions.terms
         self._new, self._randoms, self._changes, rows = _rows(functions)
         self._tray = self.data.reserve(rows * _ROW)

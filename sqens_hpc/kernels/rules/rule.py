@@ -1,5 +1,6 @@
 """What the single-site kernel and the lane kernel need of a model."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.codegen.code import BYTES, Value
 from sqens_hpc.kernels.codegen.machine import Data
-from sqens_hpc.lattices.colouring import Neighbour
+from sqens_hpc.kernels.simd.vectors import LANES
+from sqens_hpc.lattices.colouring import Neighbour, neighbours
+from sqens_hpc.models.model import SpinModel
 
 Spin = tuple[Value, ...]  # its planes: a number, or the components of a vector
 
@@ -28,6 +31,7 @@ class Surroundings(NamedTuple):
     data: Value  # the address of the rule's `Data`
     tuning: Value  # the address after the last column of the replica's tuning
     present: Value | None = None  # the lanes that hold a site; the others hold anything
+    is_gathered: bool = False  # whether the kernel has filled the `Neighbourhood`
 
 
 class Attempt(NamedTuple):
@@ -36,16 +40,50 @@ class Attempt(NamedTuple):
     bias: Value | None = None  # the log of the ratio by which the way back is less likely
 
 
+class Neighbourhood:
+    """Scratch space for the spins around a site, which a loop can reach by their offsets."""
+
+    def __init__(self, data: Data, sites: Sequence[Neighbour], kind: str, planes: int) -> None:
+        self._kind, self._planes, self._plane_bytes = kind, planes, LANES * BYTES[kind]
+        self._spin_bytes = planes * self._plane_bytes
+        self._first = data.reserve(len(sites) * self._spin_bytes)
+        self.offsets = {site: self._first + i * self._spin_bytes for i, site in enumerate(sites)}
+
+    def load(self, place: Value, lanes: int) -> Spin:
+        planes = (place + plane * self._plane_bytes for plane in range(self._planes))
+        return tuple(plane.load(self._kind, lanes) for plane in planes)
+
+    def store(self, place: Value, spin: Spin) -> None:
+        for plane, part in enumerate(spin):
+            (place + plane * self._plane_bytes).store(part)
+
+    def gather(
+        self, data: Value, lanes: int, read: Callable[[Value], Spin]
+    ) -> Callable[[Neighbour], Spin]:
+        """Fill it in a loop, where `read(i)` is neighbour number i. Gives `Surroundings.near`."""
+
+        def copy(i: Value) -> None:
+            self.store(data + self._first + i * self._spin_bytes, read(i))
+
+        if self.offsets:
+            data.code.loop(len(self.offsets), copy)
+        return functools.cache(lambda site: self.load(data + self.offsets[site], lanes))
+
+
 class Rule:
-    kind: str  # of a plane
-    planes: int
+    """A spin is so many `planes`, each a number of this `kind`."""
+
     draws: int  # uniform random numbers for one attempt
     units: Sequence[float]
     precision = "double"  # that the random numbers and the changes need
     has_step = False
 
-    def __init__(self) -> None:
-        self.data = Data()
+    def __init__(self, model: SpinModel, kind: str, planes: int) -> None:
+        self.kind, self.planes, self.data = kind, planes, Data()
+        self.neighbourhoods = [
+            Neighbourhood(self.data, neighbours(model.lattice, model.groups, b), kind, planes)
+            for b in range(len(model.lattice.basis))
+        ]
 
     @property
     def plane_bytes(self) -> int:

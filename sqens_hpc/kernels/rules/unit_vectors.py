@@ -8,6 +8,7 @@ from sqens_hpc.formulas.parser import spin_variables
 from sqens_hpc.formulas.portable import portable
 from sqens_hpc.formulas.tree import Expression, Node, degree, differentiate, fold
 from sqens_hpc.kernels.codegen.code import Value, summed
+from sqens_hpc.kernels.rules.groups import GroupSpins, GroupSum
 from sqens_hpc.kernels.rules.rule import STEP, Attempt, Rule, Spin, Surroundings
 from sqens_hpc.lattices.colouring import placements
 from sqens_hpc.models.declared import DeclaredModel
@@ -28,41 +29,57 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 class UnitVectorRule(Rule):
     """A spin is turned by a random rotation, whose inverse is as likely."""
 
-    kind, precision, has_step = "float", "float", True
+    precision, has_step = "float", True
 
     def __init__(self, model: DeclaredModel) -> None:
-        super().__init__()
         assert isinstance(model.spins, UnitVectors)
-        self._model, self.planes = model, model.spins.components
+        super().__init__(model, "float", model.spins.components)
         self.draws, self.units = 2 * self.planes - 3, [1.0] * len(model.hamiltonian)
+        self._changes = [_TermChange(self, model, term) for term in model.hamiltonian]
 
     def attempt(self, site: Surroundings) -> Attempt:
         step = (site.tuning + 8 * STEP).load("double").to("float")
         new = _turned(site.old, [(uniform * 2 - 1).to("float") * step for uniform in site.uniforms])
-        return Attempt(new, [self._change(term, site, new) for term in self._model.hamiltonian])
+        return Attempt(new, [change.write(site, new) for change in self._changes])
 
-    def _change(self, term: Term, site: Surroundings, new: Spin) -> Value:
-        formula, old = expression_of(term, self._model.spins), site.old
-        names, rewritten = spin_variables(term.size, self.planes), portable(formula)
-        kind = "float" if degree(formula, names) <= _LOW_DEGREE else "double"
-        differences, slopes = [], []
-        for placement in placements(self._model.lattice, term.groups, site.sublattice):
-            before, after = (
-                [part for other in placement for part in (site.near(other) if other else own)]
-                for own in (old, new)
-            )
-            own = names[placement.index(None) * self.planes :][: self.planes]
-            if degree(formula, own) <= 1:  # the partners add up to a local field
-                derivatives = (portable(differentiate(formula, name)) for name in own)
-                slopes.append([_value(each, names, before, kind) for each in derivatives])
-            else:
-                values = [_value(rewritten, names, spins, kind) for spins in (after, before)]
-                differences.append(values[0] - values[1])
-        if slopes:
-            field = map(summed, zip(*slopes, strict=True))
+
+class _TermChange:
+    """Where a formula is linear in the site's spin, the partners add up to a local field."""
+
+    def __init__(self, rule: Rule, model: DeclaredModel, term: Term) -> None:
+        formula, planes = expression_of(term, model.spins), rule.planes
+        self._formula, self._names = portable(formula), spin_variables(term.size, planes)
+        self._kind = "float" if degree(formula, self._names) <= _LOW_DEGREE else "double"
+        self._slopes: dict[int, list[Expression]] = {}  # by the site's place in the group
+        for place in range(term.size):
+            own = self._names[place * planes :][:planes]
+            if degree(formula, own) <= 1:
+                self._slopes[place] = [portable(differentiate(formula, name)) for name in own]
+        self._groups = []
+        for sublattice in range(len(model.lattice.basis)):
+            groups = list(placements(model.lattice, term.groups, sublattice))
+            linear = [group for group in groups if group.index(None) in self._slopes]
+            others = [group for group in groups if group.index(None) not in self._slopes]
+            self._groups.append([GroupSum(rule, sublattice, each) for each in (linear, others)])
+
+    def write(self, site: Surroundings, new: Spin) -> Value:
+        (linear, others), old, kind = self._groups[site.sublattice], site.old, self._kind
+
+        def value(formula: Expression, group: GroupSpins, own: Spin) -> Value:
+            parts = [part for spin in group for part in spin or own]
+            return _value(formula, self._names, parts, kind)
+
+        def difference(group: GroupSpins) -> list[Value]:
+            return [value(self._formula, group, new) - value(self._formula, group, old)]
+
+        def slopes(group: GroupSpins) -> list[Value]:
+            return [value(slope, group, old) for slope in self._slopes[group.index(None)]]
+
+        differences = others.write(site, difference) if others else []
+        if linear:
+            field = linear.write(site, slopes)
             differences += [(a - b).to(kind) * h for a, b, h in zip(new, old, field, strict=True)]
-        change: Value = old[0].code.spread(summed(differences), kind, old[0].lanes)
-        return change.to("float")
+        return old[0].code.spread(summed(differences), kind, old[0].lanes).to("float")
 
 
 def _value(formula: Expression, names: Sequence[str], parts: Sequence[Value], kind: str) -> Value:

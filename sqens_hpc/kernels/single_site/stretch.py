@@ -6,7 +6,7 @@ along the other vectors, and then by the sublattice.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -26,10 +26,12 @@ from sqens_hpc.kernels.single_site.sweep import (
     SLOPE,
     Stretches,
 )
-from sqens_hpc.lattices.colouring import Neighbour, neighbours
+from sqens_hpc.lattices.colouring import Neighbour
 from sqens_hpc.lattices.lattice import Lattice
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
+
+_MOST_NEIGHBOURS = 256  # that are read one by one; more would take seconds to compile
 
 
 def generate_stretches(model: SpinModel, rule: Rule, ensemble: Ensemble) -> Stretches:
@@ -88,6 +90,26 @@ def _stepped(n: Value, step: int, extent: int) -> Value:
     return (n < extent - step).choose(n + step, n + (step - extent)) if step else n
 
 
+def _gathered(
+    rule: Rule, lattice: Lattice, sublattice: int, spins: Value, data: Value, cell: list[Value]
+) -> Callable[[Neighbour], Spin]:
+    """The neighbours of the site in that cell, read in a loop over a table of their steps."""
+    around, extents = rule.neighbourhoods[sublattice], lattice.extents
+    steps = [[*np.mod(site.cells, extents), site.sublattice] for site in around.offsets]
+    table = rule.data.add(np.array(steps, np.int64))
+
+    def read(i: Value) -> Spin:
+        row = data + table + i * (8 * (lattice.dim + 1))
+        *step, other = ((row + 8 * k).load("i64") for k in range(lattice.dim + 1))
+        ahead = map(Value.__add__, cell, step)
+        cells = [(n < L).choose(n, n - L) for n, L in zip(ahead, extents, strict=True)]
+        index = _flat([*cells, other], [*extents, len(lattice.basis)])
+        spin = spins + index * (rule.planes * rule.plane_bytes)
+        return tuple((spin + p * rule.plane_bytes).load(rule.kind) for p in range(rule.planes))
+
+    return around.gather(data, 1, read)
+
+
 def _attempts(
     model: SpinModel,
     rule: Rule,
@@ -99,6 +121,8 @@ def _attempts(
     walker, data, controls, thresholds, uniforms, tuning, line, first, count = code.arguments
     basis, size = len(lattice.basis), rule.plane_bytes
     outer, own = _outer_cells(lattice, line), Neighbour((0,) * lattice.dim, sublattice)
+    around = rule.neighbourhoods[sublattice].offsets
+    is_gathered = len(around) > _MOST_NEIGHBOURS
 
     def control(index: int) -> Value:
         return (controls + 8 * index).load("double")
@@ -121,9 +145,12 @@ def _attempts(
         draws = [
             (uniforms + i * (8 * rule.draws) + 8 * k).load("double") for k in range(rule.draws)
         ]
-        new, raw, bias = rule.attempt(
-            Surroundings(sublattice, near(own), near, draws, data, tuning)
-        )
+        site = Surroundings(sublattice, near(own), near, draws, data, tuning)
+        if is_gathered:
+            spins, cell = walker + 8 * HEADER, [*outer, first + i]
+            gathered = _gathered(rule, lattice, sublattice, spins, data, cell)
+            site = site._replace(near=gathered, is_gathered=True)
+        new, raw, bias = rule.attempt(site)
         changes = [c.to("double") * unit for c, unit in zip(raw, rule.units, strict=True)]
         for k, wave in enumerate(waves):
             if wave:
@@ -146,7 +173,7 @@ def _attempts(
         accepted = action < (thresholds + i * 8).load("double") - bias
         return code.when(accepted, accept, energy, *sums)
 
-    for site in (own, *neighbours(lattice, model.groups, sublattice)):
+    for site in (own,) if is_gathered else (own, *around):
         start_of(site)  # once, before the loop
     slope, bend = control(SLOPE), control(BEND)
     half_bend = bend * 0.5

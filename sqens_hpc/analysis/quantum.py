@@ -14,12 +14,32 @@ from sqens_hpc.analysis.results import Estimate, Finding, Points
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.analysis.thermodynamics.caloric import full_table
+from sqens_hpc.analysis.thermodynamics.expansion import at_mean
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.eta import Eta
-from sqens_hpc.storage.quantum_records import MOMENTS, QuantumResult
+from sqens_hpc.spec.quantum_spectrum import energy_range
+from sqens_hpc.storage.quantum_records import MOMENTS, QuantumResult, Tally
 
 FEWEST_STATES = 10
 _MOST_NORM_ERROR = 0.15  # relative; above it the norm's skew makes error bars too small
+
+
+@allowing_nan
+def norm_errors(tally: Tally) -> Array:
+    """The relative error of the norm at each kappa, and 1 where it is unknown."""
+    norm = jackknife(
+        leave_out(tally.sums[..., 0]) / leave_out(tally.samples.astype(float))[:, None]
+    )
+    # A few samples may lie close together by chance. The scatter to expect follows from the
+    # probability of a ground state, which is 1 / norm because its weight is scaled to 1.
+    expected = np.sqrt(2 / np.maximum(norm.value, 1) / tally.count)
+    errors: Array = np.nan_to_num(np.maximum(norm.error / norm.value, expected), nan=1.0)
+    return errors
+
+
+def is_short(tally: Tally) -> bool:
+    """Whether the samples are too few for sound error bars."""
+    return tally.count < FEWEST_STATES or bool(norm_errors(tally).max() > _MOST_NORM_ERROR)
 
 
 @dataclass(frozen=True)
@@ -65,17 +85,23 @@ class QuantumAnalysis:
         state = self.result.state
         moments = formulas.central_moments(np.zeros(1), self._traces[..., :MOMENTS])
         psi = -(np.log(self._traces[..., 0]) + state.powers * math.log(state.scale)) / self.sites
-        return formulas.EnsembleMoments(self.eta, self.kappa, self.sites, moments), psi
+        spectrum = energy_range(self.sites, self.result.settings.model.J)
+        ensemble = formulas.EnsembleMoments(
+            self.eta, self.kappa, self.sites, moments, spectrum=spectrum
+        )
+        return ensemble, psi
 
     @cached_property
     def points(self) -> QuantumPoints:
         e, psi = self.resampled
         nothing = jackknife(np.full((1, len(self.kappa)), np.nan))
         return QuantumPoints(
-            **vars(full_table(e, psi, tau=nothing, swap_rate=nothing)),
+            **vars(full_table(e, psi, tau=nothing, swap_rate=nothing, absolute=self.absolute)),
             n2_m3=jackknife(self.sites**2 * e.moments.third),
-            sigma_raw=jackknife(formulas.raw_entropy(e, psi)).anchored(self.absolute),
-            psi_can_raw=jackknife(formulas.raw_canonical_psi(e, psi)).anchored(self.absolute),
+            sigma_raw=at_mean(jackknife(formulas.raw_entropy(e, psi)), e).anchored(self.absolute),
+            psi_can_raw=at_mean(jackknife(formulas.raw_canonical_psi(e, psi)), e).anchored(
+                self.absolute
+            ),
         )
 
     @cached_property
@@ -106,12 +132,9 @@ class QuantumAnalysis:
                 f"{FEWEST_STATES} samples; this run has {self.samples} so far, so let it go on "
                 "or raise run.samples",
             )
-        # A few samples may lie close together by chance. The scatter to expect follows from the
-        # probability of a ground state, which is 1 / norm because its weight is scaled to 1.
-        expected = np.sqrt(2 / np.maximum(self._traces[0, :, 0], 1) / self.samples)
-        spread = np.nan_to_num(np.maximum(self.sites * self.points.psi.error, expected), nan=1.0)
-        if spread.max() <= _MOST_NORM_ERROR:
+        if not is_short(self.result.state.tally):
             return None
+        spread = norm_errors(self.result.state.tally)
         needed = math.ceil(1.5 * self.samples * (min(spread.max(), 1.0) / _MOST_NORM_ERROR) ** 2)
         return Finding(
             "short",
@@ -120,7 +143,7 @@ class QuantumAnalysis:
         )
 
     def _cold(self) -> Finding | None:
-        """The corrections take the energy's distribution to be smooth."""
+        """Finite-size errors fall as powers of 1/N only where many levels count."""
         model = self.result.settings.model
         ground_states = model.L + 1 if model.J > 0 else 1 + 3 * (model.L % 2)
         cold = self.sites * self.points.sigma_raw.value < math.log(ground_states) + 1
@@ -129,6 +152,5 @@ class QuantumAnalysis:
         return Finding(
             "cold",
             f"from kappa = {self.kappa[cold.argmax()]:.6g} on, only the lowest few levels count. "
-            "psi, the moments and the correlation still hold, but beta, c, the entropy and the "
-            "canonical values need a longer ring",
+            "The values there are this ring's own, and the infinite chain's need a longer ring",
         )

@@ -10,6 +10,7 @@ from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import World
 from sqens_hpc.quantum import cost
 from sqens_hpc.quantum.forecast import forecast_samples
+from sqens_hpc.quantum.tally import samples_goal
 from sqens_hpc.report.notation import counted, format_duration
 from sqens_hpc.sampling.loop import Sampler
 from sqens_hpc.spec.quantum_spectrum import energy_range
@@ -29,13 +30,13 @@ class PureStates(Method[QuantumResult, QuantumState]):
     unit = "sample"
 
     def usual_ranks(self, saved: QuantumResult | None) -> int:
-        return min(self.settings.run.samples, _RING_RANKS)
+        return min(self.settings.run.least_samples, _RING_RANKS)
 
     def ample_memory(self, ranks: int, saved: QuantumResult | None) -> tuple[int, int]:
         return cost.memory_needed(self.settings, ranks)
 
     def check_ranks(self, ranks: int) -> None:
-        if ranks > (samples := self.settings.run.samples):
+        if ranks > (samples := self.settings.run.least_samples):
             raise InputError(
                 f"{ranks} ranks are more than run.samples = {samples}, and a sample stays on one "
                 f"rank. Use at most {samples}, or fill them: --set run.samples={ranks}"
@@ -47,14 +48,21 @@ class PureStates(Method[QuantumResult, QuantumState]):
         machine.check_room(self.ample_memory(ranks, None), node, advice)
 
     def is_done(self, saved: QuantumResult) -> bool:
-        return saved.state.progress.finished and saved.samples >= self.settings.run.samples
+        from sqens_hpc.analysis.quantum import is_short
+
+        run, tally = self.settings.run, saved.state.tally
+        wants_more = saved.samples < samples_goal(run, tally, is_short)
+        if run.samples is None and saved.samples >= run.least_samples:
+            wants_more = wants_more and is_short(tally)
+        return saved.finished and not wants_more
 
     def start(self, world: World, saved: QuantumResult | None) -> Sampler[QuantumState]:
+        from sqens_hpc.analysis.quantum import is_short
         from sqens_hpc.quantum.simulation import QuantumSimulation, compile_kernel
 
         load_compiler()
         compile_in_turn(world, compile_kernel)
-        return QuantumSimulation(self.settings, world, saved.state if saved else None)
+        return QuantumSimulation(self.settings, world, saved.state if saved else None, is_short)
 
     def record(
         self, run_file: str, history: tuple[Restart, ...], state: QuantumState
@@ -77,8 +85,9 @@ class PureStates(Method[QuantumResult, QuantumState]):
 
     def describe(self) -> str:
         model, kappas = self.settings.model, counted(len(self.settings.powers), "kappa")
-        samples = counted(self.settings.run.samples, "sample")
-        return f"{model.name}, L = {model.L}, {kappas}, {samples}"
+        samples = counted(self.settings.run.least_samples, "sample")
+        more = " or more" if self.settings.run.samples is None else ""
+        return f"{model.name}, L = {model.L}, {kappas}, {samples}{more}"
 
     def describe_start(self) -> Iterator[str]:
         if self.settings.rounding:
@@ -103,6 +112,7 @@ class PureStates(Method[QuantumResult, QuantumState]):
     def describe_forecast(self, ranks: int) -> Iterator[str]:
         found = forecast_samples(self.settings)
         sample, sector = map(format_duration, (found.sample_seconds, found.sector_seconds))
-        yield f"  useful ranks  up to {self.settings.run.samples:,}, one for each sample"
+        yield f"  useful ranks  up to {self.settings.run.least_samples:,}, one for each sample"
         yield f"  one sample    about {sample}; a stop loses at most one sector, of {sector}"
-        yield cost_line(ranks, "about", found.seconds(ranks), self.ample_memory(ranks, None))
+        bound = "at least" if self.settings.run.samples is None else "about"
+        yield cost_line(ranks, bound, found.seconds(ranks), self.ample_memory(ranks, None))

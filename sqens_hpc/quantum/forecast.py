@@ -25,7 +25,7 @@ class QuantumForecast:
         return self.sample_seconds * before[1] / before[-1]
 
     def seconds(self, ranks: int) -> float:
-        return math.ceil(self.settings.run.samples / ranks) * self.sample_seconds
+        return math.ceil(self.settings.run.least_samples / ranks) * self.sample_seconds
 
 
 def forecast_samples(settings: QuantumSettings) -> QuantumForecast:

@@ -5,6 +5,7 @@ seed, so a restart repeats only the sector that was under way.
 """
 
 import secrets
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,27 +15,35 @@ from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel.world import SingleRank, World
 from sqens_hpc.quantum import cost
 from sqens_hpc.quantum.ring import count_sectors
-from sqens_hpc.quantum.tally import add_samples, empty_tally
+from sqens_hpc.quantum.tally import add_samples, empty_tally, samples_goal
 from sqens_hpc.quantum.worker import Worker, choose_scale
 from sqens_hpc.spec.quantum_tables import HeisenbergSettings, QuantumSettings, RingEnsembleSettings
-from sqens_hpc.storage.quantum_records import OpenSamples, QuantumState, SampleProgress
+from sqens_hpc.storage.quantum_records import OpenSamples, QuantumState, SampleProgress, Tally
 
 KERNEL = "sectors"
 
 
 class QuantumSimulation:
-    """All ranks call each method together. `saved` is needed on rank 0 only."""
+    """All ranks call each method together. `saved` is needed on rank 0 only.
+
+    Without `run.samples`, the run goes on while `is_short` holds for its samples.
+    """
 
     progress: SampleProgress  # unlike that of a save, it counts the passes under way
 
     def __init__(
-        self, settings: QuantumSettings, world: World, saved: QuantumState | None = None
+        self,
+        settings: QuantumSettings,
+        world: World,
+        saved: QuantumState | None = None,
+        is_short: Callable[[Tally], bool] = lambda _: False,
     ) -> None:
-        self._world, self._goal = world, settings.run.samples
+        self._world, self._run, self._is_short = world, settings.run, is_short
         self._sectors = count_sectors(settings.model.L)
         self._longest_queue = cost.longest_queue(settings, world.size)
         self._before, self._sweeps = cost.work_before(settings), cost.sample_sweeps(settings)
         self._state = state = saved or _first_state(settings)
+        self._goal = samples_goal(self._run, state.tally, is_short)
         self._worker = Worker(settings, *world.broadcast((state.seed, state.scale)))
         self.ladder = Ladder(settings.ensemble.eta, state.powers / (2 * settings.model.L), 1)
         self._paused = 0  # numbers that this rank's pass has written
@@ -84,6 +93,7 @@ class QuantumSimulation:
             tally=add_samples(tally, merged.sums[:whole]),
             open=OpenSamples(merged.sectors[begun], merged.sums[begun]),
         )
+        self._goal = samples_goal(self._run, self._state.tally, self._is_short)
 
     def _work(self, samples: OpenSamples) -> int:
         """The numbers written in their finished passes."""

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, NoReturn
 
+import numpy as np
+
 from sqens_hpc.analysis.quantum import FEWEST_STATES, QuantumAnalysis
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.methods import SOURCE
@@ -33,7 +35,8 @@ class RingPresentation(Presentation[QuantumAnalysis]):
         kappas, result = counted(len(self.analysis.kappa), "kappa"), self.analysis.result
         if result.finished:
             return f"{kappas}, {counted(self.measured, 'sample')}"
-        return f"{kappas}, {self.measured:,} of {result.settings.run.samples:,} samples so far"
+        goal = result.state.progress.goal // result.state.progress.sample_sweeps
+        return f"{kappas}, {self.measured:,} of {goal:,} samples so far"
 
     @property
     def figures(self) -> "Catalogue":
@@ -42,14 +45,20 @@ class RingPresentation(Presentation[QuantumAnalysis]):
         return RING
 
     def answer(self) -> Answer:
-        points = self.analysis.points
+        points, heading = self.analysis.points, "At the largest kappa"
+        if np.isfinite(points.u_can.value[-1]):
+            names, remarks = ("beta_peak", "u_can", "psi_can"), []
+        else:
+            names = ("beta", "u", "psi_can_raw")
+            remarks = ["These are raw values, since the corrected ones are undefined there."]
+        beta, u, psi = (getattr(points, name)[-1] for name in names)
         facts = [
-            Fact("T", estimate(1 / points.beta_peak[-1]), "temperature, 1 / beta_peak"),
-            Fact("beta_peak", estimate(points.beta_peak[-1]), "inverse temperature"),
-            Fact("u_can", estimate(points.u_can[-1]), "canonical energy per site at that beta"),
-            Fact("psi_can", estimate(points.psi_can[-1]), "beta times the free energy per site"),
+            Fact("T", estimate(1 / beta), f"temperature, 1 / {names[0]}"),
+            Fact(names[0], estimate(beta), "inverse temperature"),
+            Fact(names[1], estimate(u), "canonical energy per site at that beta"),
+            Fact(names[2], estimate(psi), "beta times the free energy per site"),
         ]
-        return Answer("At the largest kappa", facts)
+        return Answer(heading, facts, remarks)
 
     def health(self) -> list[Fact]:
         meaning = "The standard errors come from the scatter of these random states."

@@ -18,6 +18,7 @@ from sqens_hpc.spec.settings import Settings
 MOST_SITES = 62  # a basis state is one word
 MOST_POWER = 10**6  # 2 kappa N
 MOST_CEILING = 100  # l / |J|; the third moment is a third difference, and loses (l/J)^3 in digits
+FIRST_SAMPLES = 32  # of a run that is given no number
 _WHOLE = 1e-5  # of a power; a range keeps six digits of its step
 
 
@@ -75,7 +76,7 @@ class RingEnsembleSettings(RunTable):
 
 
 class SamplesSettings(RunTable):
-    samples: int = Field(32, ge=1, le=10**9)
+    samples: int | None = Field(None, ge=1, le=10**9)  # by default, until the errors are sound
     seed: int | None = Field(None, ge=0, le=limits.SEED)
 
     strays: ClassVar = {
@@ -88,6 +89,10 @@ class SamplesSettings(RunTable):
             "the Heisenberg ring averages over random states, with no Markov chain, so remove it",
         ),
     }
+
+    @property
+    def least_samples(self) -> int:
+        return self.samples or FIRST_SAMPLES
 
 
 class QuantumSettings(RunTable):

@@ -38,6 +38,14 @@ def test_many_small_samples_are_saved_and_extended(world, tmp_path):
     assert (outcome.result is None) == (world.rank > 0)
 
 
+def test_a_run_without_a_number_of_samples_ends_where_one_rank_does(world):
+    settings = ring_settings(8, [1.0, 8.0], None, -1)
+    found = runner.run(settings, comm=world).result
+    if world.rank == 0:
+        assert found.samples > 32
+        assert not differences(found.state, runner.run(settings).result.state)
+
+
 def test_open_samples_pass_between_one_rank_and_several(world):
     settings, state, most_open = ring_settings(18, [0.25, 0.5], 7), None, 0
     while not world.broadcast(state is not None and state.progress.finished):

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sqens_hpc import runner
+from sqens_hpc.analysis.quantum import QuantumAnalysis, is_short
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum.simulation import QuantumSimulation
 from sqens_hpc.quantum.tally import add_samples, empty_tally
@@ -59,6 +61,27 @@ def test_fewer_samples_end_a_stopped_run():
     one = ring_settings(18, 1.0, 1)
     assert len(simulation.state().open.sectors) == 1
     assert not differences(finish(one, simulation.state()), finish(one))
+
+
+def test_by_default_a_run_samples_until_it_is_not_short(tmp_path):
+    cold, path = ring_settings(10, [1, 8], None, -1), tmp_path / "ring.h5"
+    whole = runner.run(cold).result
+    assert "short" not in [warning.code for warning in QuantumAnalysis(whole).warnings]
+    assert runner.run(ring_settings(10, [1, 8], whole.samples // 2, -1), path).result.finished
+    assert not differences(runner.run(cold, path).result.state, whole.state)
+    assert runner.run(cold, path).done_already
+    assert runner.run(ring_settings(10, 0.5, None)).result.samples == 32
+
+
+@pytest.mark.parametrize("stride", [1, 7, 32])
+def test_the_default_ends_at_one_place_however_the_run_is_cut(stride):
+    cold, state = ring_settings(6, 8.0, None, -1), None
+    while not (state and state.progress.finished):
+        simulation = QuantumSimulation(cold, SingleRank(), state, is_short)
+        simulation.advance(stride)
+        state = simulation.state()
+    assert state.tally.count > 32
+    assert not differences(state, runner.run(cold).result.state)
 
 
 def test_a_drawn_seed_is_recorded_and_repeats_the_run():

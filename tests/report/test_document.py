@@ -71,6 +71,8 @@ def test_long_tables_pair_each_value_with_its_own_keys():
     for row in document["structure"]:
         vector = model.wavevectors.tolist().index([row["k1"], row["k2"]])
         assert row["structure"] == mechanical.structure.value[kappa.index(row["kappa"]), vector]
+    listed = [(row["kappa"], row["k1"], row["k2"]) for row in document["structure"]]
+    assert len(listed) == len(set(listed)) == len(kappa) * len(np.unique(model.wavevectors, axis=0))
     for row in document["order"]:
         order = mechanical.orders[model.order_names.index(row["order"])]
         assert row["binder"] == order.binder.value[kappa.index(row["kappa"])]

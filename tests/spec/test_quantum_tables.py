@@ -18,7 +18,7 @@ def example(*overrides):
 
 def test_the_defaults():
     found = build_settings({"Model": {"NAME": "Heisenberg", "L": 8}, "ensemble": {"kappa": 1}})
-    assert (found.model.J, found.ensemble.ceiling, found.run.samples) == (1, 1, 32)
+    assert (found.model.J, found.ensemble.ceiling, found.run.samples) == (1, 1, None)
     assert (found.powers, found.rounding) == ((16,), None)
 
 

@@ -3,10 +3,13 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
 
-from sqens_hpc.analysis.results import Caloric, Estimate, Points
+from sqens_hpc.analysis.results import Caloric, Estimate, Finding, Points
 from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics import formulas
+from sqens_hpc.analysis.thermodynamics.expansion import at_mean, at_peak, in_heat_bath, is_quadratic
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
@@ -14,7 +17,7 @@ from sqens_hpc.ensembles.variable import ENERGY, Variable
 from sqens_hpc.storage.records import Streams
 
 _CLEAR_OF_POLE = 2.0  # standard errors by which sigma'' must differ from zero
-_CLEARLY_CONCAVE = 4.0  # the same for the canonical formulas, which divide by its square
+_FALSE_ALARM_RATE = 1e-3  # that noise alone gives c an error bar anywhere along a curve
 
 
 def power_sums(ladder: Ladder, streams: Streams) -> tuple[Array, Array]:
@@ -41,9 +44,22 @@ def specific_heat(
     """c and 1/c, from resampled values of beta and -sigma''. A term's c is its susceptibility."""
     response = variable.response(beta)
     concavity = np.where(np.isfinite(concavity), concavity, np.nan)
-    c, denominator = jackknife(response / concavity), jackknife(concavity)
-    clear = np.abs(denominator.value) > _CLEAR_OF_POLE * denominator.error
+    c, clear = jackknife(response / concavity), _clear_of_poles(concavity)
     return Estimate(c.value, np.where(clear, c.error, np.nan)), jackknife(concavity / response)
+
+
+def _clear_of_poles(concavity: Array) -> NDArray[np.bool_]:
+    """Where resampled values of -sigma'' along a curve differ from zero, and not by chance.
+
+    Noise lifts one point in twenty by two standard errors, and c would be far too small at just
+    those. So a stretch of such points counts only if one of them is significant among all points.
+    """
+    found = jackknife(concavity)
+    pull = np.nan_to_num(found.value / found.error)
+    sign = np.where(np.abs(pull) > _CLEAR_OF_POLE, np.sign(pull), 0)
+    stretch = np.cumsum(np.diff(sign, prepend=0) != 0)
+    threshold = -stdtrit(max(len(concavity) - 2, 1), _FALSE_ALARM_RATE / max(len(pull), 1))
+    return np.isin(stretch, stretch[np.abs(pull) > threshold])
 
 
 def caloric_table(e: EnsembleMoments) -> Caloric:
@@ -54,35 +70,38 @@ def caloric_table(e: EnsembleMoments) -> Caloric:
         kappa=e.kappa,
         u=jackknife(e.moments.mean),
         n_var=jackknife(e.sites * e.moments.second),
-        beta=jackknife(beta),
-        c=c,
-        inverse_c=inverse_c,
-        u_peak=jackknife(formulas.peak_energy(e.moments)),
-        beta_peak=jackknife(formulas.peak_beta(e)),
-        u_can=_where_concave(formulas.canonical_energy(e), e),
+        beta=at_mean(jackknife(beta), e),
+        c=at_mean(c, e),
+        inverse_c=at_mean(inverse_c, e),
+        u_peak=at_peak(jackknife(formulas.peak_energy(e.moments)), e),
+        beta_peak=at_peak(jackknife(formulas.peak_beta(e)), e),
+        u_can=in_heat_bath(jackknife(formulas.canonical_energy(e)), e),
     )
 
 
 def full_table(
-    e: EnsembleMoments, psi: Array, tau: Estimate, swap_rate: Estimate, absolute: bool = True
+    e: EnsembleMoments, psi: Array, tau: Estimate, swap_rate: Estimate, absolute: bool
 ) -> Points:
     """The caloric table, and what resampled values of psi add to it."""
-    integral, bias = formulas.psi_integral(e)
-    known = np.flatnonzero(np.isfinite(psi[0]))
-    start = known[0] if len(known) else 0  # the integral takes its constant from there
-    integral = integral - integral[:, start, None] + psi[:, start, None]
-    quadrature_error = np.abs(bias[0] ** 2 - bias[0, start] ** 2) ** 0.5
     return Points(
         **vars(caloric_table(e)),
         psi=jackknife(psi).anchored(absolute),
-        psi_integral=jackknife(integral).widened(quadrature_error).anchored(absolute),
-        sigma=jackknife(formulas.entropy(e, psi)).anchored(absolute),
-        psi_can=_where_concave(formulas.canonical_psi(e, psi), e).anchored(absolute),
+        psi_integral=_psi_integral(e, psi).anchored(absolute),
+        sigma=at_peak(jackknife(formulas.entropy(e, psi)), e).anchored(absolute),
+        psi_can=in_heat_bath(jackknife(formulas.canonical_psi(e, psi)), e).anchored(absolute),
         tau=tau,
         swap_rate=swap_rate,
     )
 
 
-def _where_concave(resampled: Array, e: EnsembleMoments) -> Estimate:
-    concavity = jackknife(formulas.concavity(e))
-    return jackknife(resampled).where(concavity.value > _CLEARLY_CONCAVE * concavity.error)
+def _psi_integral(e: EnsembleMoments, psi: Array) -> Estimate:
+    integral, bias = formulas.psi_integral(e)
+    known = np.flatnonzero(np.isfinite(psi[0]))
+    start = known[0] if len(known) else 0  # the integral takes its constant from there
+    integral = integral - integral[:, start, None] + psi[:, start, None]
+    found = jackknife(integral).widened(np.abs(bias[0] ** 2 - bias[0, start] ** 2) ** 0.5)
+    # The integrand is a series about the mean, and one bad point spoils all that lie beyond it.
+    sound = is_quadratic(e)
+    upwards, downwards = (np.logical_and.accumulate(sound[start::step]) for step in (1, -1))
+    steep = "blank beyond an ensemble whose walls are too steep for the integrand's series"
+    return found.where(np.append(downwards[:0:-1], upwards), Finding("steep", steep))

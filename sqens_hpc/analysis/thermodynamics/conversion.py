@@ -12,6 +12,7 @@ from sqens_hpc.analysis.results import Canonical, Converted, HeatPeak, Histogram
 from sqens_hpc.analysis.statistics import mbar
 from sqens_hpc.analysis.statistics.histograms import density
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.thermodynamics.expansion import at_mean
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
 from sqens_hpc.arrays import Array, Counts
@@ -77,11 +78,13 @@ class Converter:
         moments, psi = self._moments(eta, kappa)
         beta = eta.derivative(kappa, moments.mean) + 0 * moments.mean
         rounding = self._rounding(moments, beta[0], psi[0])
+        ensemble = replace(self.sampled, eta=eta, kappa=kappa, moments=moments)
+        beta_rounding = rounding.u * eta.derivative(kappa, moments.mean[0], 2)
         return Converted(
             kappa=kappa,
             u=jackknife(moments.mean).widened(rounding.u),
             n_var=jackknife(self.model.sites * moments.second).widened(rounding.n_var),
-            beta=jackknife(beta).widened(rounding.u * eta.derivative(kappa, moments.mean[0], 2)),
+            beta=at_mean(jackknife(beta).widened(beta_rounding), ensemble),
             psi=jackknife(psi).widened(rounding.psi).anchored(self.reweighting.absolute),
         )
 

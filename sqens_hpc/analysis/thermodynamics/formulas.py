@@ -23,6 +23,14 @@ class Moments:
     third: Array
     fourth: Array
 
+    @property
+    def skewness(self) -> Array:
+        return self.third / self.second**1.5
+
+    @property
+    def excess_kurtosis(self) -> Array:
+        return self.fourth / self.second**2 - 3
+
 
 @allowing_nan
 def central_moments(centre: Array, power_sums: Array) -> Moments:
@@ -48,6 +56,7 @@ class EnsembleMoments:
     moments: Moments
     variable: Variable = ENERGY
     spacing: float = 0.0  # of the levels of u; 0 if they are dense
+    spectrum: tuple[float, float] | None = None  # the least and the greatest u, if they are known
 
     def slope(self, u: Array, order: int = 1) -> Array:
         return self.eta.derivative(self.kappa, u, order)
@@ -100,10 +109,16 @@ def raw_canonical_psi(e: EnsembleMoments, psi: Array) -> Array:
 @allowing_nan
 def canonical_energy(e: EnsembleMoments) -> Array:
     """Canonical u at the peak's beta, to O(1/N^2). It needs sigma'' < 0."""
-    m, v = e.moments, peak_energy(e.moments)
-    sigma_second = _xi_second(e) + e.slope(v, 2)
-    sigma_third = m.third / (e.sites * m.second**3) + e.slope(v, 3)
-    return np.where(sigma_second < 0, v + sigma_third / (2 * e.sites * sigma_second**2), np.nan)
+    second, third = _sigma_derivatives(e)
+    return np.where(second < 0, peak_energy(e.moments) + third / (2 * e.sites * second**2), np.nan)
+
+
+@allowing_nan
+def canonical_skewness(e: EnsembleMoments) -> Array:
+    """Of u in the canonical ensemble at the peak's beta, to leading order."""
+    second, third = _sigma_derivatives(e)
+    skewness: Array = third / np.sqrt(-e.sites * second**3)
+    return skewness
 
 
 @allowing_nan
@@ -149,6 +164,12 @@ def _mean_force(e: EnsembleMoments, kappa: Array) -> Array:
     forces = [e.eta.kappa_derivative(kappa, m.mean, n) * term for n, term in terms.items()]
     total: Array = np.sum(forces, axis=0)
     return total
+
+
+def _sigma_derivatives(e: EnsembleMoments) -> tuple[Array, Array]:
+    """The second and the third, at the peak energy."""
+    m, v = e.moments, peak_energy(e.moments)
+    return _xi_second(e) + e.slope(v, 2), m.third / (e.sites * m.second**3) + e.slope(v, 3)
 
 
 def _xi_second(e: EnsembleMoments) -> Array:

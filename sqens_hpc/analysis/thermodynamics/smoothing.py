@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sqens_hpc.analysis.results import Curve
+from sqens_hpc.analysis.results import Curve, Finding
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics.arcs import Arc, arc_of_levels, fit_arc
 from sqens_hpc.analysis.thermodynamics.caloric import specific_heat
@@ -23,6 +23,7 @@ _ABOVE_GROUND = 12.0  # widths from the ground state, where beta diverges and th
 _POINTS_PER_WIDTH = 3
 _MOST_WIDTHS = 1000  # along one arc
 _DENSE = 32  # samples within half of a replica's standard deviation
+_NEAR_POLE = Finding("pole", "blank where its inverse lies within the noise of zero; read that")
 
 
 def smooth(model: ModelFacts, reweighting: Reweighting) -> list[Arc]:
@@ -47,7 +48,7 @@ def curve_sigma(arcs: list[Arc], rows: int) -> Array:
     return joined([arc.sigma * (1 if arc.on_scale else np.nan) for arc in arcs], rows)
 
 
-def smooth_curve(arcs: list[Arc], rows: int, variable: Variable, absolute: bool = True) -> Curve:
+def smooth_curve(arcs: list[Arc], rows: int, variable: Variable, absolute: bool) -> Curve:
     beta = joined([arc.beta for arc in arcs], rows)
     c, inverse_c = specific_heat(beta, joined([arc.concavity for arc in arcs], rows), variable)
     u = joined([arc.u[None] for arc in arcs], 1)[0]
@@ -57,7 +58,7 @@ def smooth_curve(arcs: list[Arc], rows: int, variable: Variable, absolute: bool 
         u=u,
         beta=jackknife(beta),
         sigma=jackknife(curve_sigma(arcs, rows)).anchored(absolute),
-        c=c,
+        c=c.where(np.isfinite(c.error) | np.isnan(c.value), _NEAR_POLE),
         inverse_c=inverse_c,
         resolution=max((arc.resolution for arc in arcs), default=math.nan),
     )

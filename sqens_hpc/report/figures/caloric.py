@@ -89,12 +89,16 @@ def _beta(axes: Axes, subject: Subject, one: Layer) -> None:
     smooth = marks.refined(curve.u, one.conjugate(curve.beta))
     marks.band(axes, *smooth, one.colour, "reweighted" if subject.alone else None)
     marks.points(axes, found.u.value, one.conjugate(found.beta), one.colour, one.marker, label)
+    if subject.alone:
+        marks.left_out(axes, found.beta, "replicas")
     if _shows_correction(subject):
         if not subject.alone:
             axes.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="corrected")
         role = "corrected" if subject.alone else None
         peak = one.conjugate(found.beta_peak)
         marks.points(axes, found.u_peak.value, peak, one.colour, one.marker, role, True)
+        if subject.alone and not found.beta.withheld:
+            marks.left_out(axes, peak, "corrected")
     if subject.options.canonical:
         canonical = one.analysis.canonical()
         exact = Estimate(canonical.beta, np.zeros_like(canonical.beta))
@@ -128,7 +132,7 @@ def canonical_line(axes: Axes, subject: Subject, one: Layer, u: Array, y: Estima
 
 def _frame(axes: Axes, drawn: list[tuple[Array, Estimate]]) -> None:
     """Fit the panel to the replicas, since the smooth curve runs on into their noisy tails."""
-    if all(len(x) > 2 for x, _ in drawn):
+    if all(np.isfinite(y.value).sum() > 2 for _, y in drawn):
         axes.set_xlim(marks.extent((x for x, _ in drawn), 0.05))
         axes.set_ylim(marks.extent((marks.ends(y) for _, y in drawn), 0.08))
 

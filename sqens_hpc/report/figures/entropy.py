@@ -14,6 +14,8 @@ def entropy(axes: Axes, subject: Subject) -> None:
         marks.band(axes, curve.u, curve.sigma, one.colour, "reweighted" if subject.alone else None)
         label = subject.legend(one, "replicas")
         marks.points(axes, found.u_peak.value, found.sigma, one.colour, one.marker, label)
+        if subject.alone:
+            marks.left_out(axes, found.sigma, "replicas")
     subject.need_data(axes, "no entropy is known; run a ladder whose histograms overlap")
     for one, transition in subject.transitions():
         curve = one.analysis.curve

@@ -104,6 +104,14 @@ def note(axes: Axes, text: str, x: float = 0.03, y: float = 0.95) -> None:
     )
 
 
+def left_out(axes: Axes, y: Estimate, what: str) -> None:
+    """Say how many points are withheld. Their table gives the reason in full."""
+    if y.withheld:
+        codes = ", ".join(reason.code for reason in y.withheld)
+        words = f"{np.isnan(y.value).sum()} {what} left out ({codes})"
+        axes.text(0.5, 0.02, words, transform=axes.transAxes, ha="center", va="bottom", size=6.5)
+
+
 def legend(axes: Axes, place: str = "best", **options: Any) -> None:
     """Each label once, with the points before the lines."""
     pairs = zip(*axes.get_legend_handles_labels(), strict=True)

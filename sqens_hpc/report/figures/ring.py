@@ -27,6 +27,8 @@ def _points(
                 words = [one.label] * (not subject.alone) + [role] * (len(roles) > 1)
                 label, hollow = ", ".join(words) or None, role == "corrected"
                 marks.points(axes, getattr(x, "value", x), y, one.colour, one.marker, label, hollow)
+                if subject.alone:
+                    marks.left_out(axes, y, role)
         axes.set(xlabel=labels[0], ylabel=labels[1])
         marks.legend(axes)
 

@@ -37,7 +37,7 @@ def _loop(analysis: LatticeAnalysis, found: Transition) -> tuple[Array, Array]:
 
 def _flattest(analysis: LatticeAnalysis) -> tuple[Array, Array]:
     """The most level run of points, widened to hold any rise of beta that is plain to see."""
-    near = _near_heat_peak(analysis)
+    near = _near_heat_peak(analysis) & np.isfinite(analysis.caloric.beta.value)
     u, beta = analysis.caloric.u.value[near], analysis.caloric.beta[near]
     count = min(max(3, round(0.4 * len(u))), 30)
     runs = [slice(start, start + count) for start in range(len(u) - count + 1)]

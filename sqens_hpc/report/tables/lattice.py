@@ -86,10 +86,13 @@ def correlation(analysis: LatticeAnalysis) -> Table:
 
 
 def structure(analysis: LatticeAnalysis) -> Table:
-    vectors, count = analysis.model.wavevectors, len(analysis.ladder.kappa)
-    components = (column(f"k{i + 1}", np.tile(k, count)) for i, k in enumerate(vectors.T))
-    keys = (*_where(analysis, len(vectors)), *components)
-    return Table((*keys, column("structure", analysis.mechanical.structure)), keys=len(keys))
+    """Each wavevector once, though the path that they lie on returns to its start."""
+    path, count = analysis.model.wavevectors, len(analysis.ladder.kappa)
+    first = np.sort(np.unique(path, axis=0, return_index=True)[1])
+    components = (column(f"k{i + 1}", np.tile(k, count)) for i, k in enumerate(path[first].T))
+    keys = (*_where(analysis, len(first)), *components)
+    values = column("structure", analysis.mechanical.structure[:, first])
+    return Table((*keys, values), keys=len(keys))
 
 
 def histograms(analysis: LatticeAnalysis) -> Table:

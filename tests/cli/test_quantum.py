@@ -66,11 +66,11 @@ def test_the_commands_of_the_manual(sqens, tmp_path):
 
 
 def test_rings_are_overlaid_in_every_panel():
-    rings = [measure(size, [0.5, 1.0], 10) for size in (4, 6)]
+    rings = [measure(size, [0.5, 1.0], 10) for size in (6, 8)]
     drawn = figures.draw(list(map(RingPresentation, rings)), list(PANELS)).axes
     assert [len(axes.lines) for axes in drawn] == [4, 2, 4, 4, 4, 2, 3]
     assert np.array_equal(drawn[4].lines[3].get_ydata(), rings[1].points.psi_can.value)
-    assert drawn[0].get_legend().get_texts()[3].get_text() == "$L$ = 6, corrected"
+    assert drawn[0].get_legend().get_texts()[3].get_text() == "$L$ = 8, corrected"
 
 
 def test_the_manual_names_every_key_and_column(sqens):

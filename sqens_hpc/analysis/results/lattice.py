@@ -9,11 +9,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding
+from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import ENERGY, Variable
-
-__all__ = ["Estimate", "Finding", "temperature_at"]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqens_hpc.analysis import Finding, LatticeAnalysis
+from sqens_hpc.analysis import Estimate, Finding, LatticeAnalysis
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
@@ -31,7 +31,7 @@ def select_betas(analysis: LatticeAnalysis, name: str, betas: Sequence[float]) -
     canonical = analysis.canonical(np.array(betas))
     variable = analysis.variable
     asked = variable.conjugate_per_beta * canonical.beta
-    warnings = _uncovered(analysis, variable.conjugate, asked, canonical.u.value)
+    warnings = _uncovered(analysis, variable.conjugate, asked, canonical.u)
     if name == "histograms":
         key, table = "canonical_histograms", canonical_histograms(analysis, betas)
     elif name in ("order", "canonical_order"):
@@ -52,14 +52,16 @@ def select_ensemble(analysis: LatticeAnalysis, eta: Eta, kappas: Sequence[float]
             f"{u[undefined][0]:.6g}, which the run sampled; choose other parameters"
         )
     converted = analysis.convert(eta, np.array(kappas) if kappas else None)
-    warnings = _uncovered(analysis, "kappa", converted.kappa, converted.u.value)
+    warnings = _uncovered(analysis, "kappa", converted.kappa, converted.u)
     return Selection("converted", in_own_names(table_of(converted), analysis.variable), warnings)
 
 
 def _uncovered(
-    analysis: LatticeAnalysis, key: str, asked: Array, found: Array
+    analysis: LatticeAnalysis, key: str, asked: Array, found: Estimate
 ) -> tuple[Finding, ...]:
-    missing = [notation.plain(value, 6) for value in asked[np.isnan(found)].tolist()]
+    if found.withheld:
+        return tuple(reason for reason in found.withheld if reason not in analysis.warnings)
+    missing = [notation.plain(value, 6) for value in asked[np.isnan(found.value)].tolist()]
     if not (missing and analysis.sweeps):  # before any measurement, "short" says it all
         return ()
     listed = ", ".join(missing[:4]) + (f" and {len(missing) - 4} more" if len(missing) > 4 else "")

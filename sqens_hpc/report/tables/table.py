@@ -22,8 +22,8 @@ _GUTTER = "  "
 _NOTEBOOK_ROWS = 60
 _RELATIVE = Finding(
     "relative",
-    "relative, since the ladder reaches neither beta = 0 nor a ground state of known degeneracy. "
-    "Each holds an unknown constant (a free energy T times it), which differs between runs",
+    "relative, since the ladder reaches no states whose number is known. Each holds "
+    "an unknown constant (a free energy T times it), which differs between runs",
 )
 
 

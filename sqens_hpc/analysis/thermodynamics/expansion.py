@@ -72,7 +72,7 @@ def spans_levels(e: EnsembleMoments) -> Holds:
     below, at, above = (e.eta(e.kappa, e.moments.mean[0] + k * e.spacing) for k in (-1, 0, 1))
     stiff: Holds = e.sites * (below - 2 * at + above) > _STIFFEST
     shape = jackknife(np.stack([e.moments.skewness, e.moments.excess_kurtosis], axis=1))
-    return ~stiff | np.all(np.abs(shape.value) < _RIPPLE * shape.error, axis=0)
+    return np.asarray(~stiff | np.all(np.abs(shape.value) < _RIPPLE * shape.error, axis=0))
 
 
 @allowing_nan
@@ -105,8 +105,8 @@ def finds_peak(e: EnsembleMoments) -> Holds:
 
     low, high = e.spectrum or _least_spectrum(e)
     peak = formulas.peak_energy(m)[0]
-    inside: Holds = (low < peak) & (peak < high)
-    return (inside & ~fails) | np.isnan(m.mean[0])
+    inside = (low < peak) & (peak < high)
+    return np.asarray((inside & ~fails) | np.isnan(m.mean[0]))
 
 
 @allowing_nan

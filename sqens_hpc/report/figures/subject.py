@@ -88,7 +88,9 @@ class Subject:
 
     def need_data(self, axes: Axes, otherwise: str) -> None:
         if not any(np.size(line.get_xdata()) for line in axes.lines):
-            raise self.lacking(otherwise)
+            analyses = (one.shown.analysis for one in self.layers)
+            vetoes = (found.veto for found in analyses if isinstance(found, LatticeAnalysis))
+            raise self.lacking(next((veto.message for veto in vetoes if veto), otherwise))
 
     def legend(self, one: Layer, role: str | None = None) -> str | None:
         """A legend names the roles of one result's marks, or else the labels of several results."""

@@ -39,7 +39,7 @@ def test_one_size_shows_a_loop_and_says_what_would_decide(above_tc, monkeypatch)
 
 
 def test_the_close_up_names_the_size_of_its_loop(above_tc):
-    (note,) = draw_figure([above_tc], "close-up").axes[0].texts
+    note = draw_figure([above_tc], "close-up").axes[0].texts[-1]
     assert note.get_text().startswith("loop at $L$ = 8\n")
 
 

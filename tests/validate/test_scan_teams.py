@@ -41,3 +41,17 @@ def test_a_suspended_team_is_named_and_a_stop_ends_the_scan(tmp_path):
     assert process.returncode == 1, said
     assert f"rank 1 (process {second} on " in said
     assert max(load(path).state.progress.sweep for path in tmp_path.glob("run/*.h5")) > 1
+
+
+def test_runs_that_fit_only_one_at_a_time_take_turns_on_all_ranks(tmp_path):
+    cramped = (
+        "from sqens_hpc.cli import main\n"
+        "from sqens_hpc.parallel import machine\n"
+        "from sqens_hpc.scanning import driver\n"
+        "driver.memory_needed = lambda *_: (machine.memory() // 2 + 1, 0)\n"
+        "main()"
+    )
+    command = [sys.executable, "-c", cramped, "scan", write_run_file(tmp_path), *SCAN]
+    run = execute(*HERE.mpiexec(2), *command)
+    assert run.returncode == 0, run.stderr
+    assert [load(path).history[0].ranks for path in tmp_path.glob("run/*.h5")] == [2, 2]

@@ -122,7 +122,7 @@ def _needed_extension(run: LatticeSummary) -> Extend | None:
     if run.verdict.code == "too-noisy" and run.sweeps < _NOISY_SWEEPS:
         return Extend(run, 4 * run.sweeps, "noise may hide a barrier")
     codes = [warning.code for warning in run.warnings if warning.code in _MENDED_BY_SWEEPS]
-    if codes and run.verdict.code in ("found", "vetoed"):
+    if codes and run.verdict.code in ("found", "vetoed", "none-seen"):
         return Extend(run, 4 * run.sweeps, f'its health check says "{codes[0]}"')
     is_brief = run.sweeps < _CROSSINGS * max(run.model.lattice.extents) ** 2
     if run.transition and is_brief and run.round_trips < _ROUND_TRIPS:

@@ -78,3 +78,12 @@ def test_a_short_run_is_extended_and_one_that_cannot_thermalise_ends_the_growth(
     progress = replace(first.progress, starts_met=False)
     stuck = replace(short, transition=None, verdict=Finding("vetoed", ""), progress=progress)
     assert planner.next_step(diagram_point([stuck])) is None
+
+
+def test_a_short_run_that_shows_no_loop_decides_nothing_and_is_extended():
+    sound = run(16, FIRST_SWEEPS, tension=0)
+    assert diagram_point([sound]).verdict.code == "no-transition"
+    short = replace(sound, warnings=(Finding("short", ""),))
+    assert diagram_point([short]).verdict.code == "undecided"
+    step = Planner({}, SQUARES, False, True).next_step(diagram_point([short]))
+    assert (type(step), step.sweeps) == (Extend, 4 * short.sweeps)

@@ -41,7 +41,7 @@ def _growth_for_transition(analysis: LatticeAnalysis) -> float:
     if (peak := analysis.heat_peak) is None:  # beyond the ladder, where no sweep can find it
         return 1.0
     u, fall = analysis.caloric.u.value, analysis.curve.inverse_c
-    central = np.abs(analysis.curve.u - np.median(u)) < np.std(u)
+    central = np.abs(analysis.curve.u - np.nanmedian(u)) < np.nanstd(u)
     if np.any(fall.value[central] < _FALL_SIGMAS * fall.error[central]):
         return math.inf
     return float(peak.beta.error / (_PEAK_ERROR * _unit(analysis, peak.beta))) ** 2

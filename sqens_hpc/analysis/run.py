@@ -64,6 +64,16 @@ NO_AVERAGES = (
     "this result lacks the data to reweight its order parameters and terms, since an older version "
     "began it; run it anew, with another output"
 )
+_EXPANDED = ("u_can", "psi_can")  # the canonical columns of any caloric table
+_AT_KAPPA = (
+    *_EXPANDED,
+    "u",
+    "n_var",
+    "c",
+    "inverse_c",
+    "psi",
+    "psi_integral",
+)  # of a canonical one
 
 
 def analyze(result: Result) -> "LatticeAnalysis":
@@ -76,7 +86,7 @@ def analyze(result: Result) -> "LatticeAnalysis":
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LatticeAnalysis:
-    """`health`, `run_warnings`, `targeted_errors` and `mechanical` need no reweighting."""
+    """`health`, `run_warnings` and `targeted_errors` are cheap; the rest may reweight."""
 
     result: Result
     streams: Streams  # those of the result that count as measured
@@ -124,7 +134,11 @@ class LatticeAnalysis:
 
     @cached_property
     def mechanical(self) -> Mechanical:
-        return mechanical_variables(self.model, self.streams, self._binning)
+        found = mechanical_variables(self.model, self.streams, self._binning)
+        if self.eta.kind != "canonical":
+            return found
+        orders = tuple(withhold(order, *self._metastable) for order in found.orders)
+        return replace(found, orders=orders)
 
     @cached_property
     def ordering(self) -> Ordering | None:
@@ -155,7 +169,7 @@ class LatticeAnalysis:
             ladder_checks.peaks(
                 self.model, self._ensemble, self._reweighting, self._arcs, self._advice
             ),
-            self._outweighed(CANONICAL, self._ensemble.slope(self._caloric.u.value))[0],
+            self._metastable[0],
         )
         return (*self.run_warnings, *self._mixing_warnings, *filter(None, findings))
 
@@ -275,11 +289,16 @@ class LatticeAnalysis:
 
     def _guarded_rows(self, table: Record) -> Record:
         """The caloric table, without the canonical values that the run cannot know."""
-        reason, where = self._no_canonical, np.array(True)
-        if self._others and self.sweeps and not reason:
-            reason = withholding.phase_beyond(self._advice)
-            where = self._others.outweigh_replicas(self._ensemble)
-        return withhold(table, reason, where, only=("u_can", "psi_can"))
+        table = withhold(table, self._no_canonical, only=_EXPANDED)
+        blank = _AT_KAPPA if self.eta.kind == "canonical" else _EXPANDED
+        return withhold(table, *self._metastable, only=blank)
+
+    @cached_property
+    def _metastable(self) -> tuple[Finding | None, ArrayLike]:
+        """Why the canonical values at the replicas' own betas are withheld, and at which."""
+        converter = self._converter
+        where = isinstance(converter, GuardedConverter) and converter.metastable_replicas()
+        return withholding.phase_beyond(self._advice) if np.any(where) else None, where
 
     @cached_property
     def _no_canonical(self) -> Finding | None:

@@ -84,6 +84,15 @@ def test_the_advice_names_a_range_that_holds_both_phases(name):
     assert U_DISORDERED + 0.1 < last < -0.2
 
 
+def test_a_canonical_ladder_gives_no_values_for_its_metastable_replicas():
+    ensemble = {"kind": "canonical", "beta": [1.695, 1.72, 1.75, 1.78, 1.81]}
+    run = {"seed": 1, "sweeps": 2048, "warmup": 256}
+    analysis = analyze(simulate(model=POTTS, ensemble=ensemble, run=run))
+    for estimate in (analysis.points.u, analysis.caloric.c, analysis.mechanical.orders[0].mean):
+        assert np.isnan(estimate.value[[0, -1]]).tolist() == [True, False]
+        assert reasons(estimate) == ["beyond"]
+
+
 @pytest.mark.parametrize("kappa", [(-2.1, -1.7), (-1.3, -0.7)], ids=["cold", "hot"])
 def test_a_ladder_with_no_phase_beyond_it_keeps_its_values(kappa):
     result = simulate(

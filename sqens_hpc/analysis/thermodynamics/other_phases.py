@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.analysis.thermodynamics.conversion import CANONICAL, Converter, Distribution
-from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
+from sqens_hpc.analysis.thermodynamics.reweighting import Section
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.records import ModelFacts, Pilots
@@ -25,7 +25,6 @@ _LEVEL_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete 
 _LOG_PHASES, _SHARE_OF_RISE = 3.0, 0.25
 _FLANK = 8.0  # an advised range ends where the log of a phase's weight has fallen by this much
 _TAIL_SAMPLES = 32  # the outermost samples of a ladder, which are too few to weigh what they saw
-_WIDTHS = 3.0  # standard deviations of u that a replica reaches
 _GRID = 400
 
 Span = tuple[float, float]
@@ -93,15 +92,6 @@ class OtherPhases:
                 return True
         return False
 
-    def outweigh_replicas(self, ensemble: EnsembleMoments) -> Array:
-        """For each kappa, whether such a phase may matter to the canonical ensemble at its beta."""
-        u, variance = ensemble.moments.mean[0], ensemble.moments.second[0]
-        reach = np.min(u - _WIDTHS * np.sqrt(variance)), np.max(u + _WIDTHS * np.sqrt(variance))
-        rows = zip(ensemble.slope(u), u, variance / self.sites, strict=True)
-        return np.array(
-            [self.may_outweigh(CANONICAL, b, at, reach, noise) for b, at, noise in rows]
-        )
-
     def covering(self, ends: Span) -> Span:
         """The range of u that holds `ends`, and both sides of the transition nearest to them."""
         loops = self.loops or (self._flattest(),)
@@ -133,6 +123,14 @@ class GuardedConverter(Converter):
         pairs = zip(found, kappas, strict=True)
         return np.array([bool(one and self._is_outweighed(one, eta, k)) for one, k in pairs], bool)
 
+    def metastable_replicas(self) -> Array:
+        """For each kappa, whether an unsampled phase may matter at its own beta."""
+        found = np.zeros(len(self.sampled.kappa), bool)
+        for section in self.reweighting.sections if self.others.loops else ():
+            rows = zip(section.betas, section.means, section.widths**2, strict=True)
+            found[section.replicas] = [self._may_outweigh(section, CANONICAL, *row) for row in rows]
+        return found
+
     def _distribution(self, eta: Eta, kappa: float, rows: int | None = None) -> Distribution | None:
         found = super()._distribution(eta, kappa, rows)
         return None if found and self._is_outweighed(found, eta, kappa) else found
@@ -140,15 +138,19 @@ class GuardedConverter(Converter):
     def _is_outweighed(self, found: Distribution, eta: Eta, kappa: float) -> bool:
         if not self.others.loops:
             return False
-        section, weights = found.section, found.weights[0]
+        weights = found.weights[0]
+        peak, variance = found.u[np.argmax(weights)], np.cov(found.u, aweights=weights, ddof=0)
+        return self._may_outweigh(found.section, eta, kappa, peak, float(variance))
+
+    def _may_outweigh(
+        self, section: Section, eta: Eta, kappa: float, peak: float, variance: float
+    ) -> bool:
         running = np.cumsum(section.counts)
         tails = np.searchsorted(running, [_TAIL_SAMPLES, running[-1] - _TAIL_SAMPLES])
         low, high = np.sort(section.u[np.minimum(tails, len(running) - 1)])
         # A distribution that sits on one level is still as uncertain as the levels are far apart.
         level = self.model.energy_grain / self.model.sites
-        variance = np.cov(found.u, aweights=weights, ddof=0) + level**2
-        noise = variance * np.sqrt(len(section.means) / running[-1])
-        peak = found.u[np.argmax(weights)]
+        noise = (variance + level**2) * np.sqrt(len(section.means) / running[-1])
         return self.others.may_outweigh(eta, kappa, peak, (low, high), noise)
 
 

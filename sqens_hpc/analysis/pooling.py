@@ -185,7 +185,7 @@ def _joined_ladder(runs: Sequence[LatticeAnalysis]) -> tuple[Ladder, tuple[Count
     """Each distinct ensemble once, with as many copies as the most frequent one has."""
     means: dict[tuple[Eta, float], float] = {}
     for run in runs:
-        for kappa, u in zip(run.ladder.kappa.tolist(), run.caloric.u.value, strict=True):
+        for kappa, u in zip(run.ladder.kappa.tolist(), run._ensemble.moments.mean[0], strict=True):
             means.setdefault((run.eta, kappa), u)
     if len({run.eta for run in runs}) == 1:
         ensembles = sorted(means, key=lambda ensemble: ensemble[1])

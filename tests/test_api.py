@@ -69,7 +69,7 @@ def test_a_ring_goes_through_the_same_calls():
     ("call", "message"),
     [
         (lambda: sqens.settings({"name": "pots", "L": 4}), 'did you mean "potts"'),
-        (lambda: sqens.run({"model": {}}), r"settings\(\)"),
+        (lambda: sqens.run(["model"]), r"settings\(\)"),
         (lambda: sqens.run(sqens.settings({"name": "ising", "L": 4}), time_limit="5m"), "seconds"),
         (lambda: sqens.analyze(None), "on rank 0 only"),
         (lambda: sqens.analyze("missing.h5"), "missing.h5"),

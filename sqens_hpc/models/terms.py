@@ -26,6 +26,7 @@ _NOISE = 2.0**-46  # of the largest value: what the formula's own arithmetic may
 _MOST_LEVELS = 1024  # of a table whose values count as evenly spaced
 _TRIAL_GROUPS = 4096  # of random unit vectors, on which a formula is tried
 _SLAB = 2**16  # groups that are summed at once
+_SHARED_BYTES = 2**24  # of shifted copies of a lattice, which its groups may share
 
 
 class Term(NamedTuple):
@@ -196,12 +197,15 @@ def total(term: Term, space: SpinSpace, lattice: Lattice, spins: Spins) -> float
         if term.wave
         else None
     )
+    shifted: Callable[[Neighbour], Spins] = functools.partial(_shifted, cells)
+    if len(term.groups) * term.size * cells.nbytes <= _SHARED_BYTES:
+        shifted = functools.cache(shifted)  # many groups hold the same few sites
     sums = []
     for group in term.groups:
         sites = [split(lattice, site) for site in group]
         if wave is not None:  # the weight belongs to the site, in whichever cell the group names it
             sites = [Neighbour((0,) * lattice.dim, sites[0].sublattice)]
-        members = [_shifted(cells, site) for site in sites]
+        members = [shifted(site) for site in sites]
         for first in range(0, len(members[0]), _SLAB):
             slab = slice(first, first + _SLAB)
             values = value([member[slab] for member in members])
@@ -278,7 +282,7 @@ def step_of(term: Term, space: SpinSpace, lattice: Lattice) -> float | None:
     for axis in range(term.size):
         along = np.moveaxis(coefficients, axis, 0)
         along[1:] -= along[0]
-    orders = sum(index > 0 for index in np.indices(levels.shape, sparse=True))
+    orders = functools.reduce(np.add.outer, [np.sign(np.arange(len(levels)))] * term.size)
     step = 0
     for order in range(1, term.size + 1):
         products = np.where(orders == order, coefficients, 0)

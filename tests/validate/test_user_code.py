@@ -37,18 +37,20 @@ def test_code_that_two_starts_compiled_under_one_name_stays_apart(tmp_path):
 
 
 def test_a_rare_nan_ends_the_run_with_one_message_and_spares_the_last_save(tmp_path):
-    """One proposal in 1e8 leads to it, which is too few for the checks before the run."""
+    """On resuming, one proposal in 1e8 leads to it: too few for the checks before the run."""
     propose = "return int(randoms[0] * parameters[0])"
     change = "return (matches(new, near) - matches(old, near),)"
     run_file = write_model(
         tmp_path,
-        (propose, f"{propose} if randoms[0] > 1e-8 else 99"),
+        (propose, f"{propose} if randoms[0] >= RARE else 99"),
+        ("import math\n", "import math, os\nRARE = float(os.environ['RARE'])\n"),
         (change, change.replace(",)", " if new < 99 else math.nan,)")),
     )
-    assert sqens("run", run_file).returncode == 0
-    ended = sqens("run", run_file, "--set", "run.sweeps=1e7")
+    assert sqens("run", run_file, env={"RARE": "0"}).returncode == 0
+    ended = sqens("run", run_file, "--set", "run.sweeps=1e7", env={"RARE": "1e-8"})
     assert ended.returncode == 2
     assert ended.stderr.count("triangular.py: `change` returned (nan) when a spin went from") == 1
+    assert "measuring" in ended.stdout + ended.stderr
     assert "Traceback" not in ended.stderr
     saved = load(run_file.with_suffix(".h5"))
     assert saved.sweeps >= 600

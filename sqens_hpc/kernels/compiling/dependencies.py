@@ -54,10 +54,11 @@ def _describe(thing: Any, callers: tuple[FunctionType, ...]) -> str | None:
         arguments = thing.co_argcount, thing.co_kwonlyargcount, thing.co_flags
         return of_parts(thing.co_code, thing.co_exceptiontable, thing.co_consts, names, arguments)
     if isinstance(thing, Dispatcher):
-        if type(thing._cache) is not NullCache:  # Numba's own cache may hold stale code
+        jitted: Any = thing
+        if type(jitted._cache) is not NullCache:  # Numba's own cache may hold stale code
             return None
-        given_types = () if thing._can_compile else thing.nopython_signatures
-        return of_parts(thing.py_func, repr((thing.targetoptions, thing.locals, given_types)))
+        given_types = () if jitted._can_compile else jitted.nopython_signatures
+        return of_parts(jitted.py_func, repr((jitted.targetoptions, jitted.locals, given_types)))
     if name := _library_name(thing):
         return name
     return _function_digest(thing, callers) if inspect.isfunction(thing) else None

@@ -26,7 +26,7 @@ def callback(function: Callable[..., None], signature: Any, made_from: tuple[obj
     The function is one of ours. `made_from` are all the functions and values in its closure that do
     not follow from the source of its module.
     """
-    compiled = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
+    compiled: Any = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
     compiled._cache = _cache(function, function.__module__, made_from)
     compiled.compile()
     return compiled

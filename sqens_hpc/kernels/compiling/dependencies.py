@@ -5,6 +5,7 @@ they came from. If anything among them cannot be described in full, the function
 its code is never kept.
 """
 
+import builtins
 import dis
 import hashlib
 import inspect
@@ -86,7 +87,7 @@ def _globals_read(code: CodeType, function: FunctionType) -> Iterator[object]:
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for i, step in enumerate(steps):
         if step.opname == "LOAD_GLOBAL":
-            built_in = function.__builtins__.get(step.argval, _MISSING)
+            built_in = getattr(builtins, step.argval, _MISSING)
             value = function.__globals__.get(step.argval, built_in)
             for following in steps[i + 1 :]:
                 is_attribute = following.opname in ("LOAD_ATTR", "LOAD_METHOD")

@@ -10,6 +10,7 @@ import pytest
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis.thermodynamics.other_phases import OtherPhases
 from sqens_hpc.ensembles.eta import canonical, gaussian
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.document import analysis_json
@@ -106,6 +107,17 @@ def test_a_ladder_with_no_phase_beyond_it_keeps_its_values(kappa):
     assert "beyond" not in codes(analysis)
     assert np.isfinite(analysis.canonical(betas).u.error).all()
     assert reasons(analysis.points.u_can).count("beyond") == 0
+
+
+def test_the_steps_of_a_hard_core_are_no_transition():
+    formula = "1e6*delta(s1,3)*delta(s2,3) - 0.125*delta(s1,s2)*(1-delta(s1,3))"
+    terms = {"b": {"coupling": 1, "neighbours": 1, "formula": formula}}
+    result = simulate(
+        model={"lattice": "chain", "L": 128, "q": 4, "terms": terms},
+        ensemble={"kind": "canonical", "beta": [5, 6]},
+        run={"seed": 1, "sweeps": 16, "warmup": 0},
+    )
+    assert OtherPhases.seen_by(result.state.pilots, result.state.model).loops == ()
 
 
 def test_a_result_without_pilots_gives_no_such_values_until_it_is_extended():

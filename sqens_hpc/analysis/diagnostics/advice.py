@@ -79,5 +79,5 @@ class LadderAdvice:
 
     def _range(self, first: float, last: float) -> str:
         places = 2 - math.floor(math.log10((last - first) / 3)) if last > first else 6
-        first, last = (round(float(u), places) for u in (first, last))
+        first, last = (round(float(u), places) + 0.0 for u in (first, last))
         return f"ensemble.{self.ensemble.range_key} = {{ from = {first}, to = {last} }}"

@@ -39,6 +39,8 @@ _KAPPAS = 24
 # A larger lattice can hide a phase behind a weaker back-bending, so its pilots run for longer.
 _SWEEPS_PER_SIDE = 64
 _TRIAL_SWEEPS, _FEWEST_SWEEPS, _MOST_ATTEMPTS = 32, 256, 2**21  # of each replica
+_USUAL_READS = 32  # of other spins in one attempt; a dearer model gets fewer attempts
+_RANDOM_STATES = 32
 _WARMUP_BINS, _BINS = 4, 12
 _SEED, _STEP = 0, 2**16  # no run has so many steps, so none shares the pilots' random streams
 
@@ -52,11 +54,32 @@ def run_pilots(settings: Settings, squeezing: Squeezing, choice: KernelChoice) -
     if (sites := squeezing.model.sites) > _MOST_SITES:
         return None
     ladder = _even_ladder(settings, squeezing)
-    sweeps = max(min(wanted, _MOST_ATTEMPTS // sites), _FEWEST_SWEEPS)
+    sweeps = max(min(wanted, _affordable_sweeps(squeezing.model)), _FEWEST_SWEEPS)
     u = _binned_means(squeezing, choice, ladder, 1 << (sweeps - 1).bit_length())
     beta = ladder.eta.derivative(ladder.kappa[:, None], u)
-    error = beta.std(axis=2, ddof=1) / math.sqrt(_BINS)
+    error = np.hypot(beta.std(axis=2, ddof=1) / math.sqrt(_BINS), _sawtooth(squeezing, ladder))
     return Pilots(sites=sites, u=u.mean(axis=2), beta=beta.mean(axis=2), error=error)
+
+
+def _affordable_sweeps(model: SpinModel) -> int:
+    reads = sum(len(group) * (len(group) - 1) for group in model.groups) // len(model.lattice.basis)
+    return _MOST_ATTEMPTS * _USUAL_READS // max(reads, _USUAL_READS) // model.sites
+
+
+def _sawtooth(squeezing: Squeezing, ladder: Ladder) -> float:
+    """The error of beta where the steps of a hard core are wider than the ensemble.
+
+    Rare steps of one size make both the mean of u at infinite temperature and its variance, so the
+    ratio of the two gives that size.
+    """
+    model, (low, high) = squeezing.model, squeezing.ends
+    rng = np.random.default_rng(_SEED)
+    variance = np.var([squeezing.total(model.random(rng)) for _ in range(_RANDOM_STATES)])
+    if not (variance and high > low):
+        return 0.0
+    step = float(variance) / model.sites**2 / (high - low)
+    stiffness = float(ladder.eta.derivative(0.0, 0.0, 2))
+    return stiffness * step / 2 * math.exp(-2 * math.pi**2 / (model.sites * stiffness * step**2))
 
 
 def _even_ladder(settings: Settings, squeezing: Squeezing) -> Ladder:

@@ -20,7 +20,8 @@ def measured(lattice, alike):
         describe("j1j2", of_energy(j1j2(8, 0.6))),
         wavevectors=zone_path(lattice, alike).wavevectors,
         axes_are_alike=alike,
-        **{key: np.array(value) for key, value in vars(lattice).items()},
+        **{key: np.array(value) for key, value in vars(lattice).items() if value},
+        bonded=None,
     )
     assert facts.lattice == lattice
     spins = np.random.default_rng(lattice.sites).normal(size=lattice.shape)

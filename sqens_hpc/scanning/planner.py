@@ -119,10 +119,11 @@ def _needed_extension(run: LatticeSummary) -> Extend | None:
     """What a run needs before its verdict and its errors can be trusted, whatever the precision."""
     if run.progress.starts_met is False or run.sweeps >= _UNHEALTHY_SWEEPS:
         return None  # no sweeps can lift the first veto
-    if run.verdict.code == "too-noisy" and run.sweeps < _NOISY_SWEEPS:
-        return Extend(run, 4 * run.sweeps, "noise may hide a barrier")
     codes = [warning.code for warning in run.warnings if warning.code in _MENDED_BY_SWEEPS]
-    if codes and run.verdict.code in ("found", "vetoed", "none-seen"):
+    is_noisy = run.verdict.code == "too-noisy" or (run.verdict.code == "none-seen" and codes)
+    if is_noisy and run.sweeps < _NOISY_SWEEPS:
+        return Extend(run, 4 * run.sweeps, "noise may hide a barrier")
+    if codes and run.verdict.code in ("found", "vetoed"):
         return Extend(run, 4 * run.sweeps, f'its health check says "{codes[0]}"')
     is_brief = run.sweeps < _CROSSINGS * max(run.model.lattice.extents) ** 2
     if run.transition and is_brief and run.round_trips < _ROUND_TRIPS:

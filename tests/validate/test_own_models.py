@@ -120,7 +120,9 @@ def test_the_manuals_commands_find_the_transition_of_the_triangular_potts_model(
     ]:
         done = sqens(*shlex.split(line)[1:], cwd=tmp_path, timeout=900)
         assert done.returncode == 0, done.stderr
-    assert "def matches" in (tmp_path / "page.html").read_text()
+    page = (tmp_path / "page.html").read_text()
+    assert "triangular.py" in page
+    assert "def matches" not in page
     found = json.loads(sqens("analyze", "triangular.h5", "--json", cwd=tmp_path).stdout)
     exact, beta = math.log1p(np.roots([1, 3, 0, -10]).real.max()), found["transition"]["beta"]
     print(f"\nbeta = {beta:.4f} at L = 12, and {exact:.4f} on the infinite lattice")

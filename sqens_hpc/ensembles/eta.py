@@ -10,6 +10,10 @@ from sqens_hpc.arrays import Array
 from sqens_hpc.formulas.parser import parse
 from sqens_hpc.formulas.tree import Expression, differentiate, evaluate
 
+_REACH = 2.0 ** np.arange(-30, 31)  # the distances from u at which a root in kappa is bracketed
+_BISECTIONS = 64  # more than a double has bits
+_LARGEST_MISS = 1e-6  # of eta'(u) from beta, relative; it tells a root from a pole
+
 
 @dataclass(frozen=True)
 class Eta:
@@ -29,6 +33,27 @@ class Eta:
     def kappa_derivative(self, kappa: ArrayLike, u: ArrayLike, order: int = 0) -> Array:
         """The derivative with respect to kappa, once, and to u, `order` times."""
         return _values(self.expression("kappa", *["u"] * order), kappa, u)
+
+    def kappa_at(self, u: Array, beta: Array) -> Array:
+        """For each u and beta, the lowest kappa that solves eta'(kappa, u) = beta, or NaN.
+
+        If beta is the slope of the entropy at u, the ensemble with that kappa peaks at u.
+        """
+        trials = u[:, None] + np.concatenate([-_REACH[::-1], _REACH])
+        with np.errstate(all="ignore"):
+            signs = np.sign(self.derivative(trials, u[:, None]) - beta[:, None])
+            point, bracket = np.nonzero(signs[:, :-1] * signs[:, 1:] <= 0)
+            low, high = trials[point, bracket], trials[point, bracket + 1]
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                sign = np.sign(self.derivative(middle, u[point]) - beta[point])
+                is_below = (sign == signs[point, bracket]) & (sign != 0)
+                low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+            miss = np.abs(self.derivative(high, u[point]) - beta[point])
+            is_root = miss <= _LARGEST_MISS * (1 + np.abs(beta[point]))
+        kappa = np.full(len(u), np.nan)
+        np.fmin.at(kappa, point[is_root], high[is_root])
+        return kappa
 
     def expression(self, *variables: str) -> Expression:
         """The formula's tree, differentiated with respect to each variable in turn."""

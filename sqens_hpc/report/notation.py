@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 UNDEFINED = "-"
+MINUS = "\N{MINUS SIGN}"
 NO_ORDERED_START = (
     "annealing found no periodic ordered state, so the cold start is the lowest state that it met; "
     "an ordered phase may be missed, or may need another L"

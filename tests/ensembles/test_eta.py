@@ -83,3 +83,21 @@ def test_any_text_is_a_formula_or_is_refused(text):
         return
     with np.errstate(all="ignore"):
         assert eta.derivative(0.5, np.zeros(2), 2).shape == (2,)
+
+
+@pytest.mark.parametrize(
+    "formula", ["kappa*u", "5*(u - kappa)**2/2", "-2*kappa*log(5 - u)", "((u - kappa)/0.2)**40"]
+)
+def test_any_eta_can_be_aimed_at_an_energy(formula):
+    eta, u, beta = Eta("custom", formula), np.array([-1.0, 0.0, 0.5]), np.array([1.1, 0.3, -0.2])
+    assert eta.derivative(eta.kappa_at(u, beta), u) == pytest.approx(beta, rel=1e-12)
+
+
+def test_a_pole_in_kappa_is_no_root():
+    kappa = custom("u/kappa").kappa_at(np.array([-1.3]), np.array([0.25]))
+    assert kappa == pytest.approx([4.0])
+
+
+def test_a_beta_that_no_kappa_gives_has_nan():
+    kappa = custom("exp(kappa)*u").kappa_at(np.array([0.0, 0.0, np.nan]), np.array([-1.0, 2.0, 1]))
+    assert kappa == pytest.approx([np.nan, np.log(2), np.nan], nan_ok=True)

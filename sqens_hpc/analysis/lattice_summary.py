@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sqens_hpc.analysis.results import Finding, HeatPeak, Jumps, Transition
+from sqens_hpc.analysis.results import Checks, Finding, HeatPeak, Jumps, Transition
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.thermodynamics.phases import TwoPhases
 from sqens_hpc.spec.settings import Settings
@@ -19,6 +19,7 @@ class LatticeSummary:
     replicas: int
     round_trips: int
     verdict: Finding
+    checks: Checks
     warnings: tuple[Finding, ...]
     transition: Transition | None
     phases: TwoPhases | None
@@ -36,6 +37,7 @@ def summarise(analysis: LatticeAnalysis, name: str) -> LatticeSummary:
         replicas=analysis.ladder.replicas,
         round_trips=analysis.health.round_trips,
         verdict=analysis.verdict,
+        checks=analysis.checks,
         warnings=analysis.warnings,
         transition=analysis.transition,
         phases=analysis.two_phases,

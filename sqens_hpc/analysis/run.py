@@ -9,16 +9,19 @@ from numpy.typing import ArrayLike
 from sqens_hpc.analysis.diagnostics import chain_checks, ladder_checks, run_checks, withholding
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
 from sqens_hpc.analysis.diagnostics.health import histogram_tilts, run_health
-from sqens_hpc.analysis.diagnostics.verdict import judge, points_beyond
+from sqens_hpc.analysis.diagnostics.verdict import VETOES, judge, points_beyond
 from sqens_hpc.analysis.diagnostics.withholding import Record, withhold
 from sqens_hpc.analysis.results import (
     Caloric,
     Canonical,
     CanonicalOrder,
+    Check,
+    Checks,
     Converted,
     Curve,
     DensityOfStates,
     Finding,
+    Harm,
     Health,
     HeatPeak,
     Histogram,
@@ -30,13 +33,14 @@ from sqens_hpc.analysis.results import (
     Transition,
 )
 from sqens_hpc.analysis.statistics.autocorrelation import TimeSeries, choose_binning, time_series
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.statistics.histograms import EnergyBins, ladder_bins, replica_histogram
 from sqens_hpc.analysis.statistics.jackknife import Binning, jackknife
 from sqens_hpc.analysis.thermodynamics import smoothing
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
 from sqens_hpc.analysis.thermodynamics.averages import Averager
 from sqens_hpc.analysis.thermodynamics.caloric import caloric_table, full_table, resampled_moments
-from sqens_hpc.analysis.thermodynamics.conversion import CANONICAL, Converter, matching_kappas
+from sqens_hpc.analysis.thermodynamics.conversion import CANONICAL, Converter
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
 from sqens_hpc.analysis.thermodynamics.infinite import beta_infinite
 from sqens_hpc.analysis.thermodynamics.intruders import intruders
@@ -56,6 +60,7 @@ from sqens_hpc.analysis.thermodynamics.transition import locate
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
+from sqens_hpc.ensembles.matching import matching_kappa
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.errors import InputError
 from sqens_hpc.storage.records import BY_TIME_BIN, ModelFacts, Result, Streams
@@ -107,6 +112,41 @@ class LatticeAnalysis:
     @property
     def eta(self) -> Eta:
         return self.ladder.eta
+
+    @property
+    def ensembles(self) -> EnsembleList:
+        return EnsembleList.of(self.eta, self.ladder.kappa)
+
+    @property
+    def kappa(self) -> Array:
+        return self.ensembles.kappa
+
+    @property
+    def finished(self) -> bool:
+        return self.result.finished
+
+    @property
+    def has_nodes(self) -> bool:
+        """Whether the order parameters and the terms can be reweighted."""
+        return self.streams.has_nodes
+
+    @cached_property
+    def checks(self) -> Checks:
+        mended = {"short", "mixing", "unequilibrated", "copies", "weights"}
+        harms = dict.fromkeys(VETOES, Harm.VALUES) | {"short": Harm.ERRORS}
+        may_help = self.result.state.progress.starts_met is not False
+        each = (
+            Check(
+                name=warning.code,
+                statistic=1,
+                bound=0,
+                warning=warning,
+                harm=harms.get(warning.code, Harm.NOTHING_ELSE),
+                sweeps=4 * self.sweeps if may_help and warning.code in mended else 0,
+            )
+            for warning in self.warnings
+        )
+        return Checks(tuple(each))
 
     @property
     def sites(self) -> int:
@@ -273,7 +313,8 @@ class LatticeAnalysis:
         """What a run in another ensemble would give, by default at the energies of this one."""
         if kappas is None:
             u = self._caloric.u.value
-            kappas = matching_kappas(eta, u, self._ensemble.slope(u))
+            matching = matching_kappa(eta, u, self._ensemble.slope(u))
+            kappas = np.unique(matching[np.isfinite(matching)])
         found = self._converter.squeezed(eta, np.array(kappas, float).ravel())
         return withhold(found, *self._withheld(eta, found.kappa))
 

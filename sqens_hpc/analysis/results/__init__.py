@@ -1,5 +1,6 @@
 """What analysis finds: on one lattice, and from several sizes."""
 
+from sqens_hpc.analysis.results.check import Check, Checks, Harm
 from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding, stacked
 from sqens_hpc.analysis.results.lattice import (
     Caloric,
@@ -30,6 +31,8 @@ __all__ = [
     "Caloric",
     "Canonical",
     "CanonicalOrder",
+    "Check",
+    "Checks",
     "Coexistence",
     "Converted",
     "Curve",
@@ -37,6 +40,7 @@ __all__ = [
     "Estimate",
     "Finding",
     "Fit",
+    "Harm",
     "Health",
     "HeatPeak",
     "Histogram",

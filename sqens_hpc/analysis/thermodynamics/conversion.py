@@ -28,18 +28,7 @@ _STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of an
 _FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
 _ROUNDING = 1e-12  # relative, of sums over the energies
 _GRID = 161
-_NEWTON_STEPS = 300  # a steep shell needs many
 _HISTOGRAM_BINS = 256
-
-
-@allowing_nan
-def matching_kappas(eta: Eta, u: Array, beta: Array) -> Array:
-    """The kappas that solve eta'(u) = beta, in rising order. Points with no root are omitted."""
-    kappa = u - np.where(beta < 0, -1.0, 1.0)
-    for _ in range(_NEWTON_STEPS):
-        miss = eta.derivative(kappa, u) - beta
-        kappa = kappa - np.where(miss == 0, 0, miss / eta.kappa_derivative(kappa, u, 1))
-    return np.unique(kappa[np.abs(eta.derivative(kappa, u) - beta) <= 1e-6 * (1 + np.abs(beta))])
 
 
 @dataclass(frozen=True)

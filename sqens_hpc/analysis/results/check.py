@@ -1,0 +1,81 @@
+"""One test of a run. The health table, the warnings, the veto, the run and the scan all read it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal
+
+from sqens_hpc.analysis.results.estimate import Finding
+
+
+class Harm(Enum):
+    """What the failure of a check spoils."""
+
+    VALUES = auto()  # the curve may be wrong by more than any error bar shows, so this is a veto
+    ERRORS = auto()  # the error bars may be too small
+    NOTHING_ELSE = auto()  # than what its warning names
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """A statistic and its bound. A statistic of NaN could not be measured, and passes."""
+
+    name: str
+    meaning: str = ""
+    statistic: float
+    bound: float
+    should_be: Literal["at most", "at least"] = "at most"
+    unit: Literal["count", "share", "sigma"] = "count"
+    kappas: tuple[float, ...] = ()  # of the replicas that fail, or else of the one nearest to it
+    remark: str = ""  # where the statistic is worst, or what sets the bound
+    warning: Finding  # what to say if it fails
+    harm: Harm = Harm.NOTHING_ELSE
+    sweeps: int = 0  # measured sweeps in all that would mend a failure; 0 if none would
+
+    @property
+    def excess(self) -> float:
+        """How far the statistic lies on the wrong side of its bound."""
+        if self.should_be == "at least":
+            return self.bound - self.statistic
+        return self.statistic - self.bound
+
+    @property
+    def has_failed(self) -> bool:
+        return bool(self.excess > 0)
+
+
+@dataclass(frozen=True)
+class Checks:
+    """The checks of one lattice, and what follows from them."""
+
+    each: tuple[Check, ...] = ()
+
+    def __iter__(self) -> Iterator[Check]:
+        return iter(self.each)
+
+    @property
+    def failed(self) -> tuple[Check, ...]:
+        return tuple(check for check in self if check.has_failed)
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return tuple(check.warning for check in self.failed)
+
+    @property
+    def vetoes(self) -> tuple[Check, ...]:
+        return tuple(check for check in self.failed if check.harm is Harm.VALUES)
+
+    @property
+    def is_short(self) -> bool:
+        return any(check.harm is Harm.ERRORS for check in self.failed)
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether there is a veto that no number of sweeps can lift."""
+        return any(not check.sweeps for check in self.vetoes)
+
+    @property
+    def needing_sweeps(self) -> Check | None:
+        """The failed check that asks for the most sweeps. None if sweeps would not help."""
+        asking = [check for check in self.failed if check.sweeps and not self.is_hopeless]
+        return max(asking, key=lambda check: check.sweeps, default=None)

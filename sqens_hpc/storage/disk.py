@@ -1,4 +1,8 @@
-"""Replace a file so that a kill or a power cut at any moment leaves the old one or the new."""
+"""Replace a file so that a kill or a power cut at any moment leaves the old one or the new.
+
+`write_file` does that. A result's save takes the same steps one by one, since other ranks write
+between them.
+"""
 
 import errno
 import os
@@ -37,6 +41,17 @@ def remove(path: Path) -> None:
             shutil.rmtree(path)
         else:
             path.unlink()
+
+
+def write_file(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write a file whole, or raise an `OSError` and leave it as it was."""
+    target = real_path(path)
+    temporary = temporary_name(target.with_name("sqens"))  # short, whatever the target's name
+    try:
+        write_synced(temporary, data)
+        publish(temporary, target)
+    finally:
+        remove(temporary)
 
 
 def write_synced(path: Path, data: bytes | memoryview, size: int = 0) -> None:

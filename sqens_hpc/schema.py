@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Union, get_args, get_origin
 from pydantic import BaseModel, ConfigDict
 
 Place = tuple[str, ...]  # the keys that lead to a value
+TAGS = ("name", "kind")  # the keys that tell which of several classes a table has
 
 
 class RunTable(BaseModel):
@@ -50,3 +51,8 @@ def union_members(annotation: Any) -> list[Any]:
     if get_origin(annotation) in (Union, UnionType):
         return [option for member in get_args(annotation) for option in union_members(member)]
     return [annotation]
+
+
+def table_classes(annotation: Any) -> list[type[RunTable]]:
+    members = union_members(annotation)
+    return [one for one in members if isinstance(one, type) and issubclass(one, RunTable)]

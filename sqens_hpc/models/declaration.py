@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, model_serializer, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from sqens_hpc import limits
 from sqens_hpc.lattices.lattice import Group, Lattice, Point, hypercubic
@@ -99,9 +99,7 @@ class Declaration(RunTable):
         return keys
 
     @model_validator(mode="after")
-    def _is_sound(self, info: ValidationInfo) -> Self:
-        if info.context == "stored":  # a result opens even if this release would refuse its model
-            return self
+    def _is_sound(self) -> Self:
         lattice = self.geometry
         if "dim" in self.model_fields_set and self.dim != lattice.dim:
             raise Fault(f"is {self.dim}, but the lattice has {lattice.dim}; leave it out", "dim")

@@ -13,12 +13,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from sqens_hpc import limits
-from sqens_hpc.schema import Fault, Place, RunTable, inside, union_members
+from sqens_hpc.schema import TAGS, Fault, Place, RunTable, inside, table_classes, union_members
 from sqens_hpc.spec import values
 from sqens_hpc.spec.ranges import Range
 
 T = TypeVar("T", bound=RunTable)
-_TAGS = ("name", "kind")
 _BOUNDS = {"gt": "greater than", "ge": "at least", "lt": "less than", "le": "at most"}
 
 
@@ -27,16 +26,12 @@ def check(root: type[T], tables: object) -> T:
     return cast(T, _Checker(root).table([root], tables))
 
 
-def _tables(annotation: Any) -> list[type[RunTable]]:
-    return [o for o in union_members(annotation) if isinstance(o, type) and issubclass(o, RunTable)]
-
-
 @dataclass(frozen=True)
 class _Checker:
     root: type[RunTable]
 
     def value(self, annotation: Any, given: object) -> object:
-        classes = _tables(annotation)
+        classes = table_classes(annotation)
         options = [o for o in union_members(annotation) if o is not NoneType and o not in classes]
         if classes and (not options or isinstance(given, Mapping | RunTable)):
             return self.table(classes, given)
@@ -121,7 +116,7 @@ class _Checker:
         homes = {
             table: {known for option in options for known in option.field_names()}
             for table, field in self.root.model_fields.items()
-            if (options := _tables(field.annotation)) and cls not in options
+            if (options := table_classes(field.annotation)) and cls not in options
         }
         exact = [table for table, keys in homes.items() if key in keys]
         found = exact or [table for table, keys in homes.items() if values.match(key, keys)]
@@ -132,7 +127,7 @@ class _Checker:
 
 def _pick(classes: list[type[RunTable]], given: Mapping[Any, object]) -> type[RunTable]:
     """The class that the table's `name` or `kind` asks for, or the first that needs none."""
-    tag = next((tag for tag in _TAGS if all(tag in cls.model_fields for cls in classes)), None)
+    tag = next((tag for tag in TAGS if all(tag in cls.model_fields for cls in classes)), None)
     if tag is None:
         return classes[0]
     named = {name: cls for cls in classes for name in get_args(cls.model_fields[tag].annotation)}
@@ -156,7 +151,7 @@ def _pick(classes: list[type[RunTable]], given: Mapping[Any, object]) -> type[Ru
 
 
 def _missing(key: str, annotation: Any) -> Fault:
-    what = f"a [{key}] table" if _tables(annotation) else f"a line `{key} = ...`"
+    what = f"a [{key}] table" if table_classes(annotation) else f"a line `{key} = ...`"
     if get_origin(annotation) is dict:
         what = f"a table for each of the {key}"
     return Fault(f"missing; add {what} (`sqens init` writes an example)")

@@ -1,19 +1,20 @@
 """Records as a flat list of named entries, and back, led by the records' type hints.
 
-A new field needs no code here, and a new record only a line in `STORED_NAMES`. A field with a
-default may be absent from an older file.
+A new field needs no code here, and a new record only a line in `STORED_NAMES`.
 """
 
+import json
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, Field, fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from functools import cache
 from typing import Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
-from sqens_hpc.schema import union_members
+from sqens_hpc.schema import Fault, RunTable, union_members
+from sqens_hpc.spec.stored import restore
 from sqens_hpc.storage.names import STORED_NAMES
 
 Entry = NDArray[Any] | str | bool | int | float | None
@@ -25,7 +26,7 @@ _hints = cache(get_type_hints)
 
 
 class Unknown(Exception):
-    """The entries hold something that these records have no place for."""
+    """The entries hold something that these records have no place for, or lack a field."""
 
 
 def flatten(value: object, path: str = "") -> Entries:
@@ -92,23 +93,20 @@ def _build(hint: Any, path: str, left: Entries) -> object:
         entry = left.pop(path)
         for option in options:
             if isinstance(option, type) and issubclass(option, BaseModel) and entry is not None:
-                return _build_settings(option, path, cast(str, entry))
+                return _build_from_json(option, path, cast(str, entry))
         return entry
     raise Unknown(path)
 
 
 def _build_record(cls: Any, path: str, left: Entries) -> object:
-    values = {}
-    for field in fields(cls):
-        place = _place(path, field)
-        required = field.default is MISSING and field.default_factory is MISSING
-        if required or any(p in left for p in (place, _join(place, _CLASS), _join(place, _LENGTH))):
-            values[field.name] = _build(_hints(cls)[field.name], place, left)
-    return cls(**values)
+    hints = _hints(cls)
+    return cls(**{f.name: _build(hints[f.name], _place(path, f), left) for f in fields(cls)})
 
 
-def _build_settings(cls: type[BaseModel], path: str, text: str) -> BaseModel:
+def _build_from_json(cls: type[BaseModel], path: str, text: str) -> BaseModel:
+    if not issubclass(cls, RunTable):
+        return cls.model_validate_json(text)
     try:
-        return cls.model_validate_json(text, context="stored")
-    except ValidationError as error:
-        raise Unknown(".".join(map(str, (path, *error.errors()[0]["loc"])))) from None
+        return restore(cls, json.loads(text))
+    except Fault as fault:
+        raise Unknown(".".join((path, *fault.place))) from None

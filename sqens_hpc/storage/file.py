@@ -13,7 +13,6 @@ from sqens_hpc.storage import disk, layout, lock
 from sqens_hpc.storage.entries import Entries, Entry, Unknown, flatten, rebuild
 from sqens_hpc.storage.migrations import migrated
 from sqens_hpc.storage.quantum_records import AnyResult
-from sqens_hpc.storage.records import Result
 from sqens_hpc.storage.rows import (
     can_write_together,
     own_rows,
@@ -100,9 +99,8 @@ def _cannot_save(path: StrPath, error: OSError) -> SqensError:
 def load(path: StrPath) -> AnyResult:
     """The whole result, checked against its checksums. The file is only read."""
     try:
-        entries = _read(path)
-        result: AnyResult = rebuild(AnyResult, entries)
-        return migrated(result, entries) if isinstance(result, Result) else result
+        result: AnyResult = rebuild(AnyResult, migrated(*_read(path)))
+        return result
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path, or start the run") from None
     except OSError as error:
@@ -114,7 +112,7 @@ def load(path: StrPath) -> AnyResult:
         ) from None
 
 
-def _read(path: StrPath, retries: int = 3) -> Entries:
+def _read(path: StrPath, retries: int = 3) -> tuple[Entries, int]:
     if Path(path).exists() and not Path(path).is_file():
         what = "a folder" if Path(path).is_dir() else "not a regular file"
         raise InputError(f"{path}: this is {what}; name a result file")
@@ -129,7 +127,7 @@ def _read(path: StrPath, retries: int = 3) -> Entries:
     return _read(path, retries - 1)
 
 
-def _read_stream(path: StrPath, stream: BinaryIO, size: int) -> Entries:
+def _read_stream(path: StrPath, stream: BinaryIO, size: int) -> tuple[Entries, int]:
     foreign = "not a result of sqens-hpc; name the .h5 file of a run, or a new file for a new run"
     way_out = "Restore it from a copy, or move it away and run again"
     head = stream.read(layout.SUPERBLOCK_BYTES)

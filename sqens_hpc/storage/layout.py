@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from sqens_hpc.storage.entries import Entries, Entry
 
 FORMAT = "sqens-hpc"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBVER = ("v110", "v110")
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SUPERBLOCK_BYTES = 48
@@ -134,8 +134,11 @@ def promised_size(head: bytes) -> int:
     return int.from_bytes(head[28:36], "little")
 
 
-def read_entries(stream: BinaryIO) -> Entries:
-    """The entries that the checksums list. HDF5 takes no lock on a file that Python opened."""
+def read_entries(stream: BinaryIO) -> tuple[Entries, int]:
+    """The entries that the checksums list, and their format's version.
+
+    HDF5 takes no lock on a file that Python opened.
+    """
     with h5py.File(stream, "r") as file:
         if not _has_our_format(file):
             raise Foreign
@@ -144,7 +147,8 @@ def read_entries(stream: BinaryIO) -> Entries:
         checksums = file["checksums"][()]
         if zlib.crc32(checksums) != file.attrs["checksums_crc32"]:
             raise Damaged("checksums")
-        return {path: _read(file, path, sums) for path, sums in json.loads(checksums).items()}
+        listed = json.loads(checksums).items()
+        return {path: _read(file, path, sums) for path, sums in listed}, version
 
 
 def _has_our_format(file: h5py.File) -> bool:

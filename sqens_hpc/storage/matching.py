@@ -34,23 +34,17 @@ def matched(state: State, facts: ModelFacts) -> State:
     own, streams = state.model, state.streams
     is_shared = set(facts.order_names) <= set(own.order_names)
     orders = [own.order_names.index(name) if is_shared else 0 for name in facts.order_names]
-    terms = list(range(state.replicas.terms.shape[1]))
-    if own.term_names and facts.term_names:  # the oldest files have no names, and no nodes
-        terms = [own.term_names.index(name) for name in facts.term_names]
+    terms = [own.term_names.index(name) for name in facts.term_names]
+    observables = [_MOMENTS * k + moment for k in orders for moment in range(_MOMENTS)]
+    observables += [_MOMENTS * len(own.order_names) + k for k in terms]
+    columns = [*range(_LEADING), *(_LEADING + k for k in observables)]
     streams = replace(
         streams,
         order=streams.order[:, :, orders],
         structure=streams.structure[..., : len(facts.wavevectors)],
+        node_sums=streams.node_sums[..., observables],
+        bin_sums=streams.bin_sums[..., columns],
     )
-    if streams.has_nodes:
-        observables = [_MOMENTS * k + moment for k in orders for moment in range(_MOMENTS)]
-        observables += [_MOMENTS * len(own.order_names) + k for k in terms]
-        columns = [*range(_LEADING), *(_LEADING + k for k in observables)]
-        streams = replace(
-            streams,
-            node_sums=streams.node_sums[..., observables],
-            bin_sums=streams.bin_sums[..., columns],
-        )
     if not is_shared:
         streams.order[:] = streams.node_sums[..., : _MOMENTS * len(orders)] = np.nan
         streams.bin_sums[..., _LEADING : _LEADING + _MOMENTS * len(orders)] = np.nan

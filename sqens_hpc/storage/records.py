@@ -6,15 +6,15 @@ In the shapes, G is the number of rows and B the number of time bins that have b
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.arrays import VECTOR_COMPONENTS, Array, Counts, spin_dtype, spin_shape
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.ensembles.variable import ENERGY, Variable
-from sqens_hpc.lattices.lattice import Lattice, hypercubic
+from sqens_hpc.ensembles.variable import Variable
+from sqens_hpc.lattices.lattice import Lattice
 from sqens_hpc.models.fingerprint import Fingerprint
 from sqens_hpc.models.spins import UP_OR_DOWN, Discrete, SpinSpace, UnitVectors
 from sqens_hpc.spec.settings import Settings
@@ -48,33 +48,30 @@ class ModelFacts:
     spin_type: str  # "bit" for spins of -1 and +1 packed eight to a byte, or a NumPy type
     distances: Counts | Array  # (D,) where the spin correlation is measured
     wavevectors: Counts  # (Q, dim) turns across the box: a path through the Brillouin zone
-    corners: tuple[int, ...] = ()  # the rows at which that path turns. Older files lack them
-    axes_are_alike: bool = True  # so that S(k) is averaged over the cyclic turns of the axes
-    # The lattice of an older file is hypercubic, with equal sides.
-    vectors: Array | None = None  # (dim, dim)
-    basis: Array | None = None  # (sites in a cell, dim)
-    extents: Counts | None = None  # (dim,)
-    variable: Variable = ENERGY
-    term_names: tuple[str, ...] = ()  # none in older files
-    couplings: tuple[float, ...] = ()  # of the terms; 0 for one that is squeezed
-    highest_energy: float | None = None  # of a squeezed term; `energy_origin` is its lowest
-    spin_values: Array | None = None  # of each state, for discrete spins that are not a user's
-    spins_on_circle: bool = False  # the states are labels or angles, as with `q`
-    has_ordered_start: bool = True  # False if annealing found no periodic state for the cold start
-    bonded: Counts | None = None  # (directions, dim) translations, in cells, that bonds lead along
+    corners: tuple[int, ...]  # the rows at which that path turns
+    axes_are_alike: bool  # so that S(k) is averaged over the cyclic turns of the axes
+    vectors: Array  # (dim, dim)
+    basis: Array  # (sites in a cell, dim)
+    extents: Counts  # (dim,)
+    bonded: Counts  # (directions, dim) translations, in cells, that bonds lead along
+    variable: Variable
+    term_names: tuple[str, ...]
+    couplings: tuple[float, ...]  # of the terms; 0 for one that is squeezed
+    highest_energy: float | None  # of a squeezed term; `energy_origin` is its lowest
+    spin_values: Array | None  # of each state, for discrete spins that are not a user's
+    spins_on_circle: bool  # the states are labels or angles, as with `q`
+    has_ordered_start: bool  # False if annealing found no periodic state for the cold start
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
 
     @property
     def lattice(self) -> Lattice:
-        if self.vectors is None or self.basis is None or self.extents is None:
-            return hypercubic(self.dim, self.size)
-        vectors, basis = (tuple(map(tuple, rows.tolist())) for rows in (self.vectors, self.basis))
-        bonded = None if self.bonded is None else tuple(map(tuple, self.bonded.tolist()))
+        arrays = (self.vectors, self.basis, self.bonded)
+        vectors, basis, bonded = (tuple(map(tuple, rows.tolist())) for rows in arrays)
         return Lattice(vectors, basis, tuple(self.extents.tolist()), bonded)
 
     @property
     def spin_space(self) -> SpinSpace | None:
-        """None if only a user's code, or an older file's model, knows what a spin means."""
+        """None if the result does not say what a spin means, as for a model in Python."""
         if self.spin_values is not None:
             return Discrete(tuple(self.spin_values.tolist()), self.spins_on_circle)
         if self.spin_type in VECTOR_COMPONENTS:
@@ -113,10 +110,6 @@ class Progress:
     hysteresis: tuple[Hysteresis, ...] = ()  # until they do
 
 
-def _absent() -> NDArray[Any]:
-    return np.empty(0)
-
-
 @dataclass(frozen=True)
 class Streams:
     """Sums over time bins. All replicas share their edges; the last may be short.
@@ -129,7 +122,7 @@ class Streams:
     The Q observables are |m|, m^2 and m^4 of each order parameter, and then each term per site.
     They are summed in those bins, and by time bin at `NODES` nodes. Node j lies at the index
     `(first_node + j) * node_steps`, and its weight w(j) falls linearly from 1 there to 0 at the
-    nodes beside it. Older files have neither sum.
+    nodes beside it.
     """
 
     samples: Counts  # (G, B) sweeps in each time bin
@@ -147,26 +140,17 @@ class Streams:
     swaps: Counts  # (G, B, 2) tried and accepted, with the next kappa up
     round_trips: Counts  # (G,) bottom to top and back, counted at each copy's lowest kappa
     acceptance: Array  # (G, 2) of the kernel's blocks: the mean and the worst; NaN without blocks
-    first_node: Counts = field(default_factory=_absent)  # (G,)
-    node_steps: Counts = field(default_factory=_absent)  # (G,) a power of two
-    node_weights: Array = field(default_factory=_absent)  # (G, B, NODES, 2) w(j)^2, w(j) w(j + 1)
-    node_sums: Array = field(default_factory=_absent)  # (G, B, NODES, Q) w(j) times an observable
-    bin_sums: Array = field(default_factory=_absent)  # (G, BINS, 2 + Q) of 1, n and the observables
-
-    def __post_init__(self) -> None:
-        if self.bin_sums.ndim == 1:  # absent, but still to be cut into rows and time bins
-            rows, time_bins = self.samples.shape
-            vars(self).update(
-                first_node=np.zeros(rows, np.int64),
-                node_steps=np.ones(rows, np.int64),
-                node_weights=np.zeros((rows, time_bins, 0, 2)),
-                node_sums=np.zeros((rows, time_bins, 0, 0)),
-                bin_sums=np.zeros((rows, 0, 0)),
-            )
+    first_node: Counts  # (G,)
+    node_steps: Counts  # (G,) a power of two
+    node_weights: Array  # (G, B, NODES, 2) sums of w(j)^2 and w(j) w(j + 1)
+    node_sums: Array  # (G, B, NODES, Q) sums of w(j) times an observable
+    bin_sums: Array  # (G, BINS, 2 + Q) sums of 1, n and the observables
 
     @property
     def has_nodes(self) -> bool:
-        return bool(self.node_sums.shape[2])
+        """Whether the nodes hold every sample of `order`. A sample's weights add up to 1."""
+        squares, products = np.moveaxis(self.node_weights.sum(axis=2), -1, 0)
+        return bool(np.all(squares + 2 * products > self.order_samples - 0.5))
 
 
 # The fields of `Streams` that have an axis of time bins.
@@ -215,7 +199,7 @@ class State:
     streams: Streams
     replicas: Replicas
     survey: Array | None = None  # (points, 3) u, beta and its noise, if a survey chose the ladder
-    pilots: Pilots | None = None  # None if a survey saw the whole range, and in older files
+    pilots: Pilots | None = None  # None if a survey saw the whole range
 
 
 @dataclass(frozen=True)

@@ -121,7 +121,7 @@ def fold(spectrum, ladder, rows, blocks):
         basis=np.zeros((1, spectrum.dim)),
         extents=np.full(spectrum.dim, spectrum.L),
         dim=spectrum.dim,
-        bonded=None,
+        bonded=np.eye(spectrum.dim, dtype=np.int64),
         sites=spectrum.sites,
         log_states=logsumexp(spectrum.log_g) if spectrum.whole else None,
         ground_energy=spectrum.energies[0] if spectrum.whole else None,

@@ -6,6 +6,7 @@ from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 
+from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.parallel.world import share
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage import records
@@ -28,6 +29,7 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
     def sums(*shape):
         return rng.normal(size=(rows, *shape))
 
+    nodes = 0  # which keeps the file small enough to damage byte by byte
     histogram = np.zeros((rows, blocks, records.BINS), np.int64)
     peak = 400 * np.exp(-(np.linspace(-4, 4, 64) ** 2) / 2)
     histogram[..., 200:264] = rng.poisson(peak, (rows, blocks, 64))
@@ -52,6 +54,14 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
         basis=np.zeros((1, 2)),
         extents=np.array([size, size]),
         bonded=np.eye(2, dtype=np.int64),
+        corners=(),
+        axes_are_alike=True,
+        variable=ENERGY,
+        term_names=("bonds", "diagonals"),
+        couplings=(-1.0, 0.6),
+        highest_energy=None,
+        spins_on_circle=False,
+        has_ordered_start=True,
     )
     streams = records.Streams(
         samples=np.full((rows, blocks), 1000),
@@ -69,6 +79,11 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
         swaps=counts(blocks, 2),
         round_trips=counts(),
         acceptance=np.full((rows, 2), np.nan),
+        first_node=counts(),
+        node_steps=np.ones(rows, np.int64),
+        node_weights=sums(blocks, nodes, 2),
+        node_sums=sums(blocks, nodes, 8),
+        bin_sums=sums(nodes, 10),
     )
     replicas = records.Replicas(
         configurations=rng.integers(0, 256, (rows, size**2 // 8), np.uint8),

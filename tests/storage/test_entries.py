@@ -56,7 +56,8 @@ STATE = st.builds(Classical, ARRAY) | st.builds(Quantum, st.floats(), st.tuples(
 
 
 def through_a_file(record):
-    return rebuild(type(record), read_entries(BytesIO(build_image(flatten(record)).data)))
+    entries, _ = read_entries(BytesIO(build_image(flatten(record)).data))
+    return rebuild(type(record), entries)
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
@@ -72,12 +73,10 @@ def test_long_text_long_tuples_and_strided_arrays():
     assert same(through_a_file(record), record)
 
 
-def test_a_field_with_a_default_may_be_absent():
+def test_a_default_never_stands_in_for_an_entry():
     entries = flatten(Run("", (), True, 9, ()))
-    del entries["limit"], entries["notes/length"]
-    assert rebuild(Run, entries) == Run("", (), True)
-    del entries["done"]
-    with pytest.raises(Unknown, match="done"):
+    del entries["limit"]
+    with pytest.raises(Unknown, match="limit"):
         rebuild(Run, entries)
 
 

@@ -146,8 +146,8 @@ def test_paths_that_are_no_file(tmp_path):
 
 def test_a_newer_format(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    assert "format version 2, and this release reads up to 1" in refusal(path)
+        file.attrs["format_version"] = 3
+    assert "format version 3, and this release reads up to 2" in refusal(path)
 
 
 @pytest.mark.parametrize(

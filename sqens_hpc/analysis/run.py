@@ -60,7 +60,6 @@ from sqens_hpc.analysis.thermodynamics.transition import locate
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.ensembles.matching import matching_kappa
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.errors import InputError
 from sqens_hpc.storage.records import BY_TIME_BIN, ModelFacts, Result, Streams
@@ -313,7 +312,7 @@ class LatticeAnalysis:
         """What a run in another ensemble would give, by default at the energies of this one."""
         if kappas is None:
             u = self._caloric.u.value
-            matching = matching_kappa(eta, u, self._ensemble.slope(u))
+            matching = eta.kappa_at(u, self._ensemble.slope(u))
             kappas = np.unique(matching[np.isfinite(matching)])
         found = self._converter.squeezed(eta, np.array(kappas, float).ravel())
         return withhold(found, *self._withheld(eta, found.kappa))

@@ -5,23 +5,25 @@ from dataclasses import replace
 
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.declared import DeclaredModel, TermDensity
-from sqens_hpc.models.fingerprint import (
+from sqens_hpc.models.hand_written import HandWrittenModel
+from sqens_hpc.models.model import SpinModel
+from sqens_hpc.parallel.world import World, on_rank_zero
+from sqens_hpc.spec import values
+from sqens_hpc.spec.differences import first_edit
+from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
+from sqens_hpc.spec.quantum_tables import AnySettings
+from sqens_hpc.spec.resume import CHANGE_BACK, check_resumable
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage.fingerprint import (
     Fingerprint,
     Parts,
+    argument_texts,
     declared_fingerprint,
     first_difference,
     hand_written_parts,
     trial_changes,
 )
-from sqens_hpc.models.hand_written import HandWrittenModel
-from sqens_hpc.models.model import SpinModel
-from sqens_hpc.parallel.world import World, on_rank_zero
-from sqens_hpc.spec import values
-from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
-from sqens_hpc.spec.quantum_tables import AnySettings
-from sqens_hpc.spec.resume import check_resumable
-from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.identity import SUPERSEDED, built_difference, gives_stored_sums
+from sqens_hpc.storage.identity import built_difference, changed_key, gives_stored_sums
 from sqens_hpc.storage.quantum_records import AnyResult
 from sqens_hpc.storage.records import ModelFacts, Result, State
 
@@ -54,8 +56,9 @@ def fingerprint_of(settings: Settings, model: SpinModel) -> Fingerprint:
     """`model` was built from the settings."""
     table, squeezed = settings.model, values.match(settings.ensemble.variable, model.term_names)
     if isinstance(model, DeclaredModel):
-        return declared_fingerprint(model, squeezed)
+        return declared_fingerprint(model, squeezed).with_settings(settings)
     from sqens_hpc.user_models.blame import blaming
+    from sqens_hpc.user_models.loading import default_arguments
 
     assert isinstance(table, OwnModelSettings)
 
@@ -68,7 +71,8 @@ def fingerprint_of(settings: Settings, model: SpinModel) -> Fingerprint:
     if table.L != _COMMON_SIZE:
         with suppress(InputError):  # a model may refuse that size
             at_size[_COMMON_SIZE] = parts(build_model(table.model_copy(update={"L": _COMMON_SIZE})))
-    return Fingerprint(at_size=at_size)
+    defaults = argument_texts(default_arguments(table))
+    return Fingerprint(at_size=at_size, defaults=defaults).with_settings(settings)
 
 
 def request_difference(result: Result, settings: Settings, name: str) -> str | None:
@@ -79,26 +83,52 @@ def request_difference(result: Result, settings: Settings, name: str) -> str | N
 
 def check_continues(saved: AnyResult, settings: AnySettings, where: str) -> None:
     """Refuse settings that would not continue the chain in the result file `where`."""
-    table, defaults = settings.model, {}
-    if isinstance(table, OwnModelSettings) and table.path:
-        from sqens_hpc.user_models.loading import default_arguments
+    if isinstance(saved, Result) and isinstance(settings, Settings):
+        _check_same_model(saved, settings, where)
+    check_resumable(saved.settings, saved.state.seed, settings, where)
 
-        defaults = default_arguments(table)
-    check_resumable(saved.settings, saved.state.seed, settings, where, defaults)
-    if not (isinstance(saved, Result) and isinstance(settings, Settings)):
-        return
-    model = _in_stored_order(build_model(settings.model), saved.state.model)
-    _check_built_as_saved(settings, model, fingerprint_of(settings, model), saved.state, where)
+
+def _check_same_model(saved: Result, settings: Settings, where: str) -> None:
+    facts = saved.state.model
+    if facts.fingerprint.defect:
+        raise InputError(
+            f"{where}: the saved run {facts.fingerprint.defect}, so the run cannot go on; "
+            "give a new run another output with -o"
+        )
+    model = _in_stored_order(build_model(settings.model), facts)
+    if model.lattice.extents != facts.lattice.extents and model.lattice.dim == facts.dim:
+        sizes = f"is {model.lattice.size_text}, but {facts.lattice.size_text}"
+        raise InputError(f"{where}: model.L {sizes} in the saved run; {CHANGE_BACK}")
+    difference = built_difference(saved, settings, fingerprint_of(settings, model), "the saved run")
+    if cause := difference or _misfit(model, saved):
+        raise InputError(f"{where}: {cause}; {_way_out(saved.settings, settings)}")
+
+
+def _way_out(old: Settings, new: Settings) -> str:
+    if changed_key(old, new) or first_edit(old.model, new.model):
+        return CHANGE_BACK
+    mend = "go on with the release that began it"
+    if isinstance(new.model, OwnModelSettings):
+        mend = f"restore whatever the model imports or reads; {_BUILD_ALIKE}"
+    return f"{mend}. Or give a new run another output with -o"
+
+
+def _misfit(model: SpinModel, saved: Result) -> str | None:
+    """The same Hamiltonian must also give the stored sums, in their order."""
+    facts = saved.state.model
+    if (model.term_names, model.order_names) != (facts.term_names, facts.order_names):
+        return "the model differs from the saved run in the order of its terms or order parameters"
     if not gives_stored_sums(model, saved):
-        raise _built_otherwise(where, settings, "sums of its terms")
+        return "the model no longer gives the saved energies"
+    return None
 
 
 def agreed_model(
     settings: Settings, world: World, saved: State | None
 ) -> tuple[SpinModel, Fingerprint]:
-    """This rank's model, once it is known to be that of all ranks, and of the run that goes on.
+    """This rank's model, once it is known to be that of all ranks.
 
-    All ranks call this together. `saved` is needed on rank 0 only.
+    All ranks call this together. `saved` has passed `check_continues`, and only rank 0 needs it.
     """
     model = build_model(settings.model)
     if facts := world.broadcast(saved.model if saved else None):
@@ -114,8 +144,6 @@ def agreed_model(
                     f"{source}: ranks 0 and {rank} build this model differently, in the {part}; "
                     f"{_BUILD_ALIKE}"
                 )
-        if saved:
-            _check_built_as_saved(settings, model, fingerprint, saved, source)
 
     on_rank_zero(world, compare)
     return model, fingerprint
@@ -133,27 +161,6 @@ def _layout(model: SpinModel) -> Parts:
     return layout
 
 
-def _check_built_as_saved(
-    settings: Settings, model: SpinModel, fingerprint: Fingerprint, saved: State, where: str
-) -> None:
-    if SUPERSEDED in saved.model.fingerprint.parts:
-        raise InputError(
-            f"{where}: an earlier release built another Hamiltonian from this model, which has "
-            "since been corrected, so the run cannot go on; give a new run another output with -o"
-        )
-    if part := saved.model.fingerprint.difference(fingerprint) or _misplaced(model, saved):
-        raise _built_otherwise(where, settings, part)
-
-
-def _misplaced(model: SpinModel, saved: State) -> str | None:
-    """Stored sums must stand in the order that the kernel uses."""
-    if saved.model.term_names not in ((), model.term_names):  # the oldest files name no terms
-        return "order of its terms"
-    if saved.model.order_names != model.order_names and isinstance(model, HandWrittenModel):
-        return "order of its order parameters"
-    return None
-
-
 def _in_stored_order(model: SpinModel, facts: ModelFacts) -> SpinModel:
     """A declaration whose terms were moved about in the run file, as it was first built."""
     is_moved = facts.term_names != model.term_names
@@ -166,14 +173,4 @@ def _in_stored_order(model: SpinModel, facts: ModelFacts) -> SpinModel:
         model,
         hamiltonian=tuple(terms[name] for name in facts.term_names),
         order=tuple(order.get(name, TermDensity(name)) for name in facts.order_names),
-    )
-
-
-def _built_otherwise(where: str, settings: Settings, part: str) -> InputError:
-    way_out = "Go on with the release that began it"
-    if isinstance(settings.model, OwnModelSettings):
-        way_out = f"Restore whatever it imports or reads; {_BUILD_ALIKE}"
-    return InputError(
-        f"{where}: the model no longer gives the saved energies, as it now differs in the {part}. "
-        f"{way_out}. Or give a new run another output with -o"
     )

@@ -104,7 +104,7 @@ class Course:
     def finish(self, run: LatticeSummary) -> None:
         for other in self.finished.values():
             ours, theirs = other.model.fingerprint, run.model.fingerprint
-            if ours.is_comparable(theirs) and (part := ours.difference(theirs)):
+            if part := ours.difference(theirs):
                 cause = f"its Hamiltonian differs from that of {other.name} in the {part}"
                 self.fail(run.name, f"{run.name}: {cause}; build one model at every size")
                 return

@@ -2,9 +2,9 @@
 
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
-from pydantic import ConfigDict, Field, PrivateAttr, model_serializer
+from pydantic import ConfigDict, Field, PrivateAttr
 
 from sqens_hpc.models.catalogue import DECLARATIONS
 from sqens_hpc.models.declaration import Declaration, Size
@@ -42,11 +42,6 @@ class OwnModelSettings(RunTable):
         found = self.model_copy()
         found._path = path
         return found
-
-    @model_serializer(mode="wrap")
-    def _without_empty_siblings(self, dump: Any) -> Any:
-        keys = dump(self)
-        return {key: keys[key] for key in keys if key != "sibling_sources" or keys[key]}
 
 
 if TYPE_CHECKING:

@@ -4,13 +4,11 @@ The texts of the model and of its siblings are read here, once, so that all rank
 They are not run here.
 """
 
-import ast
 import importlib.util
 import os
 import re
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
-from itertools import zip_longest
 from numbers import Integral
 from pathlib import Path
 from typing import Any, get_args
@@ -143,35 +141,3 @@ def _scalar(value: object) -> bool | int | float | str:
         ):
             return value
     return values.count(value) if isinstance(value, Integral) else values.number(value)
-
-
-def first_edit(old: object, new: object) -> str | None:
-    """The first difference in the code of two `[model]` tables. Comments and layout make none.
-
-    A sibling that only one of them has kept is not compared: the other found it elsewhere.
-    """
-    if not (isinstance(old, OwnModelSettings) and isinstance(new, OwnModelSettings)):
-        return None
-    if edit := _first_difference(old.source, new.source):
-        return edit
-    siblings = dict(new.sibling_sources)
-    for file, text in old.sibling_sources:
-        if file in siblings and (edit := _first_difference(text, siblings[file])):
-            return f"in {values.shorten(file)}, {edit}"
-    return None
-
-
-def _first_difference(old: str, new: str) -> str | None:
-    for before, after in zip_longest(_statements(old), _statements(new), fillvalue=""):
-        if before != after:
-            shown = (f"`{values.shorten(x.strip())}`" if x else "the end" for x in (before, after))
-            return " is now ".join(shown)
-    return None
-
-
-def _statements(source: str) -> list[str]:
-    try:
-        source = ast.unparse(ast.parse(source))
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        return source.splitlines()
-    return [line for line in source.splitlines() if line]

@@ -1,19 +1,16 @@
-"""Is it the same model? Resumes, pools and extrapolations all ask here."""
+"""Is it the same model? Resumes, pools, scans and extrapolations all ask here.
 
-from collections.abc import Iterator, Mapping
+The fingerprints decide, and the settings only name the key that is likely to be the cause. The code
+of a model in Python is compared as well, as a text, since its digest would change with Python.
+"""
 
 import numpy as np
 
-from sqens_hpc.models.fingerprint import Fingerprint
-from sqens_hpc.models.from_terms import FromTerms
 from sqens_hpc.models.model import SpinModel
-from sqens_hpc.spec.model_tables import CODE_KEYS, OwnModelSettings
-from sqens_hpc.spec.own_model import first_edit
+from sqens_hpc.spec.differences import Change, changes, first_edit
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.spec.values import fold
+from sqens_hpc.storage.fingerprint import Fingerprint
 from sqens_hpc.storage.records import Result
-
-SUPERSEDED = "keys of [model]"  # the only part of a Hamiltonian that has since been corrected
 
 _CHECKED_ROWS = 8
 # How far a running sum may drift from one that is made afresh, as a share of it or of the sites.
@@ -28,44 +25,26 @@ def model_difference(ours: Result, theirs: Result, name: str) -> str | None:
 def built_difference(
     ours: Result, settings: Settings, fingerprint: Fingerprint, name: str
 ) -> str | None:
-    """The same for settings and what they built. A key is named where one is the cause."""
+    """The same for settings, and the fingerprint of what they built."""
     own = ours.state.model.fingerprint
-    mine, other = (dict(_keys(each)) for each in (ours.settings, settings))
-    part = own.difference(fingerprint)
-    for key in mine | other:
-        before, after = mine.get(key), other.get(key)
-        if before == after:
-            continue
-        # Other keys have several spellings, or a default, so the fingerprint judges them.
-        are_numbers = isinstance(before, int | float) and isinstance(after, int | float)
-        is_decisive = are_numbers or key.startswith("ensemble.")
-        if is_decisive or not own.is_comparable(fingerprint) or (part and key == "model.name"):
-            shown = ["left out" if value is None else value for value in (after, before)]
-            return f"{key} is {shown[0]}, but {shown[1]} in {name}"
     if edit := first_edit(ours.settings.model, settings.model):
         return f"the model's code is not that of {name} ({edit})"
-    if (SUPERSEDED in own.parts) != (SUPERSEDED in fingerprint.parts):
-        older = name if SUPERSEDED in own.parts else "it"
-        return f"{older} comes from an earlier release, whose Hamiltonian has since been corrected"
-    return part and f"its Hamiltonian differs from that of {name} in the {part}"
+    if (part := own.difference(fingerprint)) is None:
+        return None
+    if own.defect != fingerprint.defect:
+        return f"{name} {own.defect}" if own.defect else f"it {fingerprint.defect}"
+    if change := changed_key(ours.settings, settings):
+        return f"{change.describe(name)} (the models differ in the {part})"
+    return f"the Hamiltonian differs from that of {name} in the {part}"
 
 
-def _keys(settings: Settings) -> Iterator[tuple[str, object]]:
-    table, ensemble = settings.model, settings.ensemble
-    keys = table.model_dump(by_alias=True, exclude={"L", "file", "name", *CODE_KEYS})
-    if not isinstance(table, OwnModelSettings | FromTerms):  # their names are only titles
-        yield "model.name", table.name
-    yield "ensemble.variable", ensemble.variable and fold(ensemble.variable)
-    yield "ensemble.temperature", ensemble.temperature
-    yield from _flattened("model", keys)
-
-
-def _flattened(place: str, value: object) -> Iterator[tuple[str, object]]:
-    if isinstance(value, Mapping):
-        for key, inner in value.items():
-            yield from _flattened(f"{place}.{key}", inner)
-    else:
-        yield place, value
+def changed_key(old: Settings, new: Settings) -> Change | None:
+    found = (
+        *changes(old.ensemble.variable, new.ensemble.variable, "ensemble.variable"),
+        *changes(old.ensemble.temperature, new.ensemble.temperature, "ensemble.temperature"),
+        *changes(old.model, new.model, "model"),
+    )
+    return next((change for change in found if change.key != "model.L"), None)
 
 
 def gives_stored_sums(model: SpinModel, result: Result) -> bool:

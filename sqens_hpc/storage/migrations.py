@@ -15,16 +15,18 @@ import numpy as np
 from sqens_hpc.lattices.paths import separations
 from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.models.declared import DeclaredModel
-from sqens_hpc.models.fingerprint import Fingerprint, declared_fingerprint
 from sqens_hpc.models.spins import Discrete
 from sqens_hpc.models.terms import is_refined
 from sqens_hpc.schema import Fault
 from sqens_hpc.storage.entries import flatten, rebuild
-from sqens_hpc.storage.identity import SUPERSEDED, gives_stored_sums
+from sqens_hpc.storage.fingerprint import Fingerprint, declared_fingerprint
+from sqens_hpc.storage.identity import gives_stored_sums
 from sqens_hpc.storage.records import BINS, NODES, Result
 
 Entries = dict[str, Any]  # by path, each of the type that its format gave it
 Tables = dict[str, Any]  # the stored settings, as JSON holds them
+
+_CORRECTED = "comes from an earlier release, whose Hamiltonian has since been corrected"
 
 
 def migrated(stored: Entries, version: int) -> Entries:
@@ -33,7 +35,7 @@ def migrated(stored: Entries, version: int) -> Entries:
     for step in STEPS[version - 1 :]:
         step(entries, settings)
     entries["settings"] = json.dumps(settings)
-    if entries["class"] == "Result" and "state/model/fingerprint" not in stored:
+    if version == 1 and entries["class"] == "Result":
         _identify_model(entries, stored)  # it builds today's records, so it follows all the steps
     return entries
 
@@ -152,17 +154,26 @@ def _fill_nodes(entries: Entries) -> None:
 
 
 def _identify_model(entries: Entries, stored: Entries) -> None:
-    """A file without a fingerprint is of today's model, if that gives its stored sums."""
+    """A file without a fingerprint is of today's model, if that gives its stored sums.
+
+    A model in Python is never run, so its arguments and its code must identify it.
+    """
     result: Result = rebuild(Result, entries)
-    table, squeezed = result.settings.model, result.state.model.variable.term
-    if not isinstance(table, Declaration):  # a model in Python is never run
-        return
-    model = _same_model_today(table, result)
-    if model is None:
-        keys = table.model_dump_json(exclude={"L"})
-        _put(entries, "state/model/fingerprint", Fingerprint(parts={SUPERSEDED: keys}))
-        return
-    _put(entries, "state/model/fingerprint", declared_fingerprint(model, squeezed))
+    table, facts = result.settings.model, result.state.model
+    fingerprint = facts.fingerprint
+    if "state/model/fingerprint" not in stored and isinstance(table, Declaration):
+        if model := _same_model_today(table, result):
+            fingerprint = declared_fingerprint(model, facts.variable.term)
+            _fill_from_model(entries, stored, model, facts.variable.term)
+        else:
+            keys = table.model_dump_json(exclude={"L"})
+            fingerprint = Fingerprint(parts={"keys of [model]": keys}, defect=_CORRECTED)
+    _put(entries, "state/model/fingerprint", fingerprint.with_settings(result.settings))
+
+
+def _fill_from_model(
+    entries: Entries, stored: Entries, model: DeclaredModel, squeezed: str | None
+) -> None:
     _put(entries, "state/model/bonded", np.array(model.bonded_lattice(squeezed).steps, np.int64))
     if not stored.get("state/model/term_names/length"):
         _put(entries, "state/model/term_names", model.term_names)

@@ -15,9 +15,9 @@ from sqens_hpc.arrays import VECTOR_COMPONENTS, Array, Counts, spin_dtype, spin_
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.lattices.lattice import Lattice
-from sqens_hpc.models.fingerprint import Fingerprint
 from sqens_hpc.models.spins import UP_OR_DOWN, Discrete, SpinSpace, UnitVectors
 from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage.fingerprint import Fingerprint
 
 Stage = Literal["survey", "warmup", "measure"]
 

@@ -14,8 +14,8 @@ from sqens_hpc.kernels.annealing import anneal
 from sqens_hpc.kernels.compiling.user_code import bounds_checked
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.user_models import symmetry
-from sqens_hpc.user_models.adapter import PythonModel
 from sqens_hpc.user_models.blame import Flaw, blaming
+from sqens_hpc.user_models.contract import PythonModel
 from sqens_hpc.user_models.loading import resized
 
 _MOVES = 1000  # from each of two starts

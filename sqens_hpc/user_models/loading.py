@@ -15,10 +15,9 @@ from sqens_hpc.spec import values
 from sqens_hpc.spec.model_tables import OwnModelSettings, SiblingSources
 from sqens_hpc.spec.own_model import installed
 from sqens_hpc.spec.siblings import LIBRARIES, folder_of
-from sqens_hpc.user_models.adapter import PythonModel
 from sqens_hpc.user_models.attributes import settle_attributes
 from sqens_hpc.user_models.blame import Flaw, blaming, remember_texts
-from sqens_hpc.user_models.contract import Model
+from sqens_hpc.user_models.contract import Model, PythonModel
 from sqens_hpc.user_models.importing import run_model_file
 
 _COMPILED = {

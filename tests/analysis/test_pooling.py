@@ -16,6 +16,7 @@ from sqens_hpc.report.document import analysis_json
 from tests.analysis.synthetic import codes, double_well, draw, lattice, pulls
 from tests.exact import simulate
 from tests.physics import LIMIT
+from tests.storage.results import with_model_keys
 
 KAPPA = np.linspace(-1.2, -0.9, 16)
 NAMES = ["a.h5", "b.h5", "c.h5", "d.h5"]
@@ -77,12 +78,11 @@ def test_runs_that_disagree_are_named_and_give_no_transition():
 
 
 def test_a_copy_another_model_and_another_size_are_refused_by_name():
-    one, settings = wells(0), wells(1).result.settings
-    settings = settings.model_copy(update={"model": settings.model.model_copy(update={"J2": 0.7})})
+    one = wells(0)
     progress = replace(one.result.state.progress, stage="warmup")
     for other, message in [
         (wells(0, sweeps=5e4), "b.h5: this is the same run as a.h5"),
-        (analyze(replace(wells(1).result, settings=settings)), "b.h5: model.J2 is 0.7, but 0.6 in"),
+        (analyze(with_model_keys(wells(1).result, J2=0.7)), "b.h5: model.J2 is 0.7, but 0.6 in"),
         (wells(1, L=24), "b.h5: L is 24, but 32 in a.h5"),
         (
             analyze(replace(one.result, state=replace(one.result.state, progress=progress))),

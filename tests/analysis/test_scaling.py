@@ -17,6 +17,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures.diagram import draw_fits
 from sqens_hpc.report.scaling import FITTED, limits_of, scaling_json, scaling_text
 from tests.analysis.synthetic import draw, pulls, smooth
+from tests.storage.results import with_model_keys
 
 SIZES = np.array([16, 24, 32, 48, 64, 96])
 
@@ -128,9 +129,7 @@ def test_two_sizes_cannot_tell():
 
 def test_results_that_cannot_be_scaled_are_refused():
     one, other = run(24, 5.3), run(32, 6.9)
-    settings = other.result.settings
-    settings = settings.model_copy(update={"model": settings.model.model_copy(update={"J2": 0.7})})
-    unlike = analyze(replace(other.result, settings=settings))
+    unlike = analyze(with_model_keys(other.result, J2=0.7))
     flat = analyze(draw(smooth(16, lambda u: u, -2, 0), gaussian(5.0), [-1.2, -1.18], 1e4))
     for runs, message in [
         ([one], "two sizes or more"),

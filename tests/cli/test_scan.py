@@ -53,7 +53,7 @@ def test_a_scan_goes_on_past_a_failed_run_and_refuses_the_folder_of_another(run_
     (row,) = csv.DictReader((folder / "limits.csv").read_text().splitlines())
     assert (row["verdict"], float(row["beta"])) == ("undecided", point["beta"])
     assert "L18.h5" in (folder / "report.html").read_text()
-    with pytest.raises(sqens.InputError, match=r"L16\.h5: model\.q was 16 in the saved run"):
+    with pytest.raises(sqens.InputError, match=r"L16\.h5: model\.q is .*, but 16 in the saved run"):
         scan(run_file, "--set", "model.q=17")
 
 

@@ -12,13 +12,14 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.lattices.named import CELLS
 from sqens_hpc.models.declared import Amplitude, Majority, TermDensity
 from sqens_hpc.models.from_terms import FromTerms
+from sqens_hpc.sampling.building import check_continues
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.spec.checking import check
-from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.spec.runfile import build_settings, read_run_file
 from sqens_hpc.spec.settings import Settings
 from tests.built_in import model_of
+from tests.storage.results import result_of
 
 RUN_FILE = """
 [model]
@@ -261,16 +262,19 @@ def test_any_value_gives_a_model_or_one_message(key, value):
 @pytest.mark.parametrize(
     ("override", "message"),
     [
-        ("model.terms.bonds.coupling=-2", "model.terms.bonds.coupling was -1.0 in the saved run"),
-        ("model.terms.more.coupling=1", "model.terms were bonds, triangles, occupation in the"),
-        ("model.L=6", r"model.L was \[4, 6\] in the saved run, and is now 6"),
-        ("model.terms.triangles.sites=[[[0,0],[1,1]]]", r"now holds \[\[0, 0\], \[1, 1\]\]"),
+        (
+            "model.terms.bonds.coupling=-2",
+            "model.terms.bonds.coupling is -2.0, but -1.0 in the saved run",
+        ),
+        ("model.terms.more.coupling=1", "more, but bonds, triangles, occupation in the"),
+        ("model.L=6", r"model.L is 6, but 4 x 6 in the saved run"),
+        ("model.terms.triangles.sites=[[[0,0],[1,1]]]", r"holds \[\[0, 0\], \[1, 1\]\]"),
     ],
 )
 def test_a_changed_declaration_does_not_resume(read, override, message):
-    check_resumable(read(), 1, read(), "out.h5")
+    check_continues(result_of(read()), read(), "out.h5")
     with pytest.raises(InputError, match=message):
-        check_resumable(read(), 1, read("", "", override), "out.h5")
+        check_continues(result_of(read()), read("", "", override), "out.h5")
 
 
 def all_energies(model):

@@ -8,19 +8,14 @@ from sqens_hpc import runner
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import (
-    build_model,
     check_continues,
-    fingerprint_of,
     request_difference,
 )
-from sqens_hpc.sampling.facts import describe
-from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import load, save
-from sqens_hpc.storage.records import encode_spins
 from tests.commands import bits
 from tests.field_model import FIELD_MODEL
-from tests.storage.results import make_result
+from tests.storage.results import result_of
 
 
 @pytest.fixture
@@ -39,17 +34,7 @@ def saved(tmp_path):
     """A result of those settings, made without compiling the model."""
 
     def of(settings):
-        result, model = make_result(rows=1), build_model(settings.model)
-        facts = describe("field", of_energy(model))
-        facts = replace(facts, fingerprint=fingerprint_of(settings, model))
-        spins = model.cast(model.ordered())
-        replicas = replace(
-            result.state.replicas,
-            configurations=encode_spins(spins, "bit")[None],
-            terms=result.state.replicas.terms * 0 + model.terms(spins),
-        )
-        state = replace(result.state, model=facts, replicas=replicas)
-        save(tmp_path / "a.h5", replace(result, settings=settings, state=state), SingleRank())
+        save(tmp_path / "a.h5", result_of(settings), SingleRank())
         return load(tmp_path / "a.h5")
 
     return of
@@ -60,7 +45,7 @@ def test_terms_in_another_order_are_the_same_model_but_do_not_resume(tables, sav
     check_continues(result, tables(), "a.h5")
     monkeypatch.setenv("TERMS", "field bonds")
     assert request_difference(result, tables(), "a.h5") is None
-    with pytest.raises(InputError, match=r"a\.h5: .* differs in the order of its terms"):
+    with pytest.raises(InputError, match=r"a\.h5: .* in the order of its terms"):
         check_continues(result, tables(), "a.h5")
 
 
@@ -72,7 +57,7 @@ def test_the_same_text_may_build_another_model(variable, part, tables, saved, mo
     monkeypatch.setenv(variable, "3")
     for size in 4, 6:
         assert request_difference(result, tables(L=size), "a.h5").endswith(f"a.h5 in the {part}")
-    with pytest.raises(InputError, match=f"differs in the {part}"):
+    with pytest.raises(InputError, match=f"saved run in the {part}; restore whatever"):
         check_continues(result, tables(), "a.h5")
 
 
@@ -94,8 +79,15 @@ def test_a_default_may_be_spelled_out_but_not_changed(tables, saved):
     check_continues(saved(tables()), tables(j=1), "a.h5")
     check_continues(saved(tables(J=1)), tables(), "a.h5")
     assert request_difference(saved(tables()), tables(J=1), "a.h5") is None
-    with pytest.raises(InputError, match=r"model\.J was 1\.0 in the saved run, and is now 2"):
+    with pytest.raises(InputError, match=r"model\.J is 2, but left out in the saved run"):
         check_continues(saved(tables()), tables(J=2), "a.h5")
+
+
+def test_an_argument_counts_even_if_the_built_parts_do_not_show_it(tables, saved):
+    edit = ("J: float = 1.0", "J: float = 1.0, reach=1")
+    result = saved(tables(*edit))
+    assert request_difference(result, tables(*edit, Reach=1.0), "a.h5") is None
+    assert "in the argument reach" in request_difference(result, tables(*edit, reach=2), "a.h5")
 
 
 def test_a_declaration_goes_on_with_the_same_bits_when_its_terms_are_moved(tmp_path):

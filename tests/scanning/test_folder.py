@@ -75,8 +75,8 @@ def test_other_points_and_sizes_of_the_same_model_may_share_the_folder(folder):
     [
         (["J1=2"], {"J2": [0.6, 0.7], "L": [6, 8]}, r"another model \(model.J1 is 2.0, but 1.0 in"),
         (["J2=0.8"], {"L": [6, 8]}, r"another model \(model.J2 is 0.8, but 0.6 in"),
-        (['model={name="ising"}'], {"L": [6]}, r"another model \(model.name is ising"),
-        (["ensemble.lambda=6"], {"j2": [0.6], "L": [4]}, "L4.h5: ensemble.lambda was 5"),
+        (['model={name="ising"}'], {"L": [6]}, r'another model \(model.name is "ising"'),
+        (["ensemble.lambda=6"], {"j2": [0.6], "L": [4]}, "L4.h5: ensemble.lambda is 6"),
     ],
 )
 def test_another_scan_is_refused_and_changes_nothing(folder, overrides, vary, message):

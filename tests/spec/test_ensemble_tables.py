@@ -28,7 +28,7 @@ def test_beta_is_another_name_for_kappa():
 
 
 def test_a_changed_formula_does_not_resume():
-    with pytest.raises(InputError, match=r"ensemble\.eta was"):
+    with pytest.raises(InputError, match=r"ensemble\.eta is"):
         check_resumable(*(settings(**custom("u*kappa")), 1, settings(**custom("2*u*kappa"))), "a")
 
 

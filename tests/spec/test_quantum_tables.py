@@ -72,7 +72,7 @@ def test_only_the_samples_may_change_on_resuming():
     lattice = build_settings({"model": {"name": "ising", "L": 16}})
     check_resumable(example(), 1, example("run.samples=9000"), "out.h5")
     for key, changed in {"ensemble.l": example("ensemble.l=2"), "model.name": lattice}.items():
-        with pytest.raises(InputError, match=f"{key} was"):
+        with pytest.raises(InputError, match=f"{key} is"):
             check_resumable(example(), 1, changed, "out.h5")
 
 

@@ -3,8 +3,9 @@
 import pytest
 
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec.resume import check_resumable
+from sqens_hpc.sampling.building import check_continues
 from sqens_hpc.spec.runfile import build_settings
+from tests.storage.results import result_of
 
 
 def settings(table="run", **changes):
@@ -19,30 +20,30 @@ def settings(table="run", **changes):
 @pytest.mark.parametrize(
     ("table", "key", "value", "change"),
     [
-        ("model", "L", 18, "was 16 in the saved run, and is now 18"),
-        ("model", "J1", -1, "was 1.0"),
-        ("model", "J2", 0.6000000000000001, "is now 0.6000000000000001"),
-        ("ensemble", "lambda", 6, "was 5.0"),
-        ("ensemble", "kappa", [-1.3, -1.1], "held -1.2 in the saved run, where it now holds -1.1"),
-        ("ensemble", "kappa", [-1.3], "had 2 values in the saved run, and now has 1"),
-        ("run", "seed", 8, "was 7"),
-        ("run", "copies", 2, "was 1"),
-        ("run", "start", "random", 'was left out in the saved run, and is now "random"'),
-        ("run", "kernel", "reference", 'was "auto"'),
-        ("run", "warmup", 0, "is now 0"),
-        ("run", "swap_every", 5, "is now 5"),
+        ("model", "L", 18, "is 18, but 16 in the saved run"),
+        ("model", "J1", -1, "but 1.0"),
+        ("model", "J2", 0.6000000000000001, "is 0.6000000000000001"),
+        ("ensemble", "lambda", 6, "but 5.0"),
+        ("ensemble", "kappa", [-1.3, -1.1], "holds -1.1, but -1.2 in the saved run"),
+        ("ensemble", "kappa", [-1.3], "has a length of 1, but 2 in the saved run"),
+        ("run", "seed", 8, "but 7"),
+        ("run", "copies", 2, "but 1"),
+        ("run", "start", "random", 'is "random", but left out in the saved run'),
+        ("run", "kernel", "reference", 'but "auto"'),
+        ("run", "warmup", 0, "is 0"),
+        ("run", "swap_every", 5, "is 5"),
     ],
 )
 def test_a_key_that_steers_the_chain_is_refused_by_name(table, key, value, change):
     with pytest.raises(InputError, match=rf"^out\.h5: {table}\.{key} ") as caught:
-        check_resumable(settings(), 7, settings(table, **{key: value}), "out.h5")
+        check_continues(result_of(settings()), settings(table, **{key: value}), "out.h5")
     assert change in str(caught.value)
 
 
 @pytest.mark.parametrize("saved", [{}, {"seed": 7}])
 @pytest.mark.parametrize("new", [{}, {"seed": 7}, {"sweeps": 10**6}, {"sweeps": 10, "copies": 1}])
 def test_the_stopping_point_may_change_and_the_seed_may_be_left_out(saved, new):
-    assert check_resumable(settings(**saved), 7, settings(**new), "out.h5") is None
+    assert check_continues(result_of(settings(**saved)), settings(**new), "out.h5") is None
 
 
 BONDS = {"coupling": -1, "neighbours": 1}
@@ -69,8 +70,8 @@ def declared(model=None, **tables):
     ids=str,
 )
 def test_another_spelling_of_the_model_goes_on(model):
-    assert check_resumable(declared(), 7, declared(model), "out.h5") is None
-    assert check_resumable(declared(model), 7, declared(), "out.h5") is None
+    assert check_continues(result_of(declared()), declared(model), "out.h5") is None
+    assert check_continues(result_of(declared(model)), declared(), "out.h5") is None
 
 
 @pytest.mark.parametrize(
@@ -86,7 +87,7 @@ def test_another_spelling_of_the_model_goes_on(model):
 )
 def test_another_model_is_refused_by_the_key_that_matters(model, key):
     with pytest.raises(InputError, match=f"out.h5: model.{key}"):
-        check_resumable(declared(), 7, declared(model), "out.h5")
+        check_continues(result_of(declared()), declared(model), "out.h5")
 
 
 @pytest.mark.parametrize(
@@ -101,4 +102,4 @@ def test_another_model_is_refused_by_the_key_that_matters(model, key):
 )
 def test_another_spelling_of_any_other_key_goes_on(table, before, after):
     saved, new = (declared(**{table: keys}) for keys in (before, after))
-    assert check_resumable(saved, 7, new, "out.h5") is None
+    assert check_continues(result_of(saved), new, "out.h5") is None

@@ -38,7 +38,7 @@ def test_names_are_forgiven_and_the_energy_is_the_default():
 
 
 def test_another_temperature_is_another_run():
-    with pytest.raises(InputError, match=r"ensemble\.temperature held 0\.5"):
+    with pytest.raises(InputError, match=r"ensemble\.temperature holds 0\.4, but 0\.5"):
         check_resumable(read(OCCUPATION), 1, read(OCCUPATION | {"temperature": 0.4}), "out.h5")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.parallel.world import share
+from sqens_hpc.sampling.building import build_model, fingerprint_of
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage import records
 
@@ -138,3 +139,36 @@ def file_size_limit(size):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def result_of(settings):
+    """A result that holds the settings' model in its ordered state. Nothing is compiled for it."""
+    result, model = make_result(rows=1), build_model(settings.model)
+    spins = model.cast(model.ordered())
+    facts = replace(
+        result.state.model,
+        dim=model.lattice.dim,
+        vectors=np.array(model.lattice.vectors),
+        basis=np.array(model.lattice.basis),
+        extents=np.array(model.lattice.extents),
+        spin_type=model.spin_type,
+        term_names=model.term_names,
+        order_names=model.order_names,
+        fingerprint=fingerprint_of(settings, model),
+    )
+    replicas = replace(
+        result.state.replicas,
+        configurations=records.encode_spins(spins, model.spin_type)[None],
+        terms=np.array([model.terms(spins)], float),
+    )
+    state = replace(result.state, seed=settings.run.seed or 7, model=facts, replicas=replicas)
+    return replace(result, settings=settings, state=state)
+
+
+def with_model_keys(result, **keys):
+    """The same samples, as if they came from a model with other keys."""
+    settings = result.settings
+    settings = settings.model_copy(update={"model": settings.model.model_copy(update=keys)})
+    fingerprint = fingerprint_of(settings, build_model(settings.model))
+    state = replace(result.state, model=replace(result.state.model, fingerprint=fingerprint))
+    return replace(result, settings=settings, state=state)

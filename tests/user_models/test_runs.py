@@ -14,9 +14,8 @@ from sqens_hpc.analysis import analyze
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.lattice import LatticePresentation
-from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.building import build_model, check_continues
 from sqens_hpc.sampling.simulation import Simulation
-from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import load
 from tests.any_ensemble import KINDS, pulls_on_levels
@@ -25,6 +24,7 @@ from tests.exact import finish
 from tests.manual import blocks
 from tests.own_models import read, write_model
 from tests.physics import LIMIT
+from tests.storage.results import result_of
 
 XY = {"file": str(ROOT / "examples" / "xy.py"), "L": 2, "p": 2}
 FROM_A_SIBLING = ("import numpy as np\n", "import numpy as np\nfrom beside import zero\n")
@@ -92,17 +92,17 @@ def test_the_ordered_state_ends_the_spectrum_of_a_model_that_names_no_ground_sta
 
 def test_an_edit_or_a_new_value_does_not_resume(tmp_path):
     run_file = write_model(tmp_path)
-    saved = read(run_file)
-    with pytest.raises(InputError, match=r"model\.q was 10 in the saved run, and is now 9"):
-        check_resumable(saved, 1, read(run_file, "model.q=9"), "a.h5")
+    saved = result_of(read(run_file))
+    with pytest.raises(InputError, match=r"model\.q is 9, but 10 in the saved run"):
+        check_continues(saved, read(run_file, "model.q=9"), "a.h5")
     remarked = b"# A remark\n" + (tmp_path / "triangular.py").read_bytes()
     (tmp_path / "other.py").write_bytes(remarked.replace(b"\n", b"\r\n"))
-    check_resumable(saved, 1, read(run_file, "model.file=other.py", "model.q=10.0"), "a.h5")
+    check_continues(saved, read(run_file, "model.file=other.py", "model.q=10.0"), "a.h5")
     edited = read(write_model(tmp_path, ("count = 0", "count = 1")))
     with pytest.raises(
-        InputError, match=r"triangular\.py was edited.* `count = 0` is now `count = 1`"
+        InputError, match=r"code is not that of the saved run \(`count = 0` is now `count = 1`"
     ):
-        check_resumable(saved, 1, edited, "a.h5")
+        check_continues(saved, edited, "a.h5")
 
 
 def test_a_flaw_is_told_once_and_not_once_a_rank(tmp_path):

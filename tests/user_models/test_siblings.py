@@ -13,13 +13,13 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.report.page import render_page
-from sqens_hpc.sampling.building import as_loaded, build_model
-from sqens_hpc.spec.resume import check_resumable
+from sqens_hpc.sampling.building import as_loaded, build_model, check_continues
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.user_models.checker import check_model
 from tests.commands import sqens
 from tests.own_models import SOURCE, read, write_model
-from tests.report.results import coexisting, sampled
+from tests.report.results import coexisting
+from tests.storage.results import result_of
 
 MATCHES = SOURCE[SOURCE.index("def matches") : SOURCE.index("class Triangular")]
 
@@ -135,26 +135,20 @@ def test_an_error_in_a_sibling_names_its_file_and_line(tmp_path, text, message):
 
 
 def test_an_edited_sibling_does_not_resume(tmp_path):
-    def stored(settings):
-        save(tmp_path / "a.h5", replace(sampled(), settings=settings), SingleRank())
-        return load(tmp_path / "a.h5").settings
-
     def settings(folder, text):
         return read(write(tmp_path / folder, "from counting import matches", counting=text))
 
-    saved = stored(settings("a", MATCHES))
-    check_resumable(saved, 1, settings("moved", f"# A remark\n{MATCHES}"), "a.h5")
+    save(tmp_path / "a.h5", result_of(settings("a", MATCHES)), SingleRank())
+    saved = load(tmp_path / "a.h5")
+    check_continues(saved, settings("moved", f"# A remark\n{MATCHES}"), "a.h5")
     edited = settings("a", MATCHES.replace("count = 0", "count = 1"))
-    with pytest.raises(
-        InputError, match=r"edited.* in counting\.py, `count = 0` is now `count = 1`"
-    ):
-        check_resumable(saved, 1, edited, "a.h5")
+    with pytest.raises(InputError, match=r"in counting\.py, `count = 0` is now `count = 1`"):
+        check_continues(saved, edited, "a.h5")
 
-    # A result that kept no siblings is judged by its energies alone.
-    without = saved.model.model_copy(update={"sibling_sources": ()})
-    older = stored(saved.model_copy(update={"model": without}))
-    assert "sibling_sources" not in older.model_dump_json()
-    check_resumable(older, 1, edited, "a.h5")
+    # A sibling that the result did not keep is judged by what it builds.
+    without = saved.settings.model.model_copy(update={"sibling_sources": ()})
+    saved = replace(saved, settings=saved.settings.model_copy(update={"model": without}))
+    check_continues(saved, edited, "a.h5")
 
 
 def test_only_the_siblings_that_were_loaded_are_kept(tmp_path):

@@ -147,7 +147,7 @@ def test_a_change_in_what_a_model_imports_takes_effect_and_does_not_resume(tmp_p
 
     assert run(1, "one.h5").returncode == 0
     refused = run(2, "one.h5", "--set", "run.sweeps=900")
-    assert (refused.returncode, "no longer gives the saved energies" in refused.stderr) == (2, True)
+    assert (refused.returncode, "restore whatever the model imports" in refused.stderr) == (2, True)
     assert run(2, "two.h5", "--set", "run.sweeps=250").returncode == 0
     assert run(2, "two.h5", "-n", 2).returncode == run(2, "whole.h5").returncode == 0
     assert bits(tmp_path / "two.h5") == bits(tmp_path / "whole.h5")

@@ -1,7 +1,7 @@
-"""What tells one Hamiltonian from another, as it was built and whatever the order of its terms."""
+"""What tells one Hamiltonian from another, as it was built, whatever its L and its terms' order."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,9 @@ from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.models.spins import Discrete
 from sqens_hpc.models.terms import Term, table_of
+from sqens_hpc.spec.model_tables import OwnModelSettings
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.spec.values import fold, match
 
 Parts = dict[str, str | tuple[float, ...]]  # a text that must match, or sums that must be close
 
@@ -30,16 +33,47 @@ class Fingerprint(BaseModel):
 
     parts: Parts = {}
     at_size: dict[int, Parts] = {}
-
-    def is_comparable(self, other: Self) -> bool:
-        """False for two models in Python that were never built at the same size."""
-        return bool(self.parts or other.parts or self.at_size.keys() & other.at_size.keys())
+    arguments: dict[str, str] = {}  # of a model in Python, as its run file gives them
+    defaults: dict[str, str] = {}  # and as its code does
+    defect: str = ""  # why no model that is built today can match, for a message
 
     def difference(self, other: Self) -> str | None:
         """The name of the first part that differs."""
         pairs = [(self.parts, other.parts)]
         pairs += [(self.at_size[L], other.at_size[L]) for L in self.at_size if L in other.at_size]
+        defaults = self.defaults | other.defaults
+        names = list(defaults | self.arguments)
+        pairs.append((self._all_arguments(defaults, names), other._all_arguments(defaults, names)))
         return next(filter(None, (first_difference(*pair) for pair in pairs)), None)
+
+    def _all_arguments(self, defaults: dict[str, str], names: list[str]) -> Parts:
+        given = {match(key, names) or key: value for key, value in self.arguments.items()}
+        return {f"argument {name}": value for name, value in (defaults | given).items()}
+
+    def with_settings(self, settings: Settings) -> Self:
+        """With what the built model does not show: what is squeezed, and its own arguments."""
+        table, ensemble = settings.model, settings.ensemble
+        squeezed = {
+            "squeezed variable": fold(ensemble.variable or "energy"),
+            "temperature": repr(ensemble.temperature),
+        }
+        arguments = argument_texts(table.parameters) if isinstance(table, OwnModelSettings) else {}
+        return self.model_copy(update={"parts": squeezed | self.parts, "arguments": arguments})
+
+
+def argument_texts(arguments: Mapping[str, object]) -> dict[str, str]:
+    """One text for each value, so that 2 is 2.0. What no run file could give is only named."""
+
+    def text(value: object) -> str:
+        if isinstance(value, tuple | list):
+            return f"[{', '.join(map(text, value))}]"
+        if isinstance(value, float) and not value.is_integer():
+            return repr(float(value))
+        if isinstance(value, int | float):
+            return str(int(value))
+        return repr(value) if isinstance(value, str) else type(value).__name__
+
+    return {name: text(value) for name, value in arguments.items()}
 
 
 def first_difference(ours: Parts, theirs: Parts) -> str | None:

@@ -60,7 +60,7 @@ def analyze(
     from sqens_hpc.methods import present, present_pooled
     from sqens_hpc.report import document, text
     from sqens_hpc.report.ladder import ladder_table
-    from sqens_hpc.report.tables.selection import select_betas, select_ensemble
+    from sqens_hpc.report.selection import select_betas, select_ensemble
     from sqens_hpc.storage.file import load
 
     betas, kappas = flags.read_betas(beta, temperature), flags.read_numbers("--kappa", kappa)

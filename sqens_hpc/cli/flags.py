@@ -44,21 +44,20 @@ def read_betas(betas: Sequence[str] | None, temperatures: Sequence[str] | None) 
 def betas_for(
     shown: Sequence[Presentation[Any]], betas: list[float], couplings: Sequence[str] | None
 ) -> list[float]:
-    """Where to reweight: a squeezed term takes --coupling, and the energy a temperature."""
-    terms = [one for one in shown if one.squeezed != "energy"]
-    if betas and terms:
-        raise InputError(
-            f"{terms[0].name} squeezes the {terms[0].squeezed} at one temperature, so it takes no "
-            "--beta or --temperature; reweight it in that term's coupling, with --coupling"
-        )
+    """Where to reweight: an isotherm takes --coupling, and any other run a temperature."""
+    for one in shown:
+        is_isotherm = one.variable.temperature is not None
+        squeezes = f"{one.name} squeezes the {one.variable.noun}"
+        if betas and is_isotherm:
+            raise InputError(
+                f"{squeezes} at one temperature, so it takes no --beta or --temperature; "
+                "reweight it in that term's coupling, with --coupling"
+            )
+        if couplings and not is_isotherm:
+            raise InputError(f"{squeezes}, so it takes no --coupling; give --beta or --temperature")
     if not couplings:
         return betas
-    if others := [one for one in shown if one.squeezed == "energy"]:
-        raise InputError(
-            f"{others[0].name} squeezes the energy, so it takes no --coupling; "
-            "give --beta or --temperature"
-        )
-    variable, *rest = (one.lattice("takes no --coupling").variable for one in terms)
+    variable, *rest = (one.variable for one in shown)
     if any(other != variable for other in rest):
         raise InputError("--coupling needs results with one variable and one temperature")
     found = []

@@ -87,7 +87,7 @@ def plot(
     shown = present_by_lattice(shown) if pool else shown
     options = replace(options, betas=tuple(flags.betas_for(shown, list(options.betas), coupling)))
     by_default = "canonical-histogram" if options.betas else "overview"
-    wanted = shown[0].figures.known_names(figure or [by_default])
+    wanted = figures.catalogue_of(shown[0]).known_names(figure or [by_default])
     if output is None:
         output = beside(results, [name for name in wanted if name != "overview"], ".png")
         check_ours(output, FIGURE_MARK, "move it away, or name the output with -o")

@@ -23,9 +23,9 @@ def declaration_lines(
 ) -> Iterator[tuple[str, str]]:
     """Each line's label and its text. The term `squeezed` has no coupling of its own."""
     lattice = model.lattice
-    name = (
-        "hypercubic" if table.lattice is None else table.lattice if table.is_regular else "custom"
-    )
+    name = "hypercubic"
+    if table.lattice is not None:
+        name = str(table.lattice) if table.is_regular else "custom"
     cells = f"{size_text(lattice.extents)} cells of {counted(len(lattice.basis), 'site')}"
     yield "lattice", f"{name}, {cells}"
     terms = table.terms.values() if isinstance(table, FromTerms) else ()
@@ -33,8 +33,8 @@ def declaration_lines(
     for rank in ranks:
         shell = lattice.shells(rank)[-1]
         neighbours = _at_each_site(lattice, shell.pairs, "neighbour")
-        doubt = f"; ambiguous, as {shell.doubt[1]:.6g} may belong to it" if shell.doubt else ""
-        yield f"shell {rank}", f"{neighbours} at distance {plain(shell.distance, 4)}{doubt}"
+        remark = f"; ambiguous, as {shell.doubt[1]:.6g} may belong to it" if shell.doubt else ""
+        yield f"shell {rank}", f"{neighbours} at distance {plain(shell.distance, 4)}{remark}"
     yield "spins", _spins(model.spins)
     for term in model.hamiltonian:
         coupling = "(squeezed)" if term.name == squeezed else plain(term.coupling)
@@ -42,7 +42,7 @@ def declaration_lines(
         yield "term", f"{term.name}: {coupling} x {formula}; {_groups(term, lattice)}"
     yield "order", ", ".join(model.order_names)
     for term in model.hamiltonian:
-        yield from (("warning", f"{term.name}: {text}") for text in _doubts(term, model))
+        yield from (("warning", f"{term.name}: {text}") for text in _likely_mistakes(term, model))
 
 
 def _at_each_site(lattice: Lattice, groups: Iterable[Group], noun: str) -> str:
@@ -77,13 +77,13 @@ def _groups(term: Term, lattice: Lattice) -> str:
     if term.size == 1:
         return f"on {counted(count, 'site')}"
     noun = "pair" if term.size == 2 else "group"
-    sizes = f" of {term.size} sites" * (term.size > 2)
+    sizes = f" of {term.size} sites" if term.size > 2 else ""
     return (
         f"{counted(count, noun)}{sizes}; a site is in {_at_each_site(lattice, term.groups, noun)}"
     )
 
 
-def _doubts(term: Term, model: DeclaredModel) -> Iterator[str]:
+def _likely_mistakes(term: Term, model: DeclaredModel) -> Iterator[str]:
     """What is allowed, but seldom meant."""
     spins, dim = model.spins, model.lattice.dim
     if not isinstance(spins, UnitVectors) and spins.on_circle and term.formula is None:

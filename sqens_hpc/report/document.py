@@ -1,14 +1,12 @@
 """Strict JSON. Nothing in it depends on the clock, a path or the number of ranks."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from sqens_hpc.report.presentation import Presentation
-from sqens_hpc.report.tables.selection import Selection
-
-_encode = json.JSONEncoder(allow_nan=False).encode
+from sqens_hpc.report.selection import Selection
 
 
 def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> str:
@@ -20,11 +18,11 @@ def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> 
     return dump(
         {
             "sites": analysis.sites,
-            "sweeps": shown.measured,
-            "finished": result.finished,
+            shown.unit: shown.measured,
+            "finished": shown.finished,
             "seed": result.state.seed,
             "settings": result.settings.model_dump(mode="json", by_alias=True),
-            "eta": analysis.eta.formula,
+            "eta": shown.eta.formula,
             "warnings": [asdict(warning) for warning in warnings],
             "notes": {table: found for table, found in notes.items() if found},
             **shown.json_keys(),
@@ -34,18 +32,4 @@ def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> 
 
 
 def dump(document: Mapping[str, object]) -> str:
-    return "".join(_pieces(document, "")) + "\n"
-
-
-def _pieces(value: object, indent: str) -> Iterator[str]:
-    """One key or one row of a table on each line, which suits `head`, `grep` and `diff`."""
-    inner = indent + "  "
-    if isinstance(value, Mapping) and value:
-        for index, (key, item) in enumerate(value.items()):
-            yield f"{',' if index else '{'}\n{inner}{_encode(key)}: "
-            yield from _pieces(item, inner)
-        yield f"\n{indent}}}"
-    elif isinstance(value, list) and value and isinstance(value[0], Mapping):
-        yield f"[\n{inner}" + f",\n{inner}".join(map(_encode, value)) + f"\n{indent}]"
-    else:
-        yield _encode(value)
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"

@@ -16,7 +16,7 @@ def ensemble_keys(settings: Settings, ladder: Ladder) -> dict[str, object]:
         exclude_none=True,
     )
     if settings.ensemble.eta is None:
-        keys["lambda"] = float(ladder.eta.derivative(0.0, 0.0, 2))
+        keys["lambda"] = ladder.eta.lambda_
     return keys
 
 

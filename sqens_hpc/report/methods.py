@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from sqens_hpc.analysis import LatticeAnalysis
 from sqens_hpc.report.notation import counted, plain
+from sqens_hpc.report.wording import wording_of
 
-_MINUS = "\N{MINUS SIGN}"
 SOURCE = (
     "Y. Yoneta and A. Shimizu, \N{LEFT DOUBLE QUOTATION MARK}Squeezed ensemble for systems with "
     "first-order phase transitions\N{RIGHT DOUBLE QUOTATION MARK}"
@@ -17,28 +17,20 @@ def lattice_methods(analysis: LatticeAnalysis, system: str) -> Iterator[str]:
     """Each sentence is left out unless it is true of this run."""
     ladder, state, kappa = analysis.ladder, analysis.result.state, analysis.ladder.kappa.tolist()
     first, last = plain(kappa[0]), plain(kappa[-1])
-    where = f"{len(kappa):,} values of κ from {first} to {last}" if kappa[1:] else f"κ = {first}"
-    variable, x = analysis.variable, analysis.variable.symbol
+    where = f"{len(kappa):,} values of κ from {first} to {last}"
+    if len(kappa) == 1:
+        where = f"κ = {first}"
+    variable, words = analysis.variable, wording_of(analysis.variable)
     formula = ladder.eta.formula.replace("kappa", "κ").replace("**", "^").replace(" * ", " ")
-    weight = f"a state of energy Nu the weight exp({_MINUS}Nη)"
-    conjugate, curve = "the inverse temperature is β = ∂η/∂u at the mean energy", "caloric curve"
-    if variable.temperature is not None:
-        weight = (
-            f"a state with the {variable.term} {x} per site and the energy E in all other terms "
-            f"the weight exp({_MINUS}E/T {_MINUS} Nη) at T = "
-            f"{plain(variable.temperature)}"
-        )
-        sign, curve = _MINUS * (variable.sign < 0), "isotherm"
-        conjugate = f"the conjugate is {variable.conjugate} = {sign}T ∂η/∂{x} at the mean of {x}"
     yield (
         f"The model ({system}; N = {analysis.sites:,} sites) was sampled with "
-        f"sqens-hpc in a squeezed ensemble ({SOURCE}), which gives {weight}, "
+        f"sqens-hpc in a squeezed ensemble ({SOURCE}), which gives {words.weight}, "
         f"with η = {variable.formula(formula)}, at {where}."
     )
     if not analysis.sweeps:
         yield "Nothing is measured yet."
         return
-    copies = f", in {ladder.copies:,} independent copies of the ladder" * (ladder.copies > 1)
+    copies = f", in {ladder.copies:,} independent copies of the ladder" if ladder.copies > 1 else ""
     yield (
         f"Each replica made {counted(state.progress.warmup_sweeps, 'sweep')} of warm-up "
         f"and {counted(analysis.sweeps, 'measured sweep')} of N attempts each{copies} "
@@ -48,11 +40,12 @@ def lattice_methods(analysis: LatticeAnalysis, system: str) -> Iterator[str]:
         every = counted(state.round_sweeps, "sweep")
         every += "" if analysis.result.settings.run.swap_every else " or fewer"
         yield f"Even and odd pairs of neighbours took turns to try a swap, after every {every}."
-    yield f"At each κ {conjugate}."
+    yield f"At each κ {words.conjugate_formula}."
     if len(analysis.curve.u) and math.isfinite(resolution := analysis.curve.resolution):
         yield (
             "The density of states comes from multi-histogram reweighting, and the smooth "
-            f"{curve} from it, at a resolution of {plain(resolution, 2)} in {x}."
+            f"{variable.curve} from it, at a resolution of {plain(resolution, 2)} "
+            f"in {variable.symbol}."
         )
     if found := analysis.transition:
         rule = "follows from the equal-area rule on"

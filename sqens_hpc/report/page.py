@@ -54,7 +54,7 @@ def render_page(shown: Presentation[Any]) -> str:
 
 
 def _pictures(shown: Presentation[Any]) -> Iterator[tuple[Panel, str]]:
-    for name, panel in shown.figures.panels.items():
+    for name, panel in figures.catalogue_of(shown).panels.items():
         if panel.in_report:
             with suppress(NothingToDraw):
                 png = figures.encode(figures.draw([shown], name), "png", _DPI)

@@ -3,20 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation
+from sqens_hpc.report.selection import Selection
 from sqens_hpc.report.summary import Answer, Fact
 from sqens_hpc.report.tables.columns import TableEntry
-from sqens_hpc.report.tables.selection import Selection
 from sqens_hpc.report.tables.table import Table
+from sqens_hpc.report.wording import Wording, wording_of
 from sqens_hpc.spec import values
 from sqens_hpc.spec.model_tables import CODE_KEYS
-
-if TYPE_CHECKING:
-    from sqens_hpc.report.figures.sheets import Catalogue
 
 A = TypeVar("A", bound=LatticeAnalysis | QuantumAnalysis)
 
@@ -29,11 +30,12 @@ class Presentation(ABC, Generic[A]):
     name: str = ""  # of the result's file, for messages and legends
 
     tables: ClassVar[Mapping[str, TableEntry]]
+    unit: ClassVar[str]  # of `measured`, as a key of the JSON
 
     @property
     @abstractmethod
     def main_columns(self) -> Mapping[str, tuple[str, ...]]:
-        """Of the points, under each title."""
+        """The columns of the table `points` that people read, under each title."""
 
     @property
     @abstractmethod
@@ -42,8 +44,21 @@ class Presentation(ABC, Generic[A]):
 
     @property
     @abstractmethod
-    def figures(self) -> "Catalogue":
-        """The figures that can be drawn. Only reading this loads Matplotlib."""
+    def variable(self) -> Variable: ...
+
+    @property
+    @abstractmethod
+    def eta(self) -> Eta | EnsembleList:
+        """The kind and the formula of the sampled ensembles."""
+
+    @property
+    @abstractmethod
+    def finished(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def measured(self) -> int:
+        """The number of sweeps, or of samples, that the analysis rests on."""
 
     @abstractmethod
     def answer(self) -> Answer: ...
@@ -64,25 +79,12 @@ class Presentation(ABC, Generic[A]):
         """The analysis, for what only a lattice offers. `refusal` follows "a Heisenberg ring"."""
 
     @property
-    def measured(self) -> int:
-        """The number of sweeps, or of samples, that the analysis rests on."""
-        return self.analysis.result.sweeps
+    def wording(self) -> Wording:
+        return wording_of(self.variable)
 
     @property
     def model_name(self) -> str:
         return self.analysis.result.settings.model.name
-
-    @property
-    def squeezed(self) -> str:
-        return "energy"
-
-    @property
-    def points_name(self) -> str:
-        return "the caloric table"
-
-    def named(self, table: Table) -> Table:
-        """The table in the names and the units of what the run squeezes."""
-        return table
 
     def chosen_ladder(self) -> str | None:
         """The [ensemble] table that a survey chose, if one did."""
@@ -107,7 +109,7 @@ class Presentation(ABC, Generic[A]):
 
     @property
     def ensemble(self) -> str:
-        return _listed(f"{self.analysis.eta.kind} ensemble", self.parameters("ensemble"))
+        return _listed(f"{self.eta.kind} ensemble", self.parameters("ensemble"))
 
     def select(self, name: str) -> Selection:
         if name not in self.tables:
@@ -116,14 +118,13 @@ class Presentation(ABC, Generic[A]):
                 f"{values.suggest(name, self.tables)}"
             )
         entry = self.tables[name]
-        return Selection(
-            name, self.named(entry.build(self.analysis)), entry.warnings(self.analysis)
-        )
+        table = self.wording.named(entry.build(self.analysis))
+        return Selection(name, table, entry.warnings(self.analysis))
 
     def main_tables(self) -> dict[str, Table]:
         """The columns of the points that people read, by title. Programs get every column."""
         points, columns = self.tables["points"].build(self.analysis), self.main_columns
-        return {title: self.named(points.only(names)) for title, names in columns.items()}
+        return {title: self.wording.named(points.only(names)) for title, names in columns.items()}
 
 
 def _flat(model: dict[str, Any]) -> dict[str, object]:

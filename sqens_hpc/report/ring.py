@@ -1,10 +1,12 @@
 """A Heisenberg ring in words."""
 
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from sqens_hpc.analysis.quantum import FEWEST_STATES, QuantumAnalysis
+from sqens_hpc.ensembles.eta import Eta
+from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.methods import SOURCE
 from sqens_hpc.report.notation import counted
@@ -12,15 +14,26 @@ from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.summary import Answer, Fact, estimate
 from sqens_hpc.report.tables.ring import TABLES
 
-if TYPE_CHECKING:
-    from sqens_hpc.report.figures.sheets import Catalogue
-
 _RAW = ("kappa", "beta", "c", "sigma_raw", "psi_can_raw")
 _CORRECTED = ("kappa", "u_peak", "beta_peak", "sigma", "u_can", "psi_can")
 
 
 class RingPresentation(Presentation[QuantumAnalysis]):
     tables = TABLES
+    unit = "samples"
+    variable = ENERGY
+
+    @property
+    def eta(self) -> Eta:
+        return self.analysis.eta
+
+    @property
+    def finished(self) -> bool:
+        return self.analysis.result.finished
+
+    @property
+    def measured(self) -> int:
+        return self.analysis.samples
 
     @property
     def main_columns(self) -> dict[str, tuple[str, ...]]:
@@ -37,12 +50,6 @@ class RingPresentation(Presentation[QuantumAnalysis]):
             return f"{kappas}, {counted(self.measured, 'sample')}"
         goal = result.state.progress.goal // result.state.progress.sample_sweeps
         return f"{kappas}, {self.measured:,} of {goal:,} samples so far"
-
-    @property
-    def figures(self) -> "Catalogue":
-        from sqens_hpc.report.figures.ring import RING
-
-        return RING
 
     def answer(self) -> Answer:
         points, heading = self.analysis.points, "At the largest kappa"
@@ -76,8 +83,7 @@ class RingPresentation(Presentation[QuantumAnalysis]):
         )
 
     def json_keys(self) -> dict[str, object]:
-        """These include the keys that a lattice's JSON promises, so that one program reads both."""
-        return {"samples": self.measured, "transition": None, "absolute": True, "dos": []}
+        return {"transition": None, "absolute": True}
 
     def lattice(self, refusal: str) -> NoReturn:
         raise InputError(f"{self.name}: a Heisenberg ring {refusal}")

@@ -3,16 +3,14 @@
 import math
 from dataclasses import asdict, replace
 
-import numpy as np
-
 from sqens_hpc.analysis import Estimate, Fit, Scaling
 from sqens_hpc.analysis.results import temperature_at
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
 from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
 from sqens_hpc.report.tables.columns import named_columns, single_values, stack
-from sqens_hpc.report.tables.naming import in_own_names, own_title
 from sqens_hpc.report.tables.table import Table
+from sqens_hpc.report.wording import wording_of
 
 FITTED = ("beta", "u_low", "u_high", "latent_heat", "two_sigma")
 _FIT_COLUMNS = ("name", "limit", "systematic", "smallest_size", "chi2", "dof", "quality", "form")
@@ -23,7 +21,7 @@ class Extrapolation(Scaling):
 
     def table(self) -> Table:
         """The values at each size."""
-        return in_own_names(_size_table(self), self.variable)
+        return wording_of(self.variable).named(_size_table(self))
 
     def __repr__(self) -> str:
         return scaling_text(self) + text.warning_lines(self.warnings)
@@ -33,7 +31,7 @@ def scaling_text(scaling: Scaling) -> str:
     """The limits, then the verdict and the fits, and last the values at each size."""
     verdict = f"Verdict ({scaling.verdict.code}): {sentence(scaling.verdict.message)}"
     fits = replace(_fit_table(scaling, for_people=True).only(_FIT_COLUMNS), keys=1)
-    sizes = in_own_names(_size_table(scaling).only(_fitted_columns(scaling)), scaling.variable)
+    sizes = wording_of(scaling.variable).named(_size_table(scaling).only(_fitted_columns(scaling)))
     answer = text.answer_text(scaling_answer(scaling))
     trust = f"{text.wrap(verdict)}\n{text.warning_codes(scaling.warnings)}"
     if not scaling.has_limits:
@@ -50,7 +48,7 @@ def scaling_answer(scaling: Scaling) -> Answer:
     if not scaling.has_limits:
         reason = "the barrier does not grow, so these sizes show no first-order transition."
         return Answer("No limits at infinite size", remarks=[reason])
-    table = in_own_names(named_columns(limits_of(scaling)), scaling.variable)
+    table = _limit_table(scaling)
     facts = [Fact(column.title, column.texts()[0]) for column in table.columns[:-1]]
     facts[0] = replace(facts[0], name="T")
     if math.isfinite(scaling.log_phases.error):
@@ -76,8 +74,8 @@ def _phases_text(scaling: Scaling) -> str:
 def scaling_json(scaling: Scaling) -> str:
     return dump(
         {
-            **in_own_names(named_columns(limits_of(scaling)), scaling.variable).records()[0],
-            "variable": None if scaling.variable.is_energy else asdict(scaling.variable),
+            **_limit_table(scaling).records()[0],
+            "variable": wording_of(scaling.variable).variable_json(),
             "verdict": asdict(scaling.verdict),
             "warnings": [asdict(warning) for warning in scaling.warnings],
             **scaling_details(scaling),
@@ -92,7 +90,7 @@ def scaling_details(scaling: Scaling) -> dict[str, object]:
         "phases_stated": scaling.phases_stated,
         **named_columns({"phases_growth": scaling.phases_growth}).records()[0],
         **named_columns({"log_phases": scaling.log_phases}).records()[0],
-        "sizes": in_own_names(_size_table(scaling), scaling.variable).records(),
+        "sizes": wording_of(scaling.variable).named(_size_table(scaling)).records(),
         "fits": _fit_table(scaling, for_people=False).records(),
     }
 
@@ -102,12 +100,14 @@ def limits_of(scaling: Scaling) -> dict[str, Estimate]:
     return {"temperature": scaling.temperature, **limits, "phases": scaling.phases}
 
 
+def _limit_table(scaling: Scaling) -> Table:
+    return wording_of(scaling.variable).named(named_columns(limits_of(scaling)))
+
+
 def _size_table(scaling: Scaling) -> Table:
-    """Programs may read the columns by their place, so those that came later follow the others."""
-    values = vars(scaling.by_size)
-    first = {"L": scaling.sizes, **{name: values[name] for name in FITTED}}
     temperature = temperature_at(scaling.by_size.beta, scaling.variable)
-    return named_columns(first | {"barrier": scaling.barrier, "temperature": temperature} | values)
+    first = {"L": scaling.sizes, "temperature": temperature}
+    return named_columns({**first, **vars(scaling.by_size), "barrier": scaling.barrier})
 
 
 def _fitted_columns(scaling: Scaling) -> list[str]:
@@ -126,8 +126,8 @@ def _fit_table(scaling: Scaling, for_people: bool) -> Table:
 
     def row(fit: Fit) -> Table:
         factor = variable.conjugate_per_beta if for_people else variable.coupling_per_beta
-        (column,) = in_own_names(named_columns({fit.name: np.empty(0)}), variable).columns
-        name = own_title(fit.name, variable) if for_people else column.name
+        column = wording_of(variable).column(fit.name)
+        name = column.title if for_people else column.name
         return single_values(replace(fit.scaled(factor if fit.name == "beta" else 1), name=name))
 
     return stack([row(getattr(scaling, name)) for name in FITTED])

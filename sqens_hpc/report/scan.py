@@ -104,7 +104,7 @@ class Scan:
         """The phase diagram; or, for a single point, the fits over its sizes."""
         from sqens_hpc.report.figures.diagram import draw_scan
 
-        return draw_scan(self)
+        return draw_scan([(point.varied, point.found) for point in self.points], self.variable)
 
     def __repr__(self) -> str:
         return scan_text(self) + text.warning_lines(self.warnings)

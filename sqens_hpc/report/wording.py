@@ -49,10 +49,6 @@ class Wording(ABC):
         """A table of the analysis, in the variable's own names and units."""
 
     @abstractmethod
-    def with_temperature(self, table: Table) -> Table:
-        """A table of a canonical ladder, with the temperature of each kappa if those differ."""
-
-    @abstractmethod
     def coexistence(self, found: Transition) -> list[Fact]:
         """The temperature and the conjugate, and then the two phases and their jump."""
 
@@ -117,11 +113,6 @@ class EnergyWording(Wording):
 
     def named(self, table: Table) -> Table:
         return table
-
-    def with_temperature(self, table: Table) -> Table:
-        beta = table.only(["kappa"]).columns[0].values
-        temperature = 1 / np.where(beta == 0, np.nan, beta)
-        return table.extended(Column("temperature", temperature, show="{:.6g}".format, heading="T"))
 
     def coexistence(self, found: Transition) -> list[Fact]:
         energy = "mean energy" if found.rule == "equal-weight" else "energy"
@@ -196,9 +187,6 @@ class TermWording(Wording):
             return replace(column, name=f"total{ending}", heading=f"N {variable.symbol}{ending}")
         return replace(column, name=_TERM_KEYS.get(column.name, column.name))
 
-    def with_temperature(self, table: Table) -> Table:
-        return table
-
     def coexistence(self, found: Transition) -> list[Fact]:
         # The means converge far faster with L than the peaks do.
         kind, phases = "mean", (found.mean_low, found.mean_high, found.mean_latent_heat)
@@ -233,7 +221,8 @@ class TermWording(Wording):
 
     def slopes(self, jumps: Jumps) -> dict[str, Estimate]:
         variable = self.variable
-        return {f"d{variable.conjugate}/dT": jumps[variable.noun].slope.scaled(variable.sign)}
+        (own,) = (term for term in jumps.terms if term.name == variable.term)
+        return {f"d{variable.conjugate}/dT": own.slope.scaled(variable.sign)}
 
     @property
     def weight(self) -> str:

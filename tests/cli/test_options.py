@@ -7,7 +7,8 @@ from contextlib import suppress
 import pytest
 
 from sqens_hpc.cli.app import app
-from sqens_hpc.report.figures.catalogue import LATTICE, PANELS
+from sqens_hpc.report.figures.catalogue import PANELS, SHEETS
+from sqens_hpc.report.figures.sheets import Catalogue
 from sqens_hpc.report.figures.subject import NothingToDraw, Options, Subject, layers_of
 from tests.commands import write_run_file
 from tests.exact import DATA
@@ -95,8 +96,8 @@ def test_the_panels_that_read_an_option_are_those_that_are_listed_for_it():
             return super().__getattribute__(field)
 
     subject = Subject(layers_of([shown(found(sampled))], ()), Watched())
-    for name in set(PANELS) - set(LATTICE.sheets["scaling"]):
+    for name in set(PANELS) - set(SHEETS["scaling"]):
         with suppress(NothingToDraw):
-            LATTICE.compose(subject, [name], None)
+            Catalogue(PANELS, SHEETS).compose(subject, [name], None)
     for option, names in readers.items():
         assert names == {name for name, panel in PANELS.items() if option in panel.reads}

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 import sqens_hpc
 from sqens_hpc import cli
 from sqens_hpc.analysis import analyze
-from sqens_hpc.report.figures.catalogue import TERM
+from sqens_hpc.report.figures.catalogue import PANELS, lattice_catalogue
 from tests.exact import DATA, simulate
 from tests.report.results import draw_figure, found, report_only, sampled, saved
 
@@ -46,19 +46,18 @@ def sqens(field, tmp_path, monkeypatch, capfd):
     return command
 
 
-def test_people_read_m_and_h(sqens, tmp_path, monkeypatch):
+def test_people_read_m_and_h(field, sqens, tmp_path, monkeypatch):
     tables = ("transition", "curve", "canonical", "canonical_order", "order", "dos", "histograms")
     printed = [sqens(f"analyze field.h5 --table {name}").out for name in tables]
     printed += sqens("analyze field.h5")
     assert "Loop at L = 6: T = 2, h = " in printed[-2]
-    report_only(monkeypatch, TERM.panels, "caloric")
+    panels = lattice_catalogue(field.state.model.variable).panels.values()
+    report_only(monkeypatch, PANELS, "caloric")
     sqens("report field.h5")
     page = re.sub(
         r'"data:[^"]*"|<style>.*</style>', "", (tmp_path / "field.html").read_text(), flags=re.S
     )
-    captions = [
-        f"{panel.title} {panel.caption}" for panel in TERM.panels.values() if panel.in_report
-    ]
+    captions = [f"{panel.title} {panel.caption}" for panel in panels if panel.in_report]
     assert OF_THE_ENERGY.findall(" ".join([*printed, page, *captions])) == []
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import sqens_hpc as sqens
-from sqens_hpc.report.figures.catalogue import TERM
+from sqens_hpc.report.figures.catalogue import PANELS
 from sqens_hpc.report.page import render_page
 from tests.exact import simulate
 from tests.report.results import draw_figure, found, report_only, sampled, shown
@@ -27,7 +27,7 @@ def above_tc():
 
 
 def test_one_size_shows_a_loop_and_says_what_would_decide(above_tc, monkeypatch):
-    report_only(monkeypatch, TERM.panels, "psi")
+    report_only(monkeypatch, PANELS, "psi")
     assert abs(above_tc.transition.beta_infinite.value) < 0.01
     for words in (repr(above_tc), above_tc._repr_html_(), render_page(shown(above_tc))):
         words = " ".join(words.split())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.ensembles.eta import gaussian
-from sqens_hpc.report.tables.selection import select_ensemble
+from sqens_hpc.report.selection import select_ensemble
 from tests.analysis.synthetic import analysis_of, lattice
 from tests.report.results import shown
 

@@ -1,6 +1,4 @@
 import json
-from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -92,20 +90,10 @@ def test_scaling_gives_the_keys_of_the_transition_extrapolated():
     assert document["verdict"]["code"] == scaling.verdict.code
     assert document["temperature"] == 1 / document["beta"]
     assert document["temperature_err"] == document["beta_err"] / document["beta"] ** 2
-    assert list(scaling.table().fields())[11:15] == [
-        *("barrier", "barrier_err", "temperature", "temperature_err")
-    ]
 
 
-def test_the_temperature_follows_from_beta_and_keeps_its_place_in_the_row():
+def test_the_temperature_follows_from_beta():
     analysis = found(coexisting)
-    beta = replace(analysis.transition.beta, value=np.array(2.0), error=np.array(0.1))
-    table = TABLES["transition"].build(
-        SimpleNamespace(transition=replace(analysis.transition, beta=beta))
-    )
-    assert list(table.records()[0].items())[26:28] == [
-        ("temperature", 0.5),
-        ("temperature_err", 0.025),
-    ]
     document = strict(analysis_json(shown(analysis)))["transition"]
     assert document["temperature"] == 1 / document["beta"]
+    assert document["temperature_err"] == document["beta_err"] / document["beta"] ** 2

@@ -9,13 +9,22 @@ from matplotlib.text import Text
 
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import style
+from sqens_hpc.report.figures.catalogue import lattice_catalogue
+from sqens_hpc.report.figures.ring import RING
+from sqens_hpc.report.figures.sheets import Catalogue
 from sqens_hpc.report.figures.style import encode
 from sqens_hpc.report.figures.subject import Options, Subject, in_common, layers_of
 from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.ring import RingPresentation
 
-__all__ = ["Figure", "Options", "draw", "encode", "has_pixels", "unused_options"]
+__all__ = ["Figure", "Options", "catalogue_of", "draw", "encode", "has_pixels", "unused_options"]
 
 _WIDTHS = 2.0, 20.0  # inches
+
+
+def catalogue_of(shown: Presentation[Any]) -> Catalogue:
+    """The figures that can be drawn of a result."""
+    return RING if isinstance(shown, RingPresentation) else lattice_catalogue(shown.variable)
 
 
 def draw(
@@ -24,14 +33,14 @@ def draw(
     options: Options = Options(),  # noqa: B008
 ) -> Figure:
     """One figure with the named panels, in which the results are overlaid."""
-    catalogue, width = results[0].figures, options.width
+    catalogue, width = catalogue_of(results[0]), options.width
     if len({type(one) for one in results}) > 1:
         raise InputError("a Heisenberg ring and a lattice share no figure; draw them apart")
     for one in results:
-        if one.squeezed != results[0].squeezed:
+        if one.variable.noun != results[0].variable.noun:
             raise InputError(
-                f"{one.name} squeezes the {one.squeezed}, and {results[0].name} the "
-                f"{results[0].squeezed}, so they share no axis; draw them apart"
+                f"{one.name} squeezes the {one.variable.noun}, and {results[0].name} the "
+                f"{results[0].variable.noun}, so they share no axis; draw them apart"
             )
     wanted = catalogue.known_names([figures] if isinstance(figures, str) else figures)
     if width is not None and not _WIDTHS[0] <= width <= _WIDTHS[1]:
@@ -58,13 +67,13 @@ def unused_options(
     drawn: Figure, results: Sequence[Presentation[Any]], figures: Sequence[str], options: Options
 ) -> dict[str, str]:
     """The options of `draw` that were given and changed nothing, each with the reason."""
-    catalogue, unused = results[0].figures, {}
+    catalogue, unused = catalogue_of(results[0]), {}
     shown = set(catalogue.panels_of(catalogue.known_names(figures)))
     for option, default in vars(Options()).items():
         readers = [name for name, panel in catalogue.panels.items() if option in panel.reads]
         if readers and getattr(options, option) != default and shown.isdisjoint(readers):
-            plural = "s" * (len(readers) > 1)
-            unused[option] = f"it applies only to the figure{plural} {', '.join(readers)}"
+            noun = "figures" if len(readers) > 1 else "figure"
+            unused[option] = f"it applies only to the {noun} {', '.join(readers)}"
     if options.labels and len(results) == 1:
         unused["labels"] = "a legend names results only where there are several"
     elif options.labels and not any(_shows(drawn, label) for label in options.labels):

@@ -76,11 +76,10 @@ def by_stability(axes: Axes, subject: Subject, one: Layer, found: Transition, y:
     axes.fill_between(u, y.value - y.error, y.value + y.error, color=style.GREY, alpha=0.15, lw=0)
     for part in found.ranges:
         x = np.concatenate([[part.u_from], u[(u > part.u_from) & (u < part.u_to)], [part.u_to]])
-        look: dict[str, Any] = STABILITY[part.kind] | (
-            {} if subject.alone else {"color": one.colour}
-        )
-        label = part.kind if subject.alone else one.label if part.kind == "metastable" else None
-        axes.plot(x, np.interp(x, u, y.value, np.nan, np.nan), linewidth=1.4, label=label, **look)
+        look = STABILITY[part.kind] | {"label": part.kind}
+        if not subject.alone:
+            look |= {"color": one.colour, "label": one.label if part.kind == "metastable" else None}
+        axes.plot(x, np.interp(x, u, y.value, np.nan, np.nan), linewidth=1.4, **look)
 
 
 def _beta(axes: Axes, subject: Subject, one: Layer) -> None:
@@ -96,7 +95,7 @@ def _beta(axes: Axes, subject: Subject, one: Layer) -> None:
             axes.plot([], [], "o", color=style.GREY, markerfacecolor="white", label="corrected")
         role = "corrected" if subject.alone else None
         peak = one.conjugate(found.beta_peak)
-        marks.points(axes, found.u_peak.value, peak, one.colour, one.marker, role, True)
+        marks.points(axes, found.u_peak.value, peak, one.colour, one.marker, role, hollow=True)
         if subject.alone and not found.beta.withheld:
             marks.left_out(axes, peak, "corrected")
     if subject.options.canonical:
@@ -107,10 +106,11 @@ def _beta(axes: Axes, subject: Subject, one: Layer) -> None:
 
 def _shows_correction(subject: Subject) -> bool:
     """Unasked, only where a soft ensemble leaves its points visibly off the back-bending."""
-    if subject.options.corrected is not None or not (
-        subject.alone and (window := close_up_window(subject))
-    ):
-        return bool(subject.options.corrected)
+    if subject.options.corrected is not None:
+        return subject.options.corrected
+    window = close_up_window(subject) if subject.alone else None
+    if window is None:
+        return False
     (left, right), (bottom, top) = window
     found, curve = subject.layers[0].analysis.caloric, subject.layers[0].analysis.curve
     inside = (found.u.value > left) & (found.u.value < right)
@@ -166,8 +166,7 @@ def _answer(axes: Axes, subject: Subject, found: Transition) -> None:
     where = summary.estimate(subject.layers[0].conjugate(found.beta))
     words = f"loop at $L$ = {subject.layers[0].analysis.model.lattice.size_text}\n"
     words += f"{found.rule.replace('-', ' ')}s at {subject.labels.conjugate} = {where}\n"
-    words += "latent heat " if found.variable.is_energy else "jump "
-    words += summary.estimate(found.latent_heat)
+    words += f"{subject.labels.jump} {summary.estimate(found.latent_heat)}"
     marks.note(axes, words.replace("= -", "= \N{MINUS SIGN}"), x=_note_place(subject))
 
 

@@ -22,8 +22,7 @@ def entropy(axes: Axes, subject: Subject) -> None:
 
 def free_energy(axes: Axes, subject: Subject) -> None:
     """beta f, and not f, which has a pole at beta = 0 and a slope that an unknown constant sets."""
-    symbol = r"\beta f" if subject.labels.variable.is_energy else "f/T"
-    _against_beta(axes, subject, "psi", subject.relative(f"free energy ${symbol}$"))
+    _against_beta(axes, subject, "psi", subject.relative(subject.labels.psi_axis))
 
 
 def why_nothing(subject: Subject) -> str:

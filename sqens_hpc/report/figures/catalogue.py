@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.report.figures import (
     caloric,
     canonical,
@@ -13,6 +14,7 @@ from sqens_hpc.report.figures import (
     scaling,
     snapshots,
 )
+from sqens_hpc.report.figures.labels import labels_of
 from sqens_hpc.report.figures.sheets import Catalogue, Panel
 
 # The report shows them in this order.
@@ -99,7 +101,7 @@ PANELS = {
     "snapshots": Panel(
         snapshots.snapshots,
         "Snapshots",
-        "The last configurations of replicas at rising energies. Colour in a lower row shows the "
+        "The last configurations of replicas along the ladder. Colour in a lower row shows the "
         "pattern that the spins follow around each site.",
         whole_figure=True,
     ),
@@ -120,34 +122,17 @@ SHEETS = {
     "mechanical": ("order", "susceptibility", "binder", "structure"),
     "scaling": ("scaling-beta", "scaling-latent-heat", "scaling-two-sigma", "scaling-barrier"),
 }
-LATTICE = Catalogue(PANELS, SHEETS)
 
-# The titles and captions that differ where a term is squeezed.
-_OF_A_TERM = {
-    "caloric": ("Isotherm", PANELS["caloric"].caption),
-    "close-up": ("Close-up", "The coexistence line cuts two equal areas off a van der Waals loop."),
-    "c": (
-        "Susceptibility of the term",
-        "It is negative between the spinodals, which are its poles. Points at a pole are left out.",
-    ),
-    "inverse-c": (
-        "Inverse susceptibility",
-        "It passes smoothly through zero at the spinodals, and has an error bar everywhere.",
-    ),
-    "tangent": ("Free-energy barrier", "The two phases lie on the double tangent."),
-    "canonical-histogram": ("Canonical histogram", "At coexistence it has a peak for each phase."),
-    "canonical-u": ("Canonical isotherm", "It is reweighted to each value of the coupling."),
-    "canonical-c": ("Canonical susceptibility of the term", "A transition shows as a peak."),
-    "sigma": ("Free energy at a fixed value of the term", "Per site, over -T."),
-    "histograms": ("Histograms", PANELS["histograms"].caption),
-    "snapshots": ("Snapshots", PANELS["snapshots"].caption.replace("energies", "values")),
-}
-_WITHOUT_MEANING = "canonical-entropy"
-TERM = Catalogue(
-    {name: panel for name, panel in PANELS.items() if name != _WITHOUT_MEANING}
-    | {
-        name: replace(PANELS[name], title=title, caption=caption)
-        for name, (title, caption) in _OF_A_TERM.items()
-    },
-    {sheet: tuple(n for n in names if n != _WITHOUT_MEANING) for sheet, names in SHEETS.items()},
-)
+
+def lattice_catalogue(variable: Variable) -> Catalogue:
+    """The panels that have a meaning for this variable, under its own titles."""
+    labels = labels_of(variable)
+    panels = {name: panel for name, panel in PANELS.items() if name not in labels.undefined_panels}
+    for name, texts in labels.retitled.items():
+        own = panels[name]
+        title, caption = texts.get("title", own.title), texts.get("caption", own.caption)
+        panels[name] = replace(own, title=title, caption=caption)
+    sheets = {
+        sheet: tuple(name for name in names if name in panels) for sheet, names in SHEETS.items()
+    }
+    return Catalogue(panels, sheets)

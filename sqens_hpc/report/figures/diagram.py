@@ -1,25 +1,25 @@
 """The figure of a scan: the phase diagram, or the fits of a single point."""
 
 import string
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sqens_hpc.analysis import Estimate, Scaling
-from sqens_hpc.analysis.results import UNDEFINED, stacked, temperature_at
+from sqens_hpc.analysis.diagram import DiagramPoint
+from sqens_hpc.analysis.results import UNDEFINED, stacked
 from sqens_hpc.analysis.slopes import line_slopes
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.report.figures import marks, scaling, style
-from sqens_hpc.report.figures.labels import symbol
+from sqens_hpc.report.figures.labels import TEMPERATURE, labels_of, symbol
 from sqens_hpc.report.figures.sheets import blank_sheet
 
-if TYPE_CHECKING:
-    from sqens_hpc.report.scan import Scan, ScanPoint
+Points = Sequence[tuple[Mapping[str, Any], DiagramPoint]]  # each after its varied keys
 
 _TANGENT = 0.3  # the half-length of a slope's line, in distances between the points
 
@@ -28,29 +28,31 @@ _TANGENT = 0.3  # the half-length of a slope's line, in distances between the po
 class _Line:
     """The points that differ only in the key along the axis."""
 
-    points: Sequence["ScanPoint"]
+    points: Sequence[DiagramPoint]
     x: np.ndarray
     slopes: Estimate
     colour: str
     label: str
 
 
-def draw_scan(scan: "Scan") -> Figure:
-    first = scan.points[0]
-    if len(scan.points) > 1:
-        return _draw_diagram(scan)
-    if first.found.scaling:
-        return draw_fits(first.found.scaling)
+def draw_scan(points: Points, variable: Variable) -> Figure:
+    if len(points) > 1:
+        return _draw_diagram(points, variable)
+    ((_, point),) = points
+    return draw_fits(point.scaling) if point.scaling else _draw_barriers(point)
+
+
+def _draw_barriers(point: DiagramPoint) -> Figure:
+    sizes = point.lengths[[run.transition is not None for run in point.runs]]
+    barriers = stacked([run.transition.barrier for run in point.runs if run.transition])
+    note = f"verdict: {point.verdict.code}"
+    if len(sizes) == 0:
+        note += "\nno size shows a barrier"
     with style.styled():
         figure, (axes,) = blank_sheet(1, None)
-        found = [run for run in first.found.runs if run.transition]
-        sizes = first.found.lengths[[run.transition is not None for run in first.found.runs]]
-        barriers = stacked([run.transition.barrier for run in found if run.transition])
         marks.points(axes, sizes, barriers, style.BLUE)
         axes.set(xlabel="$L$", ylabel=r"barrier in $\ln g$", xlim=(0, None), ylim=(0, None))
-        marks.note(
-            axes, f"verdict: {first.verdict.code}" + "\nno size shows a barrier" * (not found)
-        )
+        marks.note(axes, note)
     return figure
 
 
@@ -63,11 +65,11 @@ def draw_fits(found: Scaling) -> Figure:
     return figure
 
 
-def _draw_diagram(scan: "Scan") -> Figure:
-    variable, (key, names, lines) = scan.variable, _lines(scan)
-    found = "temperature $T$" if variable.is_energy else symbol(variable.conjugate)
+def _draw_diagram(points: Points, variable: Variable) -> Figure:
+    key, names, lines = _lines(points)
+    own = labels_of(variable)
     titles = "Phase boundary", "Coexisting phases", "Jump", "Interface tension"
-    labels = found, symbol(variable.symbol), scaling.jump_label(variable), scaling.TENSION
+    labels = own.control_axis, own.x, own.jump_axis, scaling.TENSION
     with style.styled():
         figure, grid = blank_sheet(4, None)
         for line in lines:
@@ -81,7 +83,7 @@ def _draw_diagram(scan: "Scan") -> Figure:
             grid, string.ascii_lowercase, titles, labels, strict=False
         ):
             axes.set(title=f"({letter}) {title}", ylabel=label)
-            axes.set_xlabel("temperature $T$" if key == "temperature" else symbol(key))
+            axes.set_xlabel(TEMPERATURE if key == "temperature" else symbol(key))
             if span := marks.extent([line.x for line in lines], 0.1):
                 axes.set_xlim(span)
             if names:
@@ -93,25 +95,25 @@ def _draw_diagram(scan: "Scan") -> Figure:
     return figure
 
 
-def _lines(scan: "Scan") -> tuple[str, list[str], list[_Line]]:
+def _lines(points: Points) -> tuple[str, list[str], list[_Line]]:
     """The key with the most values, for the axis; its values if they are words; the lines."""
-    points = scan.points
-    taken = {key: list(dict.fromkeys(p.varied[key] for p in points)) for key in points[0].varied}
+    settings, found = zip(*points, strict=True)
+    taken = {key: list(dict.fromkeys(varied[key] for varied in settings)) for key in settings[0]}
     is_words = {key: any(isinstance(value, str) for value in taken[key]) for key in taken}
     key = max(taken, key=lambda key: (len(taken[key]) > 1, not is_words[key], len(taken[key])))
-    slopes = line_slopes([(point.varied, point.found) for point in points])
+    slopes = line_slopes(points)
     groups: dict[str, list[tuple[float, int]]] = {}
-    for k, point in enumerate(points):
+    for k, varied in enumerate(settings):
         others = (
             f"{symbol(name)} = {style.literal(str(value))}"
-            for name, value in point.varied.items()
+            for name, value in varied.items()
             if name != key and len(taken[name]) > 1
         )
-        x = taken[key].index(point.varied[key]) if is_words[key] else point.varied[key]
+        x = taken[key].index(varied[key]) if is_words[key] else varied[key]
         groups.setdefault(", ".join(others), []).append((x, k))
     lines = [
         _Line(
-            points=[points[k] for _, k in sorted(own)],
+            points=[found[k] for _, k in sorted(own)],
             x=np.array([x for x, _ in sorted(own)], float),
             slopes=stacked([slopes[k].get(key, UNDEFINED) for _, k in sorted(own)]),
             colour=colour,
@@ -122,19 +124,21 @@ def _lines(scan: "Scan") -> tuple[str, list[str], list[_Line]]:
     return key, list(map(str, taken[key])) if is_words[key] else [], lines
 
 
-def _boundary(axes: Axes, line: _Line, variable: Variable) -> None:
+def _place(point: DiagramPoint) -> Estimate:
     """A point with no limit stands where its largest lattice has its transition, or its peak."""
+    if not point.runs:
+        return UNDEFINED
+    largest = point.runs[-1]
+    labels = labels_of(largest.model.variable)
+    if point.scaling:
+        return labels.control(point.scaling.beta.limit)
+    peak = largest.transition or largest.heat_peak
+    return labels.control(peak.beta) if peak else UNDEFINED
 
-    def place(point: "ScanPoint") -> Estimate:
-        runs, limit = point.found.runs, point.found.scaling
-        if not runs:
-            return UNDEFINED
-        peak, own = runs[-1].transition or runs[-1].heat_peak, runs[-1].model.variable
-        beta = limit.beta.limit if limit else peak.beta if peak else UNDEFINED
-        return temperature_at(beta, own) if own.is_energy else beta.scaled(own.conjugate_per_beta)
 
-    y, codes = stacked(list(map(place, line.points))), _codes(line)
-    is_limit = np.array([point.found.scaling is not None for point in line.points])
+def _boundary(axes: Axes, line: _Line, variable: Variable) -> None:
+    y, codes = stacked(list(map(_place, line.points))), _codes(line)
+    is_limit = np.array([point.scaling is not None for point in line.points])
     first_order = codes == "first-order"
     axes.plot(line.x, y.where(first_order).value, color=line.colour, linewidth=0.6)
     kinds = (
@@ -153,7 +157,7 @@ def _boundary(axes: Axes, line: _Line, variable: Variable) -> None:
 
 
 def _limits(axes: Axes, line: _Line, read: Callable[[Scaling], Estimate]) -> None:
-    y = stacked([read(p.found.scaling) if p.found.scaling else UNDEFINED for p in line.points])
+    y = stacked([read(p.scaling) if p.scaling else UNDEFINED for p in line.points])
     certain = _codes(line) == "first-order"
     axes.plot(line.x, y.where(certain).value, color=line.colour, linewidth=0.6)
     marks.points(axes, line.x[certain], y[certain], line.colour)

@@ -47,7 +47,7 @@ def canonical_histograms(axes: Axes, subject: Subject) -> None:
     """At the transition's beta the two peaks are equally high, or else equally heavy."""
     drawn = list(_at_betas(subject)) if subject.options.betas else _at_transitions(subject)
     for index, (one, beta, histogram) in enumerate(drawn):
-        label = f"{one.label}, " * (not subject.alone) + f"{subject.labels.conjugate} = {beta}"
+        label = subject.prefixed(one, f"{subject.labels.conjugate} = {beta}")
         colour = style.COLOURS[index % len(style.COLOURS)] if subject.options.betas else one.colour
         density = histogram.density.value
         marks.band(axes, histogram.u, histogram.density, colour, label)
@@ -61,9 +61,8 @@ def canonical_histograms(axes: Axes, subject: Subject) -> None:
 
 def _at_transitions(subject: Subject) -> list[tuple[Layer, str, Histogram]]:
     if not subject.transitions():
-        is_energy = subject.labels.variable.is_energy
-        taken, given = ("temperature", "beta") if is_energy else ("coupling", "coupling")
-        raise subject.lacking(f"there is no transition to take a {taken} from; give a {given}")
+        key = subject.layers[0].shown.wording.column("beta").name
+        raise subject.lacking(f"there is no transition to take a {key} from; give a {key}")
     return [
         (one, summary.estimate(one.conjugate(at.beta)), at.histogram)
         for one, at in subject.transitions()

@@ -25,8 +25,7 @@ def entropy(axes: Axes, subject: Subject) -> None:
         k = np.nanargmax(transition.depth.value)
         touching = tangent[k] + transition.beta.value * (phases - curve.u[k])
         axes.plot(phases, touching, color=style.INK, lw=0.6, label="double tangent", **style.PHASE)
-    label = r"entropy per site $\sigma$" if subject.labels.variable.is_energy else r"$\sigma=-f/T$"
-    axes.set(xlabel=subject.labels.x_axis, ylabel=subject.relative(label))
+    axes.set(xlabel=subject.labels.x_axis, ylabel=subject.relative(subject.labels.sigma_axis))
     marks.legend(axes, "lower right")
 
 
@@ -71,8 +70,6 @@ def density_of_states(axes: Axes, subject: Subject) -> None:
         log_g = Estimate(dos.log_g.value * scale, dos.log_g.error * scale)
         marks.points(axes, dos.energy * scale, log_g, one.colour, one.marker, subject.legend(one))
     subject.need_data(axes, "no density of states is known; run more sweeps")
-    labels = subject.labels
-    total = "energy $E$" if labels.variable.is_energy else f"$N\\,${labels.x}"
-    axes.set_xlabel(total if subject.alone else subject.labels.x_axis)
+    axes.set_xlabel(subject.labels.total_axis if subject.alone else subject.labels.x_axis)
     axes.set_ylabel(subject.relative(r"$\ln g$" if subject.alone else r"$(\ln g)/N$"))
     marks.legend(axes)

@@ -36,8 +36,8 @@ def inverse_heat(axes: Axes, subject: Subject) -> None:
             axes, found.u.value, found.inverse_c, one.colour, one.marker, subject.legend(one)
         )
     labels = subject.labels
-    where = "above the ground state" if labels.variable.is_energy else "inside the term's range"
-    subject.need_data(axes, f"no kappa gives a {labels.response}; run a ladder {where}")
+    advice = f"move the kappas {labels.variable.inwards}"
+    subject.need_data(axes, f"no kappa gives a {labels.response}; {advice}")
     _frame(axes, subject)
     ends = [marks.ends(one.analysis.caloric.inverse_c) for one in subject.layers]
     axes.set(
@@ -84,9 +84,7 @@ def _heat_limits(subject: Subject) -> tuple[float, float] | None:
         low, high = found.unstable
         c = curve.c.value[(curve.u > low) & (curve.u < high)]
         if (c < 0).any():
-            # A term's loop has a droplet transition at each end, where the response is small.
-            typical = np.max if found.variable.is_energy else np.median
-            branches.append(-typical(c[c < 0]))
+            branches.append(-subject.labels.typical_response(c[c < 0]))
     if branches:
         return -3.2 * max(branches), 3.2 * max(branches)
     measured = [one.analysis.caloric.c for one in subject.layers]

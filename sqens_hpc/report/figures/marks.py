@@ -16,8 +16,6 @@ from sqens_hpc.analysis import Estimate
 from sqens_hpc.arrays import Array
 from sqens_hpc.report.figures import style
 
-ENERGY = "energy per site $u$"
-BETA = r"inverse temperature $\beta$"
 BEADS: dict[str, Any] = {"linewidth": 0.8, "marker": "o", "markersize": 1.5}
 MOST_LINES = 8  # of one result in one panel
 _FINEST = 1500  # points of a line
@@ -118,7 +116,7 @@ def legend(axes: Axes, place: str = "best", **options: Any) -> None:
     ordered = sorted(pairs, key=lambda pair: isinstance(pair[0], Line2D))
     entries = {label: handle for handle, label in ordered}
     if entries:
-        columns = 1 + (len(entries) > 7)
+        columns = 2 if len(entries) > 7 else 1
         axes.legend(entries.values(), entries, loc=place, ncols=columns, **options)  # type: ignore[call-overload]
 
 
@@ -131,7 +129,9 @@ def headroom(axes: Axes, fraction: float) -> None:
 def colour_scale(low: float, high: float, falling: bool = False) -> ScalarMappable:
     """The ladder's colours, less their darkest and palest ends."""
     shades = colormaps[style.LADDER_COLOURS](np.linspace(0.05, 0.88, 256))
-    return ScalarMappable(Normalize(low, high), ListedColormap(shades[:: -1 if falling else 1]))
+    if falling:
+        shades = shades[::-1]
+    return ScalarMappable(Normalize(low, high), ListedColormap(shades))
 
 
 def colour_bar(axes: Axes, scale: ScalarMappable, label: str) -> None:

@@ -35,7 +35,7 @@ def binder(axes: Axes, subject: Subject) -> None:
 def correlation(axes: Axes, subject: Subject) -> None:
     _by_energy(axes, subject, "correlation")
     marks.level(axes, 0)
-    along = " along the axes" * subject.layers[0].analysis.model.lattice.is_hypercubic
+    along = " along the axes" if subject.layers[0].analysis.model.lattice.is_hypercubic else ""
     axes.set(xlabel=f"distance $r${along}", ylabel="spin correlation $G(r)$")
 
 
@@ -101,12 +101,12 @@ def _by_energy(axes: Axes, subject: Subject, field: str) -> None:
         model, u = one.analysis.model, one.analysis.caloric.u.value
         x = model.distances.astype(float) if field == "correlation" else _along_path(model)
         y = getattr(one.analysis.mechanical, field)
-        scale = marks.colour_scale(*marks.extent([u]) or (u[0] - 1, u[0] + 1))
-        several = subject.alone and marks.extent([u]) is not None
+        span = marks.extent([u])
+        scale = marks.colour_scale(*(span or (u[0] - 1, u[0] + 1)))
+        several = subject.alone and span is not None
         for row in marks.some(len(u), marks.MOST_LINES) if several else [_middle(one.analysis)]:
             colour = scale.to_rgba(u[row]) if several else one.colour
-            energy = subject.labels.x_equals(u[row])
-            label = None if several else energy if subject.alone else f"{one.label}, {energy}"
+            label = None if several else subject.prefixed(one, subject.labels.x_equals(u[row]))
             if field == "correlation" and model.lattice.is_hypercubic and _zigzags(x, y.value):
                 even = x % 2 == 0
                 marks.band(axes, x[~even], y[row, ~even], colour, linestyle=":", **marks.BEADS)

@@ -3,12 +3,14 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.report.figures import marks
-from sqens_hpc.report.figures.marks import BETA, ENERGY
+from sqens_hpc.report.figures.labels import labels_of
 from sqens_hpc.report.figures.sheets import Catalogue, Panel
 from sqens_hpc.report.figures.subject import Subject
 
 Pair = tuple[str, str]  # for the x axis and the y axis
+_U, _BETA = labels_of(ENERGY).x_axis, labels_of(ENERGY).conjugate_axis
 _BOTH = "Raw values are good to about 1/N, and corrected ones to 1/N²."
 
 
@@ -24,8 +26,8 @@ def _points(
         for one in subject.layers:
             for role, pair in roles.items():
                 x, y = (getattr(one.shown.analysis.points, name) for name in pair)
-                words = [one.label] * (not subject.alone) + [role] * (len(roles) > 1)
-                label, hollow = ", ".join(words) or None, role == "corrected"
+                label = subject.prefixed(one, role) if len(roles) > 1 else subject.legend(one)
+                hollow = role == "corrected"
                 marks.points(axes, getattr(x, "value", x), y, one.colour, one.marker, label, hollow)
                 if subject.alone:
                     marks.left_out(axes, y, role)
@@ -44,9 +46,9 @@ def _correlation(axes: Axes, subject: Subject) -> None:
             scale = marks.colour_scale(*span, falling=True)
             for row in marks.some(len(beta), marks.MOST_LINES):
                 marks.band(axes, r, found.correlation[row], scale.to_rgba(beta[row]), **marks.BEADS)
-            marks.colour_bar(axes, scale, BETA)
+            marks.colour_bar(axes, scale, _BETA)
         else:
-            label = ", ".join([one.label] * (not subject.alone) + [rf"$\beta={beta[-1]:.3g}$"])
+            label = subject.prefixed(one, rf"$\beta={beta[-1]:.3g}$")
             marks.band(axes, r, found.correlation[-1], one.colour, label, **marks.BEADS)
     marks.level(axes, 0)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -57,16 +59,14 @@ def _correlation(axes: Axes, subject: Subject) -> None:
 
 _SIGMA, _FREE_ENERGY = r"entropy $\sigma$", r"free energy $\beta f$"
 PANELS = {
-    "caloric": _points("Caloric curve", (ENERGY, BETA), ("u", "beta"), ("u_peak", "beta_peak")),
+    "caloric": _points("Caloric curve", (_U, _BETA), ("u", "beta"), ("u_peak", "beta_peak")),
     "c": _points(
-        "Specific heat", (BETA, "specific heat $c$"), ("beta", "c"), caption="Good to 1/N."
+        "Specific heat", (_BETA, "specific heat $c$"), ("beta", "c"), caption="Good to 1/N."
     ),
-    "sigma": _points("Entropy", (ENERGY, _SIGMA), ("u", "sigma_raw"), ("u_peak", "sigma")),
-    "canonical-u": _points(
-        "Canonical energy", (BETA, ENERGY), ("beta", "u"), ("beta_peak", "u_can")
-    ),
+    "sigma": _points("Entropy", (_U, _SIGMA), ("u", "sigma_raw"), ("u_peak", "sigma")),
+    "canonical-u": _points("Canonical energy", (_BETA, _U), ("beta", "u"), ("beta_peak", "u_can")),
     "free-energy": _points(
-        "Free energy", (BETA, _FREE_ENERGY), ("beta", "psi_can_raw"), ("beta_peak", "psi_can")
+        "Free energy", (_BETA, _FREE_ENERGY), ("beta", "psi_can_raw"), ("beta_peak", "psi_can")
     ),
     "psi": _points(
         "Thermodynamic function", (r"$\kappa$", r"$\psi$"), ("kappa", "psi"), caption=""

@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from sqens_hpc.analysis import Fit, Scaling
-from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.report import summary
 from sqens_hpc.report.figures import marks, style
-from sqens_hpc.report.figures.labels import symbol
+from sqens_hpc.report.figures.labels import labels_of
 from sqens_hpc.report.figures.subject import Subject
 
 TENSION = r"interface tension $2\sigma$"
@@ -21,16 +20,13 @@ def panel(draw: Callable[[Axes, Scaling], None]) -> Callable[[Axes, Subject], No
 
 
 def beta(axes: Axes, scaling: Scaling) -> None:
-    variable = scaling.variable
-    label = (
-        r"transition $\beta$" if variable.is_energy else f"coexistence {symbol(variable.conjugate)}"
-    )
-    fit = scaling.beta.scaled(variable.conjugate_per_beta)
-    _fit(axes, fit, label, _MARKS[scaling.method])
+    labels = labels_of(scaling.variable)
+    fit = scaling.beta.scaled(scaling.variable.conjugate_per_beta)
+    _fit(axes, fit, f"{labels.place} {labels.conjugate}", _MARKS[scaling.method])
 
 
 def latent_heat(axes: Axes, scaling: Scaling) -> None:
-    _fit(axes, scaling.latent_heat, jump_label(scaling.variable), _MARKS[scaling.method])
+    _fit(axes, scaling.latent_heat, labels_of(scaling.variable).jump_axis, _MARKS[scaling.method])
 
 
 def two_sigma(axes: Axes, scaling: Scaling) -> None:
@@ -47,10 +43,6 @@ def barrier(axes: Axes, scaling: Scaling) -> None:
     axes.set_xlabel("$L$" if power == 1 else f"$L^{power}$")
     marks.headroom(axes, 0.1)
     marks.note(axes, f"verdict: {scaling.verdict.code}")
-
-
-def jump_label(variable: Variable) -> str:
-    return "latent heat" if variable.is_energy else f"jump in {symbol(variable.symbol)}"
 
 
 def _curve(axes: Axes, fit: Fit, form: str) -> None:
@@ -98,7 +90,9 @@ def _extrapolation(axes: Axes, fit: Fit, mark: Callable[[Axes, Fit, str], None])
     form = "\n".join([f"${formula}${quality}", *(r.partition(" since")[0] for r in remarks)])
     mark(axes, fit, form)
     marks.points(axes, fit.x[used], fit.measured[used], style.BLUE)
-    marks.points(axes, fit.x[~used], fit.measured[~used], style.BLUE, "o", "not fitted", True)
+    marks.points(
+        axes, fit.x[~used], fit.measured[~used], style.BLUE, "o", "not fitted", hollow=True
+    )
     limit = rf"$L\to\infty$: {summary.estimate(fit.limit)}"
     marks.points(axes, np.zeros(1), fit.limit[np.newaxis], style.VERMILION, "D", limit)
 

@@ -89,7 +89,8 @@ def blank_sheet(count: int, width: float | None) -> tuple[style.StyledFigure, li
     width = width or (style.COLUMN if count == 1 else style.PAGE)
     columns = min(count, max(1, int(width / 3)))
     rows = math.ceil(count / columns)
-    height = rows * (_ASPECT * width / columns + 0.08 * (count > 1))
+    title_room = 0.08 if count > 1 else 0.0  # inches
+    height = rows * (_ASPECT * width / columns + title_room)
     figure = style.StyledFigure((width, height), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     panels = [figure.add_subplot(grid[divmod(index, columns)]) for index in range(count)]

@@ -35,7 +35,8 @@ def snapshots(figure: Figure, subject: Subject) -> None:
     mapped = [_has_patterns(one) for one in subject.layers]
     columns, rows = max(map(len, chosen)), len(chosen) + sum(mapped)
     side = figure.get_figwidth() / max(columns, 2)
-    figure.set_figheight(side * rows * 0.96 + 0.18 * len(chosen) + 0.25 * any(mapped))
+    legend_room = 0.25 if any(mapped) else 0.0  # inches
+    figure.set_figheight(side * rows * 0.96 + 0.18 * len(chosen) + legend_room)
     grid, row, seen = figure.add_gridspec(rows, columns), 0, set[str]()
     for one, replicas, is_mapped in zip(subject.layers, chosen, mapped, strict=True):
         lattice = one.analysis.model.lattice
@@ -54,7 +55,7 @@ def snapshots(figure: Figure, subject: Subject) -> None:
             if is_mapped:
                 axes = _tile(figure.add_subplot(grid[row + 1, column]), column, "local order")
                 seen |= _local_order(axes, plane.astype(float))
-        row += 1 + is_mapped
+        row += 2 if is_mapped else 1
     if any(mapped):
         keys = {name: colour for name, (*_, colour) in _PATTERNS.items() if name in seen}
         handles = [

@@ -13,7 +13,7 @@ from sqens_hpc.analysis import Estimate, LatticeAnalysis, Scaling, Transition, s
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.from_terms import FromTerms
 from sqens_hpc.report.figures import style
-from sqens_hpc.report.figures.labels import Labels, symbol
+from sqens_hpc.report.figures.labels import Labels, labels_of, symbol
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.spec.model_tables import OwnModelSettings
 
@@ -64,7 +64,7 @@ class Subject:
 
     @property
     def labels(self) -> Labels:
-        return Labels(self.layers[0].analysis.variable)
+        return labels_of(self.layers[0].shown.variable)
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -95,6 +95,10 @@ class Subject:
     def legend(self, one: Layer, role: str | None = None) -> str | None:
         """A legend names the roles of one result's marks, or else the labels of several results."""
         return role if self.alone else one.label
+
+    def prefixed(self, one: Layer, *words: str) -> str:
+        """The words of a legend's entry, after the result's label if there are several results."""
+        return ", ".join(words if self.alone else (one.label, *words))
 
     def relative(self, label: str) -> str:
         """The label of an entropy or a free energy, which says if its zero is arbitrary."""
@@ -147,7 +151,7 @@ def _traits(shown: Presentation[Any]) -> list[str]:
     return [
         f"{style.literal(name.title() if is_built_in(shown) else name)} model",
         *(_equation(*pair) for pair in shown.parameters("model").items()),
-        f"{style.literal(shown.analysis.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
+        f"{style.literal(shown.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
         *(_equation(*pair) for pair in shown.parameters("ensemble").items()),
     ]
 

@@ -5,33 +5,33 @@ from dataclasses import fields
 
 import numpy as np
 
-from sqens_hpc.analysis import Estimate, Finding, LatticeAnalysis, Order
+from sqens_hpc.analysis import Finding, LatticeAnalysis, Order
 from sqens_hpc.analysis.results import TermJump
 from sqens_hpc.analysis.run import NO_AVERAGES
-from sqens_hpc.report.tables.columns import column, single_values, stack, table_of
-from sqens_hpc.report.tables.table import Table
-
-_NOTHING = Estimate(np.empty(0), np.empty(0))
+from sqens_hpc.report.tables.columns import column, no_rows, single_values, stack, table_of
+from sqens_hpc.report.tables.table import Column, Table
 
 
 def canonical_order(analysis: LatticeAnalysis, betas: Sequence[float] | None = None) -> Table:
-    beta, orders = np.empty(0), (Order("", _NOTHING, _NOTHING, _NOTHING),)
-    found = analysis.canonical_order(betas) if analysis.streams.has_nodes else None
-    beta = found.beta if found else beta
-    parts = [
-        table_of(one, column("order", np.full(len(beta), one.name)), column("beta", beta))
-        for one in (found.orders if found and found.orders else orders)
-    ]
-    return stack(parts)
+    found = analysis.canonical_order(betas) if analysis.has_nodes else None
+    if not (found and found.orders):
+        keys = ("order", "beta")
+        return no_rows((*keys, "mean", "susceptibility", "binder"), without_error=keys)
+    beta = column("beta", found.beta)
+    return stack([order_table(order, beta) for order in found.orders])
+
+
+def order_table(order: Order, *keys: Column) -> Table:
+    """The rows of one order parameter, each of which begins with its name."""
+    return table_of(order, column("order", np.full(len(keys[0].values), order.name)), *keys)
 
 
 def terms(analysis: LatticeAnalysis) -> Table:
-    """No rows without a transition."""
+    """A run without a transition has no rows."""
     if not analysis.jumps:
-        estimates = (column(field.name, _NOTHING) for field in fields(TermJump)[1:])
-        return Table((column("name", np.empty(0, str)), *estimates))
+        return no_rows([field.name for field in fields(TermJump)], without_error=["name"])
     return Table(stack([single_values(term) for term in analysis.jumps.terms]).columns)
 
 
 def unrecorded(analysis: LatticeAnalysis) -> tuple[Finding, ...]:
-    return () if analysis.streams.has_nodes else (Finding("not-recorded", NO_AVERAGES),)
+    return () if analysis.has_nodes else (Finding("not-recorded", NO_AVERAGES),)

@@ -47,6 +47,12 @@ def named_columns(data: Mapping[str, Any], keys: int = 1) -> Table:
     return Table(tuple(column(*named) for named in data.items()), keys)
 
 
+def no_rows(names: Sequence[str], without_error: Sequence[str]) -> Table:
+    nothing = np.empty(0)
+    columns = (Column(name, nothing, None if name in without_error else nothing) for name in names)
+    return Table(tuple(columns), keys=0)
+
+
 def table_of(record: Any, *keys: Column) -> Table:
     """Every field of a record that has one entry a row, after any key columns that it lacks."""
     return Table((*keys, *_columns(record, 1)), keys=len(keys) or 1)

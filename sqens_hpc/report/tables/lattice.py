@@ -1,25 +1,30 @@
 """The tables of a lattice model. JSON lists them in the order of `TABLES`."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from sqens_hpc.analysis import Estimate, Histogram, LatticeAnalysis, Transition
-from sqens_hpc.report.tables.averages import canonical_order, terms, unrecorded
+from sqens_hpc.analysis import Estimate, Histogram, LatticeAnalysis
+from sqens_hpc.report.tables.averages import canonical_order, order_table, terms, unrecorded
 from sqens_hpc.report.tables.columns import (
     TableEntry,
     column,
     named_columns,
+    no_rows,
     stack,
     table_of,
 )
 from sqens_hpc.report.tables.table import Column, Table
 
-_LATER_COLUMNS = (
-    *("temperature", "beta_infinite", "beta_equal_area"),
-    *("peak_low", "peak_high", "peak_latent_heat", "barrier_per_area"),
+_TRANSITION_COLUMNS = (
+    *("temperature", "beta", "u_low", "u_high", "latent_heat"),
+    *("barrier", "two_sigma", "barrier_per_area", "significance", "rule"),
+    *("beta_equal_area", "peak_low", "peak_high", "peak_latent_heat"),
+    *("beta_equal_weight", "mean_low", "mean_high", "mean_latent_heat"),
+    *("spinodal_low", "spinodal_high", "beta_infinite"),
 )
+_WITHOUT_ERROR = ("significance", "rule")
 
 
 def points(analysis: LatticeAnalysis) -> Table:
@@ -27,31 +32,23 @@ def points(analysis: LatticeAnalysis) -> Table:
 
 
 def _with_temperature(table: Table, analysis: LatticeAnalysis) -> Table:
-    """In a canonical ladder of the energy, kappa is 1/T."""
-    if analysis.eta.kind != "canonical" or not analysis.variable.is_energy:
+    """In a canonical ladder kappa is 1/T, unless the run has a fixed temperature."""
+    if analysis.ensembles.kind != "canonical" or analysis.variable.temperature is not None:
         return table
     (kappa,) = table.only(["kappa"]).columns
-    temperature = np.divide(
-        1, kappa.values, out=np.full(len(table), np.nan), where=kappa.values != 0
-    )
+    temperature = 1 / np.where(kappa.values == 0, np.nan, kappa.values)
     return table.extended(Column("temperature", temperature, show="{:.6g}".format, heading="T"))
 
 
 def health(analysis: LatticeAnalysis) -> Table:
-    return table_of(analysis.health, column("kappa", analysis.ladder.kappa))
+    return table_of(analysis.health, column("kappa", analysis.kappa))
 
 
 def transition(analysis: LatticeAnalysis) -> Table:
     """One row, or none under the same headings, so that tables of many runs can be joined."""
-    found, nothing = analysis.transition, np.empty(0)
-    # Programs may read the columns by their place, so those that came later follow the others.
-    unlisted = ("ranges", "depth", "histogram", "coexistence", "variable", *_LATER_COLUMNS)
-    measured = {f.name: f.type is Estimate for f in fields(Transition) if f.name not in unlisted}
-    measured |= dict.fromkeys(_LATER_COLUMNS, True)
-    if found:
-        return named_columns({name: getattr(found, name) for name in measured}, keys=0)
-    empty = (Column(name, nothing, nothing if measured[name] else None) for name in measured)
-    return Table(tuple(empty), keys=0)
+    if found := analysis.transition:
+        return named_columns({name: getattr(found, name) for name in _TRANSITION_COLUMNS}, keys=0)
+    return no_rows(_TRANSITION_COLUMNS, without_error=_WITHOUT_ERROR)
 
 
 def curve(analysis: LatticeAnalysis) -> Table:
@@ -68,26 +65,21 @@ def legendre(analysis: LatticeAnalysis) -> Table:
 
 
 def order(analysis: LatticeAnalysis) -> Table:
-    orders = analysis.mechanical.orders
-    where = _where(analysis, 1)
-    parts = [
-        table_of(one, column("order", np.full(len(where[0].values), one.name)), *where)
-        for one in orders
-    ]
+    parts = [order_table(one, *_where(analysis, 1)) for one in analysis.mechanical.orders]
     if not parts:
         return Table((column("order", np.empty(0)),))
     return _with_temperature(stack(parts), analysis)
 
 
 def correlation(analysis: LatticeAnalysis) -> Table:
-    distances, count = analysis.model.distances, len(analysis.ladder.kappa)
+    distances, count = analysis.model.distances, len(analysis.kappa)
     keys = (*_where(analysis, len(distances)), column("distance", np.tile(distances, count)))
     return Table((*keys, column("correlation", analysis.mechanical.correlation)), keys=len(keys))
 
 
 def structure(analysis: LatticeAnalysis) -> Table:
     """Each wavevector once, though the path that they lie on returns to its start."""
-    path, count = analysis.model.wavevectors, len(analysis.ladder.kappa)
+    path, count = analysis.model.wavevectors, len(analysis.kappa)
     first = np.sort(np.unique(path, axis=0, return_index=True)[1])
     components = (column(f"k{i + 1}", np.tile(k, count)) for i, k in enumerate(path[first].T))
     keys = (*_where(analysis, len(first)), *components)
@@ -96,7 +88,7 @@ def structure(analysis: LatticeAnalysis) -> Table:
 
 
 def histograms(analysis: LatticeAnalysis) -> Table:
-    return _distributions("kappa", analysis.ladder.kappa.tolist(), analysis.histograms)
+    return _distributions("kappa", analysis.kappa.tolist(), analysis.histograms)
 
 
 def canonical_histograms(analysis: LatticeAnalysis, betas: Sequence[float]) -> Table:
@@ -113,8 +105,8 @@ def _distributions(key: str, values: Sequence[float], found: Sequence[Histogram 
 
 
 def _where(analysis: LatticeAnalysis, repeats: int) -> tuple[Column, Column]:
-    rows = np.arange(len(analysis.ladder.kappa)).repeat(repeats)
-    return column("kappa", analysis.ladder.kappa[rows]), column("u", analysis.caloric.u[rows])
+    rows = np.arange(len(analysis.kappa)).repeat(repeats)
+    return column("kappa", analysis.kappa[rows]), column("u", analysis.caloric.u[rows])
 
 
 TABLES = {

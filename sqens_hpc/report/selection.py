@@ -13,8 +13,8 @@ from sqens_hpc.report import notation
 from sqens_hpc.report.tables.averages import canonical_order, unrecorded
 from sqens_hpc.report.tables.columns import table_of
 from sqens_hpc.report.tables.lattice import canonical_histograms
-from sqens_hpc.report.tables.naming import in_own_names
 from sqens_hpc.report.tables.table import Table
+from sqens_hpc.report.wording import wording_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def select_betas(analysis: LatticeAnalysis, name: str, betas: Sequence[float]) -
         warnings = unrecorded(analysis) or warnings
     else:
         key, table = "canonical", table_of(canonical)
-    return Selection(key, in_own_names(table, variable), warnings)
+    return Selection(key, wording_of(variable).named(table), warnings)
 
 
 def select_ensemble(analysis: LatticeAnalysis, eta: Eta, kappas: Sequence[float] = ()) -> Selection:
@@ -53,7 +53,8 @@ def select_ensemble(analysis: LatticeAnalysis, eta: Eta, kappas: Sequence[float]
         )
     converted = analysis.convert(eta, np.array(kappas) if kappas else None)
     warnings = _uncovered(analysis, "kappa", converted.kappa, converted.u)
-    return Selection("converted", in_own_names(table_of(converted), analysis.variable), warnings)
+    table = wording_of(analysis.variable).named(table_of(converted))
+    return Selection("converted", table, warnings)
 
 
 def _uncovered(

@@ -1,0 +1,84 @@
+"""What a Monte Carlo run says first: its transition, or why it shows none."""
+
+import math
+from collections.abc import Iterator
+
+from sqens_hpc.analysis import LatticeAnalysis, Transition
+from sqens_hpc.report.notation import NO_ORDERED_START, plain, wavevector_text
+from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
+from sqens_hpc.report.wording import wording_of
+
+_ONE_SIZE = (
+    "These values belong to this L. A finite lattice can also have a loop at or near a continuous "
+    "transition. Only a barrier that grows as the interface's area shows a first-order one: give "
+    "three or more sizes to sqens scale, or let sqens scan run them."
+)
+
+
+def lattice_answer(analysis: LatticeAnalysis) -> Answer:
+    if found := analysis.transition:
+        heading = f"Loop at L = {analysis.model.lattice.size_text}"
+        on_loop = _loop_remarks(found, analysis.result.settings.phases or 1)
+        return Answer(heading, _facts(found), [*on_loop, *_other_remarks(analysis), _ONE_SIZE])
+    verdict = analysis.verdict
+    outcome = "No transition" if verdict.code == "none-seen" else "Cannot tell"
+    remarks = [sentence(verdict.message), *_other_remarks(analysis)]
+    return Answer(f"{outcome} ({verdict.code})", remarks=remarks)
+
+
+def _facts(found: Transition) -> list[Fact]:
+    barrier = "depth of log g below its double tangent"
+    if found.rule == "equal-weight":
+        barrier = "depth of the canonical log P below its two peaks"
+    return [
+        *wording_of(found.variable).coexistence(found),
+        Fact("barrier", estimate(found.barrier), barrier),
+        Fact("two_sigma", estimate(found.two_sigma), "barrier / the box's smallest cross-section"),
+    ]
+
+
+def _loop_remarks(found: Transition, ratio: float) -> Iterator[str]:
+    """`ratio` is the stated ratio of phases, which need not be whole."""
+    variable, words = found.variable, wording_of(found.variable)
+    yield f"{words.loop}, by {found.significance:.1f} standard errors of the barrier."
+    if found.rule == "equal-weight":
+        yield (
+            f"A phase lies beyond the smooth curve, as it does at an end of {words.whole_range}, "
+            f"so {variable.conjugate} is where the phases have equal weights."
+        )
+    else:
+        yield "The values follow from the equal-area rule."
+        if math.isfinite(found.mean_latent_heat.error):
+            yield words.other_estimate(found)
+    if math.isfinite(found.spinodal_low.value + found.spinodal_high.value):
+        low, high = estimate(found.spinodal_low), estimate(found.spinodal_high)
+        yield f"{words.unstable} {variable.symbol} = {low} and {high}."
+    if math.isfinite(found.beta_infinite.error):
+        phases = "1 phase" if ratio == 1 else f"{plain(ratio)} phases"
+        yield (
+            f"If the transition is of first order, with {phases} below the jump for each above it, "
+            f"their weights put {variable.conjugate} at {words.conjugate(found.beta_infinite)} "
+            "for large L."
+        )
+
+
+def _other_remarks(analysis: LatticeAnalysis) -> Iterator[str]:
+    words = wording_of(analysis.variable)
+    if peak := analysis.heat_peak:
+        yield words.response_peak(peak)
+    if analysis.jumps and len(analysis.jumps.terms) > 1:
+        slopes = " and ".join(
+            f"{name} = {estimate(slope)}"
+            for name, slope in words.slopes(analysis.jumps).items()
+            if math.isfinite(slope.error)
+        )
+        if slopes:
+            yield f"Along the phase boundary, {slopes}; --table terms has the jumps."
+    if not analysis.model.has_ordered_start:
+        yield f"Note that {NO_ORDERED_START}."
+    if order := analysis.ordering:
+        k = wavevector_text(order.wavevector)
+        yield (
+            f"At kappa = {order.kappa:g} the structure factor peaks at k = {k} in reciprocal "
+            f"vectors, with S/N = {order.share:.2f}."
+        )

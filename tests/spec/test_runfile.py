@@ -93,6 +93,18 @@ def test_a_legacy_code_page_in_a_comment(read, comment, encoding):
     assert read(edited("température", comment).encode(encoding)).settings == read().settings
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("line", ["J=\u22121", "# \u03b2\u22481.42 \u00b1 0.01, \u0394\u21920"])
+def test_a_short_file_is_not_taken_for_a_code_page(read, line, encoding):
+    text = f'[model]\nname="ising"\nL=8\n{line}\n'
+    assert read(text.encode(encoding)).text == text
+
+
+def test_a_long_comment_in_a_legacy_code_page_may_come_first(read):
+    comment = f"# {'温度表' * 20}\n".encode("shift_jis")
+    assert read(comment + CLEAN.encode()).settings == read().settings
+
+
 def test_typographic_marks_in_a_legacy_code_page(read):
     text = edited('"j1j2"', "\u201cj1j2\u201d").replace("-", "\u2013")
     assert read(text.encode("cp1252")).settings == read().settings

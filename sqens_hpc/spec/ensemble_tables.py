@@ -189,9 +189,9 @@ class CanonicalSettings(EnsembleTable):
                 cause = "with a variable, the ladder is of its coupling over the temperature"
                 raise Fault(f"{cause}; give that as kappa", "beta")
             return keys
-        if given[1:] == ["beta"]:
+        if given == ["kappa", "beta"]:
             raise Fault("is another name for kappa here; keep one of the two", "beta")
-        if given[1:]:
+        if len(given) > 1:
             raise Fault(f"{given[0]} already gives the ladder; keep one of the two", given[1])
         if given in ([], ["kappa"]):
             return keys

@@ -27,8 +27,9 @@ def full_place(name: str, tables: Mapping[str, Any], is_table: bool = False) -> 
     if table == "ensemble" and len(keys) == 1 and values.match(keys[0], ["temperature"]):
         return TEMPERATURE
     if table and (keys or is_table):
-        is_models = table == "model" and keys
-        return table, *(_in_model(keys, model, terms, is_table) if is_models else keys)
+        if table == "model" and keys:
+            return table, *_in_model(keys, model, terms, is_table)
+        return table, *keys
     if keys and not (values.match(first, terms) or values.match(first, FromTerms.model_fields)):
         return first, *keys  # a misspelt table, which the check names
     return "model", *_in_model([first, *keys], model, terms, is_table)
@@ -49,7 +50,8 @@ def value_at(settings: RunTable, place: Place) -> object:
 def _in_model(keys: list[str], model: Mapping[str, Any], terms: list[str], is_table: bool) -> Place:
     first, *rest = keys
     # Beside `L`, a model in Python may have a parameter `l`.
-    if not rest and values.match(first, ["L"]) and not (first == "l" and {"l", "L"} <= {*model}):
+    is_parameter = first == "l" and "l" in model and "L" in model
+    if not rest and values.match(first, ["L"]) and not is_parameter:
         return ("L",)
     if values.match(first, terms) and not values.match(first, FromTerms.model_fields):
         first, rest = "terms", keys
@@ -63,7 +65,5 @@ def _in_model(keys: list[str], model: Mapping[str, Any], terms: list[str], is_ta
 
 
 def _table(tables: object, key: str) -> Mapping[str, Any]:
-    if not isinstance(tables, Mapping):
-        return {}
-    found = tables.get(values.match(key, map(str, tables)))
+    found = values.lookup(tables, key)
     return found if isinstance(found, Mapping) else {}

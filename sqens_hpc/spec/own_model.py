@@ -43,6 +43,10 @@ def installed() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
 
 
+def _is_installed(name: object) -> bool:
+    return name is not None and bool(values.match(name, installed()))
+
+
 def _own_settings(table: Mapping[str, Any], folder: Path) -> OwnModelSettings | None:
     # With `L` given, `l` is free to be a parameter.
     spellings = {key: values.match(key, map(str, table)) for key in _OWN_KEYS}
@@ -56,9 +60,7 @@ def _own_settings(table: Mapping[str, Any], folder: Path) -> OwnModelSettings | 
             given |= {"file": str(file), "source": _read(path)}
             siblings = find_siblings(path, given["source"], _read)
         given["name"] = str(given.get("name") or path.stem)
-    elif values.match("terms", map(str, table)) and not (
-        "name" in given and values.match(given["name"], installed())
-    ):
+    elif values.match("terms", map(str, table)) and not _is_installed(given.get("name")):
         return None  # a declared model may have any name
     elif entry := _entry_point(given.get("name")):
         with inside("name"):
@@ -136,8 +138,7 @@ def _scalar(value: object) -> bool | int | float | str:
             return text == "true"
         if re.fullmatch(r"[-+]?\d+", text):
             return values.count(text)
-        if not isinstance(value, values.Numeral) and not re.fullmatch(
-            r"[-+]?[\d.][-+\d.,eE]*", text
-        ):
+        looks_numeric = re.fullmatch(r"[-+]?[\d.][-+\d.,eE]*", text)
+        if not (looks_numeric or isinstance(value, values.Numeral)):
             return value
     return values.count(value) if isinstance(value, Integral) else values.number(value)

@@ -1,7 +1,6 @@
 """The run file of the Heisenberg ring, whose three tables have keys of their own."""
 
 import math
-from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -113,17 +112,15 @@ class QuantumSettings(RunTable):
         merged = len(asked) - len(self.powers)
         if not (moved or merged):
             return None
-        listed = [f"{kappa:.10g} to {round(grid * kappa) / grid:.6g}" for kappa in moved[:3]]
-        listed += [f"and {len(moved) - 3:,} more"] * (len(moved) > 3)
-        return (
-            f"2 kappa N must be whole, so kappa is rounded to a multiple of 1/{grid}"
-            + (f": {', '.join(listed)}" if moved else "")
-            + (
-                f"; {len(self.powers):,} of the {len(asked):,} values stay distinct"
-                if merged
-                else ""
-            )
-        )
+        text = f"2 kappa N must be whole, so kappa is rounded to a multiple of 1/{grid}"
+        if moved:
+            shown = [f"{kappa:.10g} to {round(grid * kappa) / grid:.6g}" for kappa in moved[:3]]
+            text += f": {', '.join(shown)}"
+        if len(moved) > 3:
+            text += f", and {len(moved) - 3:,} more"
+        if merged:
+            text += f"; {len(self.powers):,} of the {len(asked):,} values stay distinct"
+        return text
 
     @model_validator(mode="after")
     def _suits_the_spectrum(self) -> Self:
@@ -133,19 +130,22 @@ class QuantumSettings(RunTable):
             raise Fault(
                 f"must lie above the ring's highest energy per site, {highest:.6g}, and is "
                 f"{ceiling:g}; set {example}",
-                *("ensemble", "l"),
+                "ensemble",
+                "l",
             )
         if ceiling > MOST_CEILING * abs(model.J):
             raise Fault(
                 f"is {ceiling:g}, over {MOST_CEILING} times |J|, where rounding spoils the moments "
                 f"of u; set {example}, and lower kappa in proportion to keep beta",
-                *("ensemble", "l"),
+                "ensemble",
+                "l",
             )
         if 2 * model.L * kappa > MOST_POWER:
             raise Fault(
                 f"{kappa:g} takes {model.L * kappa:,.0f} steps, past the limit of "
                 f"{MOST_POWER // 2:,}; keep it below {MOST_POWER // (2 * model.L):,}",
-                *("ensemble", "kappa"),
+                "ensemble",
+                "kappa",
             )
         return self
 
@@ -155,8 +155,6 @@ AnySettings = Settings | QuantumSettings
 
 def names_the_ring(tables: object) -> bool:
     """Whether the tables of a run file, not yet checked, ask for the Heisenberg ring."""
-    found = tables
-    for key in ("model", "name"):
-        if isinstance(found, Mapping):
-            found = found.get(values.match(key, found))
-    return isinstance(found, HeisenbergSettings) or bool(values.match(found, ["heisenberg"]))
+    model = values.lookup(tables, "model")
+    name = values.lookup(model, "name")
+    return isinstance(model, HeisenbergSettings) or bool(values.match(name, ["heisenberg"]))

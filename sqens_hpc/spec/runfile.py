@@ -37,7 +37,7 @@ class Draft:
     def check(self, overrides: Sequence[str] = (), varied: Sequence[str] = ()) -> AnySettings:
         """The checked settings. Each override is `key=value`; the last for a key wins.
 
-        `varied` are further overrides, which a message lays to `--vary`.
+        `varied` are further overrides, which a message attributes to `--vary`.
         """
         tables = _copied(self.tables)
         flagged = [
@@ -50,16 +50,14 @@ class Draft:
         except Fault as fault:
             place = tuple(map(values.fold, fault.place))
             flags = [flag for flag, keys in flagged if _overlap(place, keys)]
-            source = "" if self.path is None else f"{flags[-1]} " if flags else f"{self.path}: "
+            source = ""
+            if self.path is not None:
+                source = f"{flags[-1]} " if flags else f"{self.path}: "
             raise InputError(f"{source}{_describe(fault)}") from None
 
     def given(self, place: Place, overrides: Sequence[str] = ()) -> object:
         """The unchecked value of a key, in any spelling, or None."""
-        found: Any = self.overridden(overrides)
-        for key in place:
-            is_table = isinstance(found, dict)
-            found = found.get(values.match(key, map(str, found))) if is_table else None
-        return found
+        return values.lookup(self.overridden(overrides), *place)
 
     def overridden(self, overrides: Sequence[str]) -> dict[str, Any]:
         tables: dict[str, Any] = _copied(self.tables)

@@ -118,7 +118,7 @@ def _check_lists(code: str) -> None:
     for match in _LIST.finditer(code):
         inside = match[0][1:-1].strip()
         number = _COMMA_NUMBER.search(inside)
-        # A list with decimal points and no spaces at all, such as [0.5,1,2], leaves no doubt.
+        # A list with decimal points and no spaces at all, such as [0.5,1,2], is unambiguous.
         if number and (re.search(r"[\s;]", inside) or "." not in inside):
             raise Fault(
                 f'"{shorten(number[0])}" may have a decimal comma; write decimals with a point, '

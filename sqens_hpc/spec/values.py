@@ -7,6 +7,7 @@ from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from numbers import Integral, Real
 from string import ascii_letters, digits
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,16 @@ def match(name: object, known: Iterable[str]) -> str | None:
         return None
     folded = fold(name)
     matches = [candidate for candidate in known if fold(candidate) == folded]
-    return name if name in matches else matches[0] if len(matches) == 1 else None
+    if name in matches:
+        return name
+    return matches[0] if len(matches) == 1 else None
+
+
+def lookup(table: object, *place: str) -> Any:
+    """The value that these keys lead to in unchecked tables, in any spelling, or else None."""
+    for key in place:
+        table = table.get(match(key, map(str, table))) if isinstance(table, Mapping) else None
+    return table
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

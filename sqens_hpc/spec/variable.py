@@ -26,8 +26,8 @@ def known_term(name: str, terms: Collection[str]) -> str:
 
 def with_placeholder(tables: Any) -> Any:
     """The tables as written, with the term spelt as the model does, and a coupling for it."""
-    model, ensemble = _get(tables, "model"), _get(tables, "ensemble")
-    name, places = _get(ensemble, "variable"), _coupling_places(model)
+    model, ensemble = values.lookup(tables, "model"), values.lookup(tables, "ensemble")
+    name, places = values.lookup(ensemble, "variable"), _coupling_places(model)
     if not isinstance(name, str) or values.match(name, ["energy"]) or not places:
         return tables
     term = known_term(name, places)
@@ -57,22 +57,20 @@ def name_variable(model: Mapping[str, Any], term: str, temperature: float) -> Va
 
 def _coupling_places(model: object) -> dict[str, Place]:
     """Where a [model] table keeps each term's coupling. A Python model's terms are not known."""
-    if _get(model, "file") is None and isinstance(terms := _get(model, "terms"), Mapping):
+    if values.lookup(model, "file") is None and isinstance(
+        terms := values.lookup(model, "terms"), Mapping
+    ):
         return {str(term): ("terms", term, "coupling") for term in terms}
     return {term: (key,) if key else () for term, (key, _) in _coupling_keys(model).items()}
 
 
 def _coupling_keys(model: object) -> Mapping[str, tuple[str | None, int]]:
-    if _get(model, "file") is None:
+    if values.lookup(model, "file") is None:
         for declaration in DECLARATIONS:
             names = get_args(declaration.model_fields["name"].annotation)
-            if values.match(_get(model, "name"), names):
+            if values.match(values.lookup(model, "name"), names):
                 return declaration.coupling_keys
     return {}
-
-
-def _get(table: object, key: str) -> Any:
-    return table.get(values.match(key, map(str, table))) if isinstance(table, Mapping) else None
 
 
 def _with(table: Any, place: Place, value: object) -> Any:

@@ -17,7 +17,7 @@ class OpenFolder:
             return False
 
     def place(self) -> Path:
-        """Where it is now, if the system tells, and else where it was."""
+        """The folder's present path if the system tells it, and else its first one."""
         with suppress(OSError):
             if self.is_at(place := Path(f"/proc/self/fd/{self._descriptor}").readlink()):
                 return place

@@ -12,7 +12,7 @@ _LEADING = 2  # columns of `bin_sums` before the observables
 
 
 def common_facts(each: Sequence[ModelFacts]) -> ModelFacts:
-    """Those of the first run, less whatever another run has not measured.
+    """The facts of the first run, less whatever another run has not measured.
 
     There is always an order parameter, even if it must stay blank.
     """

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sqens_hpc.parallel.world import World
 from sqens_hpc.storage.entries import flatten
 from sqens_hpc.storage.layout import LIBVER, Blank, crc32
+from sqens_hpc.storage.library import has_mpio
 from sqens_hpc.storage.quantum_records import AnyResult
 
 Rows = dict[str, NDArray[Any]]  # by path
@@ -23,7 +24,7 @@ def own_rows(result: AnyResult) -> Rows:
 
 
 def can_write_together(world: World) -> bool:
-    return world.size > 1 and hasattr(world, "comm") and bool(h5py.get_config().mpi)
+    return world.size > 1 and hasattr(world, "comm") and has_mpio()
 
 
 def plan_blanks(rows: Rows, world: World) -> tuple[dict[str, Blank], dict[str, int]]:

@@ -138,4 +138,4 @@ def _numba_cause(text: str) -> str:
 
 def _one_line(text: str) -> str:
     line = " ".join(text.split())
-    return line[:_LONGEST_CAUSE] + "..." * (len(line) > _LONGEST_CAUSE)
+    return f"{line[:_LONGEST_CAUSE]}..." if len(line) > _LONGEST_CAUSE else line

@@ -54,7 +54,7 @@ def check_model(model: HandWrittenModel, path: str) -> Checked:
 
 
 def _check_smaller(model: HandWrittenModel, path: str) -> Checked | None:
-    """None unless it passes: what fails at a size that nobody asked for need be no flaw."""
+    """Check the model on a smaller lattice. A failure there need be no flaw, and gives None."""
     if model.sites <= _MOST_SITES or not isinstance(model, PythonModel):
         return None
     # An ordered state may need L to be a multiple of its period, so the most factors are kept.
@@ -90,7 +90,7 @@ class _ModelChecker:
         return Checked(len(changes), steps)
 
     def spot_check(self) -> None:
-        """What may depend on L, for a handful of sums over the lattice."""
+        """Check what may depend on L, with only a few sums over the lattice."""
         model = self._model
         hot, cold = self._random(), self._configuration("ordered", model.ordered)
         self._walk(hot, growth=_MOVES)
@@ -140,10 +140,11 @@ class _ModelChecker:
         count = len(getattr(self._model, attribute))
         values = np.array(given if isinstance(given, tuple) else (), ndmin=1)
         if values.shape != (count,) or values.dtype.kind not in "biuf":
+            hint = "; write (x,) for one" if count == 1 else ""
             raise Flaw(
                 method,
                 f"`{method}` must return a tuple of real numbers, one for each of the {count} in "
-                f"`{attribute}`, not {given!r:.60}" + "; write (x,) for one" * (count == 1),
+                f"`{attribute}`, not {given!r:.60}{hint}",
             )
         if not np.isfinite(values).all():
             raise Flaw(method, f"`{method}` returned {_show(values)}; each number must be finite")
@@ -185,7 +186,7 @@ class _ModelChecker:
             yield _Move(site, old, new, near, changes)
 
     def _walk(self, start: Spins, growth: float = 1 / 3) -> list[_Move]:
-        """The full energy is dear, so the moves between two of its sums grow by that share."""
+        """The full energy is expensive, so the moves between two of its sums grow by that share."""
         moves, first = list(self._moves(start.copy())), self._terms(start)
         # Sums of reals over the whole lattice are rounded, each to the precision of a spin.
         single = self._model.dtype in ("float32", "complex64")
@@ -203,11 +204,11 @@ class _ModelChecker:
             return bool(np.all(np.abs(terms_after(count) - summed) <= tolerance))
 
         good = 0
-        while good < _MOVES and agree(bad := min(_MOVES, good + 1 + int(growth * good))):
+        while agree(bad := min(_MOVES, good + 1 + int(growth * good))):
+            if bad == _MOVES:
+                return moves
             good = bad
-        if good == _MOVES:
-            return moves
-        while bad - good > 1:
+        while bad - good > 1:  # bisect, for the first move whose change is wrong
             middle = (good + bad) // 2
             good, bad = (middle, bad) if agree(middle) else (good, middle)
         move, truth = moves[good], terms_after(bad) - terms_after(good)
@@ -262,7 +263,8 @@ class _ModelChecker:
         model, slack = self._model, _SLACK * (met[1] - met[0])
         with self._blaming("energy_range"):
             low, high = map(float, model.energy_range())
-            if not -math.inf < low - slack <= met[0] <= met[1] <= high + slack < math.inf:
+            covers = low - slack <= met[0] and met[1] <= high + slack
+            if not (covers and math.isfinite(low) and math.isfinite(high)):
                 cause = f"gives {_show((low, high))}, but the energy per site spans {_show(met)}"
                 raise Flaw("energy_range", f"`energy_range` {cause} at the least")
 

@@ -106,9 +106,10 @@ def _lopsided(counts: Array) -> tuple[int, int] | None:
     scores = excess / np.sqrt(np.maximum(both, 1))
     outflow = excess.sum(axis=1) / np.sqrt(np.maximum(both.sum(axis=1), 1))
     drift = np.triu(excess).sum() / np.sqrt(max(np.triu(both).sum(), 1))
-    if max(scores.max(), np.abs(outflow).max(), abs(drift)) < _LIMIT:
+    worst_pair, worst_state = scores.max(), np.abs(outflow).max()
+    if max(worst_pair, worst_state, abs(drift)) < _LIMIT:
         return None
-    if scores.max() < _LIMIT <= np.abs(outflow).max():  # keep to the state that gains or loses
+    if worst_pair < _LIMIT and worst_state >= _LIMIT:  # keep to the state that gains or loses
         others = np.arange(len(counts)) != np.abs(outflow).argmax()
         scores[np.ix_(others, others)] = 0
     a, b = np.unravel_index(scores.argmax(), scores.shape)

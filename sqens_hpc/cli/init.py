@@ -33,14 +33,10 @@ def init(
             raise InputError(f"{file}: not a regular file; name one, such as run.toml")
         if not force:
             raise InputError(f"{file}: exists already; give another name, or --force to replace it")
-    temporary = disk.temporary_name(target)
     try:
-        disk.write_synced(temporary, TEMPLATE.encode())
-        disk.publish(temporary, target)
+        disk.write_file(file, TEMPLATE.encode())
     except OSError as error:
         raise InputError(
             f"{file}: cannot be written ({error.strerror}); check its folder"
         ) from None
-    finally:
-        disk.remove(temporary)
     print(f"Wrote {file}. Edit it, then: sqens run {shlex.quote(str(file))}", file=sys.stderr)

@@ -66,9 +66,8 @@ def plot(
     from sqens_hpc.report.output import (
         FIGURE_MARK,
         FIGURE_SUFFIXES,
-        beside,
-        check_ours,
         check_output,
+        default_output,
         write_output,
     )
     from sqens_hpc.storage.file import load
@@ -89,8 +88,8 @@ def plot(
     by_default = "canonical-histogram" if options.betas else "overview"
     wanted = figures.catalogue_of(shown[0]).known_names(figure or [by_default])
     if output is None:
-        output = beside(results, [name for name in wanted if name != "overview"], ".png")
-        check_ours(output, FIGURE_MARK, "move it away, or name the output with -o")
+        words = [name for name in wanted if name != "overview"]
+        output = default_output(results, words, ".png", FIGURE_MARK)
     check_output(output, FIGURE_SUFFIXES)
 
     drawn, kind = figures.draw(shown, wanted, options), output.suffix[1:].lower()
@@ -99,10 +98,11 @@ def plot(
     unused = figures.unused_options(drawn, shown, wanted, options)
     if dpi and kind != "png" and not figures.has_pixels(drawn):
         unused["dpi"] = f"as {kind.upper()} this figure has no pixels"
+    lists = {"beta": beta, "coupling": coupling, "temperature": temperature}
     spellings = {
         "labels": "label",
         "corrected": "corrected" if corrected else "raw",
-        "betas": "beta" if beta else "coupling" if coupling else "temperature",
+        "betas": next((flag for flag, given in lists.items() if given), "beta"),
     }
     for option, reason in unused.items():
         say(f"warning: --{spellings.get(option, option)} has no effect here; {reason}")

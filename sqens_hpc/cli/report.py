@@ -24,9 +24,8 @@ def report(
     from sqens_hpc.report.output import (
         PAGE_MARK,
         PAGE_SUFFIXES,
-        beside,
-        check_ours,
         check_output,
+        default_output,
         write_output,
     )
     from sqens_hpc.report.page import render_page
@@ -34,9 +33,7 @@ def report(
 
     amount = flags.read_discard(discard)
     shown = present_pooled([present(load(result), result.name, amount) for result in results])
-    if output is None:
-        output = beside(results, (), ".html")
-        check_ours(output, PAGE_MARK, "move it away, or name the output with -o")
+    output = output or default_output(results, (), ".html", PAGE_MARK)
     check_output(output, PAGE_SUFFIXES)
     write_output(output, render_page(shown).encode(errors="replace"))
     say(text.warning_lines(shown.analysis.warnings), end="")

@@ -1,10 +1,17 @@
-"""What a run squeezes: the energy, or one term at a fixed temperature."""
+"""What a run squeezes: the energy, or one term at a fixed temperature.
+
+Sampling and analysis call the variable per site u, and its conjugate eta'(u) beta, whatever is
+squeezed. They never ask which kind they have. Each kind gives them its formulas, and the nouns with
+which one message serves both. Sentences and labels that differ are in `report/wording.py` and
+`report/figures/labels.py`.
+"""
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self, TypeVar
+from typing import ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -19,30 +26,21 @@ _Measured = TypeVar("_Measured", bound=_Scalable)
 
 
 @dataclass(frozen=True)
-class Variable:
-    """The squeezed variable and its conjugate, with the names that physicists give them.
+class _Variable(ABC):
+    term: str | None
+    temperature: float | None  # None where beta sets it
+    symbol: str  # of the variable per site, such as m
+    conjugate: str  # such as h or Delta
+    sign: int  # the term's coupling over the conjugate: -1 for H = -h sum s
 
-    Sampling and analysis call the variable per site u, and its conjugate eta'(u) beta, whatever
-    is squeezed. For a term, beta is the term's coupling over the temperature.
-    """
-
-    term: str | None = None  # None for the energy
-    temperature: float | None = None  # None for the energy
-    symbol: str = "u"  # of the variable per site, such as m
-    conjugate: str = "beta"  # such as h or Delta
-    sign: int = 1  # the term's coupling over the conjugate: -1 for H = -h sum s
-
-    @property
-    def is_energy(self) -> bool:
-        return self.term is None
+    lowest_beta: ClassVar[float]  # no transition is sought beyond it
+    has_heavy_levels: ClassVar[bool]  # one level may hold much of a phase's weight
+    curve: ClassVar[str]  # the name of beta(u)
+    inwards: ClassVar[str]  # the way out of a frozen end of the range
 
     @property
     def noun(self) -> str:
         return self.term or "energy"
-
-    @property
-    def plural(self) -> str:
-        return "energies" if self.is_energy else f"values of {self.symbol}"
 
     @property
     def coupling_per_beta(self) -> float:
@@ -58,58 +56,120 @@ class Variable:
         """What the conjugate does as the variable rises through a stable phase."""
         return "falls" if self.sign > 0 else "rises"
 
-    def response(self, beta: Array) -> Array:
-        """The factor that turns N var(u) into the specific heat, or the term's susceptibility."""
-        return beta**2 if self.is_energy else 0 * beta + 1 / self.coupling_per_beta
-
-    @property
-    def singular(self) -> str:
-        return "energy" if self.is_energy else f"value of {self.symbol}"
-
-    @property
-    def curve(self) -> str:
-        return "caloric curve" if self.is_energy else "isotherm"
-
-    @property
-    def at_an_end(self) -> str:
-        end = f"at an end of the range of {self.symbol}"
-        return "in the ground state" if self.is_energy else end
-
-    @property
-    def inwards(self) -> str:
-        return "to higher energies" if self.is_energy else "inwards"
-
-    @property
-    def gaussian_centre(self) -> str:
-        shift = f"{'-' if self.sign > 0 else '+'} {self.conjugate}"
-        return f"{self.symbol} {shift} / {'lambda' if self.is_energy else '(T lambda)'}"
-
-    @property
-    def lowest_beta(self) -> float:
-        return 0.0 if self.is_energy else -math.inf
-
-    @property
-    def has_heavy_levels(self) -> bool:
-        return not self.is_energy
-
-    def coefficients(self, terms: Sequence[str], couplings: Sequence[float]) -> Array:
-        return np.array(couplings if self.is_energy else [t == self.term for t in terms], float)
-
-    def inverse_temperature(self, beta: Array) -> Array:
-        return beta if self.temperature is None else np.full_like(beta, 1 / self.temperature)
-
-    def coupling(self, beta: _Measured) -> _Measured | None:
-        return None if self.is_energy else beta.scaled(self.coupling_per_beta)
-
-    def beta_scale(self, beta: float) -> float:
-        return abs(beta) if self.is_energy else max(abs(beta), 1.0)
-
-    def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
-        return 1 / beta * jump / u_jump if self.is_energy else -jump / u_jump
-
     def formula(self, eta: str) -> str:
         """The formula of an eta, with the variable's own symbol."""
         return re.sub(r"\bu\b", lambda _: self.symbol, eta)
 
+    @abstractmethod
+    def coefficients(self, terms: Sequence[str], couplings: Sequence[float]) -> Array:
+        """The factor of each of the model's terms in N u."""
 
-ENERGY = Variable()
+    @abstractmethod
+    def inverse_temperature(self, beta: Array) -> Array: ...
+
+    @abstractmethod
+    def coupling(self, beta: _Measured) -> _Measured | None:
+        """The squeezed term's coupling, such as Delta or -h. The energy has none."""
+
+    @abstractmethod
+    def response(self, beta: Array) -> Array:
+        """The factor that turns N var(u) into the specific heat, or the term's susceptibility."""
+
+    @abstractmethod
+    def beta_scale(self, beta: float) -> float:
+        """The size to which a relative error of beta refers."""
+
+    @abstractmethod
+    def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
+        """How fast a transition moves with the coupling of a term that has this jump.
+
+        This is the Clausius-Clapeyron equation, for T or for the squeezed term's coupling.
+        """
+
+
+@dataclass(frozen=True)
+class EnergyVariable(_Variable):
+    """Beta is the inverse temperature."""
+
+    is_energy = True
+    lowest_beta = 0.0
+    has_heavy_levels = False
+    curve = "caloric curve"
+    inwards = "to higher energies"
+    singular = "energy"
+    plural = "energies"
+    at_an_end = "in the ground state"
+    gaussian_centre = "u - beta / lambda"
+
+    def coefficients(self, terms: Sequence[str], couplings: Sequence[float]) -> Array:
+        return np.array(couplings, float)
+
+    def inverse_temperature(self, beta: Array) -> Array:
+        return beta
+
+    def coupling(self, beta: _Measured) -> None:
+        return None
+
+    def response(self, beta: Array) -> Array:
+        return beta**2
+
+    def beta_scale(self, beta: float) -> float:
+        return abs(beta)
+
+    def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
+        return 1 / beta * jump / u_jump
+
+
+@dataclass(frozen=True)
+class TermVariable(_Variable):
+    """Beta is the term's coupling over the temperature."""
+
+    term: str
+    temperature: float
+
+    is_energy = False
+    lowest_beta = -math.inf
+    has_heavy_levels = True
+    curve = "isotherm"
+    inwards = "inwards"
+
+    @property
+    def singular(self) -> str:
+        return f"value of {self.symbol}"
+
+    @property
+    def plural(self) -> str:
+        return f"values of {self.symbol}"
+
+    @property
+    def at_an_end(self) -> str:
+        return f"at an end of the range of {self.symbol}"
+
+    @property
+    def gaussian_centre(self) -> str:
+        """The formula of the kappa whose Gaussian ensemble peaks at a given point of the curve."""
+        return f"{self.symbol} {'-' if self.sign > 0 else '+'} {self.conjugate} / (T lambda)"
+
+    def coefficients(self, terms: Sequence[str], couplings: Sequence[float]) -> Array:
+        return np.array([name == self.term for name in terms], float)
+
+    def inverse_temperature(self, beta: Array) -> Array:
+        return np.full_like(beta, 1 / self.temperature, float)
+
+    def coupling(self, beta: _Measured) -> _Measured:
+        return beta.scaled(self.temperature)
+
+    def response(self, beta: Array) -> Array:
+        """It is undefined where beta is."""
+        return np.where(np.isfinite(beta), 1 / self.temperature, np.nan)
+
+    def beta_scale(self, beta: float) -> float:
+        """A coupling may well be zero, and then the temperature sets the scale."""
+        return max(abs(beta), 1.0)
+
+    def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
+        return -jump / u_jump
+
+
+Variable = EnergyVariable | TermVariable
+ENERGY = EnergyVariable(term=None, temperature=None, symbol="u", conjugate="beta", sign=1)

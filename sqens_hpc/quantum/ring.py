@@ -71,9 +71,20 @@ def build_ring(sites: int) -> Ring:
     starts = np.cumsum([[0, *panel_sizes(sites, s)] for s in range(count_sectors(sites))], axis=1)
     columns, runs = _columns(low)
     # A ring of two spins has no high bits, so its closing bond is a low one too.
-    bonds = [(site, (site + 1) % low) for site in range(low - (low < sites))]
-    hops = _hops(columns, runs, bonds)
-    return Ring(sites, low, rows, panels, row_index, starts, columns, runs, *hops)
+    low_bonds = low - 1 if low < sites else low
+    hop_starts, hops = _hops(columns, runs, [(site, (site + 1) % low) for site in range(low_bonds)])
+    return Ring(
+        sites=sites,
+        low_sites=low,
+        rows=rows,
+        panels=panels,
+        row_index=row_index,
+        starts=starts,
+        columns=columns,
+        runs=runs,
+        hop_starts=hop_starts,
+        hops=hops,
+    )
 
 
 def _columns(low: int) -> tuple[Counts, Counts]:

@@ -109,7 +109,14 @@ class QuantumSimulation:
         done, goal = self._state.tally.count, self._goal
         begun = (self._work(self._state.open) + paused) * self._sweeps // self._before[-1]
         sweep, end = done * self._sweeps + begun, max(done, goal) * self._sweeps
-        return SampleProgress("measure", sweep, end, 0, done >= goal, sample_sweeps=self._sweeps)
+        return SampleProgress(
+            stage="measure",
+            sweep=sweep,
+            goal=end,
+            warmup_sweeps=0,
+            finished=done >= goal,
+            sample_sweeps=self._sweeps,
+        )
 
 
 def _resized(samples: OpenSamples, length: int) -> OpenSamples:
@@ -128,7 +135,7 @@ def _first_state(settings: QuantumSettings) -> QuantumState:
         kernel=KERNEL,
         scale=choose_scale(settings),
         powers=np.array(settings.powers),
-        progress=SampleProgress("measure", 0, 0, 0, False),
+        progress=SampleProgress(stage="measure", sweep=0, goal=0, warmup_sweeps=0, finished=False),
         tally=tally,
         open=OpenSamples(tally.samples, tally.sums),
     )

@@ -27,7 +27,16 @@ class Worker:
         powers, point = np.array(settings.powers), np.full(2 * steps + 1, -1)
         point[powers] = np.arange(len(powers))
         stay, hop = (ceiling + model.J / 4) / scale, model.J / (2 * model.L * scale)
-        self._plan = kernel.PassPlan(seed, ceiling, scale, stay, hop, steps, powers, point)
+        self._plan = kernel.PassPlan(
+            seed=seed,
+            ceiling=ceiling,
+            scale=scale,
+            stay=stay,
+            hop=hop,
+            steps=steps,
+            powers=powers,
+            point=point,
+        )
         points, sums = sums_shape(settings)
         self.current = kernel.Pass(
             cursor=np.zeros(3, np.int64),

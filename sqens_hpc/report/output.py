@@ -16,11 +16,13 @@ FIGURE_MARK = "Drawn by sqens-hpc"
 PAGE_MARK = "<footer>Made by sqens-hpc"
 
 
-def beside(results: Sequence[Path], words: Sequence[str], suffix: str) -> Path:
+def default_output(results: Sequence[Path], words: Sequence[str], suffix: str, mark: str) -> Path:
     """A name next to the first result, made of the results' names and those words."""
     stems = [result.stem for result in results]
     stem = "+".join(stems) if len(stems) <= 3 else f"{stems[0]}+{len(stems) - 1}"
-    return results[0].with_name("-".join([stem, *words]) + suffix)
+    path = results[0].with_name("-".join([stem, *words]) + suffix)
+    check_ours(path, mark, "move it away, or name the output with -o")
+    return path
 
 
 def check_output(path: Path, suffixes: Sequence[str]) -> None:
@@ -46,17 +48,12 @@ def check_ours(path: Path, mark: str, way_out: str) -> None:
 
 
 def write_output(path: Path, data: bytes) -> None:
-    target = disk.real_path(path)
-    temporary = disk.temporary_name(target.with_name("sqens"))  # short, whatever the target's name
     try:
-        disk.write_synced(temporary, data)
-        disk.publish(temporary, target)
+        disk.write_file(path, data)
     except OSError as error:
         raise SqensError(
             f"{path}: cannot be written ({error.strerror}); choose another path"
         ) from None
-    finally:
-        disk.remove(temporary)
 
 
 def _fault(path: Path, suffixes: Sequence[str]) -> str | None:

@@ -11,14 +11,14 @@ import numpy as np
 
 from sqens_hpc.analysis import Estimate, Transition
 from sqens_hpc.analysis.results import HeatPeak, Jumps
-from sqens_hpc.ensembles.variable import Variable
+from sqens_hpc.ensembles.variable import EnergyVariable, TermVariable, Variable
 from sqens_hpc.report.notation import MINUS, plain
 from sqens_hpc.report.summary import Fact, estimate
 from sqens_hpc.report.tables.table import Column, Table
 
 
 def wording_of(variable: Variable) -> "Wording":
-    return EnergyWording(variable) if variable.is_energy else TermWording(variable)
+    return _WORDINGS[type(variable)](variable)
 
 
 @dataclass(frozen=True)
@@ -237,3 +237,6 @@ class TermWording(Wording):
     def conjugate_formula(self) -> str:
         x, sign = self.variable.symbol, MINUS if self.variable.sign < 0 else ""
         return f"the conjugate is {self.variable.conjugate} = {sign}T ∂η/∂{x} at the mean of {x}"
+
+
+_WORDINGS: dict[type, type[Wording]] = {EnergyVariable: EnergyWording, TermVariable: TermWording}

@@ -7,7 +7,7 @@ gives is not used. The model is built with a placeholder, which no output shows.
 from collections.abc import Collection, Mapping
 from typing import Any, get_args
 
-from sqens_hpc.ensembles.variable import Variable
+from sqens_hpc.ensembles.variable import TermVariable
 from sqens_hpc.models.catalogue import DECLARATIONS
 from sqens_hpc.schema import Fault, Place
 from sqens_hpc.spec import values
@@ -46,13 +46,16 @@ def coupling_place(model: Mapping[str, Any], term: str | None) -> Place:
     return _coupling_places(model).get(term or "", ())
 
 
-def name_variable(model: Mapping[str, Any], term: str, temperature: float) -> Variable:
+def name_variable(model: Mapping[str, Any], term: str, temperature: float) -> TermVariable:
     """A built-in model's conjugate is one of its keys. Any magnetisation's is the field h."""
     key, sign = _coupling_keys(model).get(term, (None, 1))
     if term == "magnetisation":
         key, sign = "h", -1
     conjugate, sign = (key, sign) if key else ("coupling", 1)
-    return Variable(term, temperature, _SYMBOLS.get(term, term), conjugate, sign)
+    symbol = _SYMBOLS.get(term, term)
+    return TermVariable(
+        term=term, temperature=temperature, symbol=symbol, conjugate=conjugate, sign=sign
+    )
 
 
 def _coupling_places(model: object) -> dict[str, Place]:

@@ -118,8 +118,9 @@ def _fill_model(entries: Entries) -> None:
 
 
 def _fill_variable(entries: Entries) -> None:
-    """The first files all squeezed the energy."""
-    entries.setdefault("state/model/variable/class", "Variable")
+    """The first files all squeezed the energy, and later ones had one record for both kinds."""
+    has_term = entries.get("state/model/variable/term") is not None
+    entries["state/model/variable/class"] = "TermVariable" if has_term else "EnergyVariable"
     _fill(
         entries,
         "state/model/variable",

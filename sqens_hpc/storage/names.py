@@ -5,7 +5,7 @@ They are part of the format and never change, whatever the classes come to be ca
 
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.ensembles.variable import Variable
+from sqens_hpc.ensembles.variable import EnergyVariable, TermVariable
 from sqens_hpc.storage import quantum_records, records
 
 STORED_NAMES: dict[type, str] = {
@@ -15,7 +15,8 @@ STORED_NAMES: dict[type, str] = {
     records.ModelFacts: "ModelFacts",
     Ladder: "Ladder",
     Eta: "Eta",
-    Variable: "Variable",
+    EnergyVariable: "EnergyVariable",
+    TermVariable: "TermVariable",
     records.Progress: "Progress",
     records.Hysteresis: "Hysteresis",
     records.Pilots: "Pilots",

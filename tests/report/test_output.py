@@ -6,7 +6,13 @@ import h5py
 import pytest
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.report.output import FIGURE_SUFFIXES, beside, check_output, write_output
+from sqens_hpc.report.output import (
+    FIGURE_MARK,
+    FIGURE_SUFFIXES,
+    check_output,
+    default_output,
+    write_output,
+)
 
 
 @pytest.mark.parametrize(
@@ -61,6 +67,8 @@ def test_a_failed_write_leaves_the_old_figure_and_nothing_else(tmp_path):
 
 def test_default_names_keep_figures_apart():
     a, b = Path("out/J2=0.6.h5"), Path("else/b.h5")
-    assert beside([a], [], ".png") == Path("out/J2=0.6.png")
-    assert beside([a, b], ["caloric", "c"], ".png") == Path("out/J2=0.6+b-caloric-c.png")
-    assert beside([b] * 9, [], ".png") == Path("else/b+8.png")
+    assert default_output([a], [], ".png", FIGURE_MARK) == Path("out/J2=0.6.png")
+    assert default_output([a, b], ["caloric", "c"], ".png", FIGURE_MARK) == Path(
+        "out/J2=0.6+b-caloric-c.png"
+    )
+    assert default_output([b] * 9, [], ".png", FIGURE_MARK) == Path("else/b+8.png")

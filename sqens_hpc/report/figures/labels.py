@@ -10,7 +10,7 @@ import numpy as np
 
 from sqens_hpc.analysis import Estimate
 from sqens_hpc.arrays import Array
-from sqens_hpc.ensembles.variable import Variable
+from sqens_hpc.ensembles.variable import EnergyVariable, TermVariable, Variable
 from sqens_hpc.report.figures import style
 
 TEMPERATURE = "temperature $T$"
@@ -26,7 +26,7 @@ def symbol(name: str) -> str:
 
 
 def labels_of(variable: Variable) -> "Labels":
-    return EnergyLabels(variable) if variable.is_energy else TermLabels(variable)
+    return _LABELS[type(variable)](variable)
 
 
 @dataclass(frozen=True)
@@ -180,3 +180,6 @@ class TermLabels(Labels):
     def typical_response(self, negative: Array) -> float:
         """A term's loop has a droplet transition at each end, where the response is small."""
         return float(np.median(negative))
+
+
+_LABELS: dict[type, type[Labels]] = {EnergyVariable: EnergyLabels, TermVariable: TermLabels}

@@ -44,7 +44,7 @@ def structure(axes: Axes, subject: Subject) -> None:
         axes.set_yscale("log", nonpositive="mask")
     _by_energy(axes, subject, "structure")
     model = subject.layers[0].analysis.model
-    corners = list(model.corners) or _turning_points(model)
+    corners = list(model.corners)
     names = [_wavevector(model, corner) for corner in corners]
     axes.set_xticks(_along_path(model)[corners], names)
     if len(corners) * model.dim > 15 or not model.lattice.is_hypercubic:
@@ -140,12 +140,6 @@ def _along_path(model: ModelFacts) -> Array:
     k = model.wavevectors / model.lattice.extents @ model.lattice.reciprocal
     steps = np.linalg.norm(np.diff(k, axis=0), axis=1)
     return np.concatenate([[0.0], np.cumsum(steps)])[: len(model.wavevectors)]
-
-
-def _turning_points(model: ModelFacts) -> list[int]:
-    steps = np.sign(np.diff(model.wavevectors, axis=0))
-    turns = 1 + np.flatnonzero((steps[1:] != steps[:-1]).any(axis=1))
-    return sorted({0, *turns.tolist(), len(steps)})
 
 
 def _wavevector(model: ModelFacts, index: int) -> str:

@@ -43,7 +43,7 @@ def job(
     ] = None,
     overrides: OverridesOption = None,
     time: Annotated[
-        str, typer.Option("--time", "--time-limit", metavar="TIME", help="The job's time limit.")
+        str, typer.Option("--time", metavar="TIME", help="The job's time limit.")
     ] = "24h",
     requeue: Annotated[
         bool, typer.Option("--requeue", help="Requeue the job until the run is done.")
@@ -77,7 +77,7 @@ def job(
     if is_scan and array:
         raise InputError(f"--sizes makes an array of runs; for a scan, write --vary L={sizes}")
     is_scan = is_scan or (not array and read_draft(file).given(("model", "L"), overrides) is None)
-    result = (output or (default_folder if is_scan else default_output)(file)).absolute()
+    result = (output or (default_folder(file) if is_scan else default_output(file))).absolute()
     stem = str(result).removesuffix(".h5")
     # Every run is checked now, and not after a day in the queue.
     if is_scan:
@@ -91,10 +91,14 @@ def job(
     if not result.parent.is_dir():
         raise InputError(f"{result}: the folder {result.parent} does not exist; create it")
 
-    options = {"--set": overrides, "--vary": vary, "--precision": precision}
-    options["--largest"] = [str(largest)] if largest else None
-    words = (word for flag in options for text in options[flag] or () for word in (flag, text))
-    arguments = [str(file.absolute()), *words]
+    arguments = [str(file.absolute())]
+    for flag, texts in (("--set", overrides), ("--vary", vary), ("--precision", precision)):
+        for text in texts or ():
+            arguments += [flag, text]
+    if largest:
+        arguments += ["--largest", str(largest)]
+    if not array:  # each task of an array names its own result
+        arguments += ["-o", str(result)]
     script = Job(
         name=re.sub(r"[^A-Za-z0-9_.]+", "-", result.stem).strip("-.")[:60] or "sqens",
         ranks=ranks,
@@ -106,7 +110,7 @@ def job(
         account=_check_name("--account", account),
         program=tuple(own_command()),
         command="scan" if is_scan else "run",
-        arguments=tuple(arguments if array else [*arguments, "-o", str(result)]),
+        arguments=tuple(arguments),
         stem=stem,
     )
     sys.stdout.flush()
@@ -141,7 +145,8 @@ def _scan_resources(
     from sqens_hpc.methods import method_for
     from sqens_hpc.scanning.folder import take_up
 
-    methods = [method_for(course.largest) for course in take_up(request, folder)]
+    take_up(request, folder)  # refuses a folder that the scan could not go on in
+    methods = [method_for(request.largest_settings(point)) for point in request.points]
     for method in methods:
         method.check_model()
     at_once = len(request.points) * max(len(request.sizes), 1)

@@ -63,6 +63,7 @@ def scan(
     if as_json and as_csv:
         raise InputError("--json and --csv: only one can be printed; leave the other out")
     launch, folder = environment.launch(), output or default_folder(file)
+    form = "json" if as_json else "csv" if as_csv else "txt"
 
     def read() -> "Request":
         if output is None and file.exists() and not (file.is_file() or file.is_dir()):
@@ -75,7 +76,7 @@ def scan(
     if ranks and ranks > 1 and launch.alone and environment.parent_columns() is None:
         with watchdog.time_limit(left()), watchdog.stage(_CHECKING):
             read()
-        raise typer.Exit(_start_ranks(ranks, file, folder, as_json, as_csv))
+        raise typer.Exit(_start_ranks(ranks, file, folder, form))
 
     from sqens_hpc.parallel.world import on_rank_zero
 
@@ -92,7 +93,7 @@ def scan(
         finally:
             display.close()
     if found:
-        _conclude(found, folder, time.time() - start, as_json, as_csv)
+        _conclude(found, folder, form, time.time() - start)
 
 
 def default_folder(file: Path) -> Path:
@@ -116,10 +117,10 @@ def read_request(
     return make_request(read_draft(file), overrides or (), varied, targets, largest)
 
 
-def _start_ranks(ranks: int, file: Path, folder: Path, as_json: bool, as_csv: bool) -> int:
-    """All that the ranks print goes to the log, so the parent prints the limits from a file."""
+def _start_ranks(ranks: int, file: Path, folder: Path, form: str) -> int:
+    """All that the ranks print goes to the log, so the parent prints the limits."""
     from sqens_hpc.parallel.parent import run_ranks
-    from sqens_hpc.report.scan_files import CSV_FILE, JSON_FILE, TEXT_FILE
+    from sqens_hpc.report.scan_files import TEXT_FILE
 
     def written() -> int | None:
         return (folder / TEXT_FILE).stat().st_ino if (folder / TEXT_FILE).is_file() else None
@@ -128,19 +129,20 @@ def _start_ranks(ranks: int, file: Path, folder: Path, as_json: bool, as_csv: bo
     before = written()
     status = run_ranks(ranks, sys.argv[1:], terminal_columns())
     if written() != before and status != _REFUSED:
-        name = JSON_FILE if as_json else CSV_FILE if as_csv else TEXT_FILE
-        print((folder / name).read_text("utf-8"), end="", flush=True)
+        _print_limits(folder, form)
     return status
 
 
-def _conclude(found: "Scan", folder: Path, seconds: float, as_json: bool, as_csv: bool) -> None:
+def _print_limits(folder: Path, form: str) -> None:
+    print((folder / f"limits.{form}").read_text("utf-8"), end="", flush=True)
+
+
+def _conclude(found: "Scan", folder: Path, form: str, seconds: float) -> None:
     from sqens_hpc.report import text
-    from sqens_hpc.report.scan import scan_json, scan_text
     from sqens_hpc.report.scan_files import PAGE_FILE
 
     if environment.parent_columns() is None:
-        printed = scan_json(found) if as_json else scan_text(found)
-        print(found.table().csv() if as_csv else printed, end="", flush=True)
+        _print_limits(folder, form)
     say(text.warning_lines(found.warnings), end="")
     where = f"The limits are in {folder / PAGE_FILE}, and beside it."
     if found.stopped_by:

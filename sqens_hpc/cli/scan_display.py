@@ -4,13 +4,15 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.cli.display import Display
 from sqens_hpc.cli.terminal import say, terminal_columns
 from sqens_hpc.report.notation import counted, printable
-from sqens_hpc.report.scan import ScanPoint, progress_line
-from sqens_hpc.scanning.course import Task
+from sqens_hpc.report.scan import progress_line
 from sqens_hpc.scanning.driver import ScanObserver
 from sqens_hpc.scanning.request import Request
+from sqens_hpc.scanning.results import Run
+from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Progress
 
 _QUIET_SECONDS = 30.0  # a shorter run has no lines of its own in a log
@@ -18,35 +20,30 @@ _QUIET_SECONDS = 30.0  # a shorter run has no lines of its own in a log
 
 class ScanDisplay(ScanObserver):
     def __init__(self, request: Request, folder: Path, ranks: int) -> None:
-        sizes = (
-            f"at {counted(len(request.sizes), 'size')}"
-            if request.sizes
-            else "at sizes to be chosen"
-        )
+        sizes = counted(len(request.sizes), "size") if request.sizes else "sizes to be chosen"
         points = counted(len(request.points), "point")
-        self._heading = printable(f"{folder}: {points} {sizes}, on {counted(ranks, 'rank')}")
+        self._heading = printable(f"{folder}: {points} at {sizes}, on {counted(ranks, 'rank')}")
         self._announced: set[tuple[str, int | None]] = set()
         self._run: _RunDisplay | None = None
 
-    def starting(self, tasks: Sequence[Task]) -> None:
+    def starting(self, runs: Sequence[Run]) -> None:
         if not self._announced:
             say(self._heading)
-        for task in tasks:
-            name, sweeps = task.path.name, task.settings.run.sweeps
-            if (name, sweeps) not in self._announced:
+        for run in runs:
+            name, sweeps = run.path.name, run.settings.run.sweeps
+            if (name, sweeps) not in self._announced and run.made != sweeps:
                 length = f" to {sweeps:,} sweeps" if sweeps else ""
-                reason = f" ({task.reason})" if task.reason else ""
-                if task.made != sweeps:
-                    self._log(f"{name}: running{length}{reason}")
+                reason = f" ({run.reason})" if run.reason else ""
+                self._log(f"{name}: running{length}{reason}")
             self._announced.add((name, sweeps))
 
-    def watching(self, task: Task) -> Display:
+    def watching(self, path: Path, settings: Settings) -> Display:
         self.close()
-        self._run = _RunDisplay(task.settings, task.path)
+        self._run = _RunDisplay(settings, path)
         return self._run
 
-    def ended(self, name: str, point: ScanPoint | None, failure: str | None) -> None:
-        so_far = f"; so far {progress_line(point)}" if point else ""
+    def ended(self, name: str, found: DiagramPoint | None, failure: str | None) -> None:
+        so_far = f"; so far {progress_line(found)}" if found else ""
         self._log(f"{name}: failed, and the scan goes on" if failure else f"{name}: done{so_far}")
 
     def close(self) -> None:

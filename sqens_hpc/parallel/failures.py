@@ -13,11 +13,12 @@ from mpi4py import MPI
 from sqens_hpc.errors import SqensError
 from sqens_hpc.parallel import watchdog
 from sqens_hpc.parallel.parent import report_fatal
-from sqens_hpc.parallel.placement import Rank
+from sqens_hpc.parallel.peers import Rank
 
 _BARRIER_SECONDS = 2.0  # a failed rank waits this long to see whether all ranks have failed
 _REPORT_SECONDS = 2.0  # it then gives rank 0 at least this long to abort the job
 _REPORT_CHARACTERS = 4000  # MPI sends a message this short eagerly
+_POLL_SECONDS = 0.002
 _REPORT = 0  # a tag
 
 
@@ -57,7 +58,10 @@ class FailureChannel:
             request = comm.isend((str(error), error.status), 0, _REPORT)
             # If rank 0 does not respond, the lowest failed rank times out first, and reports.
             turn = 3 * math.log(comm.rank) / math.log(comm.size)
-            _within(_REPORT_SECONDS + turn, lambda: request.Test() and False)
+            end = time.monotonic() + _REPORT_SECONDS + turn
+            while time.monotonic() < end:
+                request.Test()  # MPI may send only while it is being called
+                time.sleep(_POLL_SECONDS)
         abort(str(error), error.status)
 
 
@@ -78,5 +82,5 @@ def _within(seconds: float, happened: Callable[[], bool]) -> bool:
     while not happened():
         if time.monotonic() > end:
             return False
-        time.sleep(0.002)
+        time.sleep(_POLL_SECONDS)
     return True

@@ -20,6 +20,11 @@ def is_left_apart() -> bool:
     return not environment.launch().alone and all(ranks is None for ranks in _given)
 
 
+def has_other_teams(team: World) -> bool:
+    """Whether these ranks were parted from more, as those of one run in a scan are."""
+    return any(ranks is not None and ranks.size > team.size for ranks in _given)
+
+
 @contextmanager
 def joined(ranks: Ranks) -> Iterator[World]:
     """An exception leaves this block only if all ranks raise one. If not, the job is aborted."""

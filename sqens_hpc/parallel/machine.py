@@ -34,7 +34,7 @@ def core_quota(root: Path = _ROOT) -> float:
 
 
 def memory(root: Path = _ROOT) -> int:
-    """Bytes: the machine's, or what a batch system or a container grants, if that is less."""
+    """The bytes of the machine, or what a batch system or a container grants, if that is less."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
     for folder in _control_groups("memory", root):
         limits += _numbers(folder, "memory.max", "memory.limit_in_bytes")
@@ -44,8 +44,9 @@ def memory(root: Path = _ROOT) -> int:
 def check_room(needs: tuple[int, int], node: Sequence[int], way_out: str) -> None:
     """Refuse a run whose ranks in `node` do not fit. `needs` is in bytes: rank 0, any other."""
     first, other = needs
-    check_process(first if node[0] == 0 else other, way_out)
-    needed = other * len(node) + (first - other if node[0] == 0 else 0)
+    by_rank = [other if rank else first for rank in node]
+    check_process(by_rank[0], way_out)
+    needed = sum(by_rank)
     if needed > (available := memory()):
         where = f" for the {len(node)} ranks on one machine" if len(node) > 1 else ""
         raise InputError(

@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 from sqens_hpc.parallel import watchdog
 from sqens_hpc.parallel.failures import FailureChannel
-from sqens_hpc.parallel.placement import Placement, Rank, place_ranks
+from sqens_hpc.parallel.peers import Peers, Rank, find_peers
 from sqens_hpc.parallel.stalls import StallWatch
 from sqens_hpc.parallel.world import Meanwhile, Message
 
@@ -36,16 +36,16 @@ class MpiWorld:
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.rank, self.size = comm.rank, comm.size
-        self._placement = Placement((self.rank,), ranks_per_core=2, watched=None)  # provisional
+        self._peers = Peers(node=(self.rank,), ranks_per_core=2, watched=None)  # provisional
         (self.comm, first), (side, second) = comm.Idup(), comm.Idup()
         self._failures: FailureChannel | None = None
         self._stalls: StallWatch | None = None
         self._wait([first, second])
         self._failures = FailureChannel(side)
         ranks = self.gather(Rank.current(self.rank, MPI.COMM_WORLD.rank))
-        self._placement = self.scatter(place_ranks(ranks))
-        self._stalls = StallWatch(side, self._placement)
-        self.node = self._placement.node
+        self._peers = self.scatter(find_peers(ranks))
+        self._stalls = StallWatch(side, self._peers)
+        self.node = self._peers.node
 
     def fail(self, error: BaseException) -> None:
         """Return if every rank fails. Otherwise report the cause once, and abort the job."""
@@ -59,7 +59,7 @@ class MpiWorld:
     def _check_others(self, patient: bool) -> None:
         """Raise if another rank has failed, and look for one that has stalled."""
         if self._failures:
-            self._failures.check(self._placement.watched)
+            self._failures.check(self._peers.watched)
         if self._stalls:
             self._stalls.look(patient or watchdog.in_stage())
 
@@ -138,7 +138,7 @@ class MpiWorld:
         start = checked = time.perf_counter()
         while not _all_done(requests):
             now = time.perf_counter()
-            if now - start < _BUSY_SECONDS and self._placement.ranks_per_core <= 1:
+            if now - start < _BUSY_SECONDS and self._peers.ranks_per_core <= 1:
                 os.sched_yield()
                 continue
             time.sleep(min((now - start) / 16, _LONGEST_SLEEP))

@@ -76,7 +76,8 @@ def _supervise(launcher: "subprocess.Popen[bytes]") -> int | None:
     pipes = [launcher.stdout, launcher.stderr]
     status, told, unfinished, remind_at = None, None, b"", math.inf
     while pipes:
-        if told != (number := _HANDSHAKE if told is None else signals.received()):
+        number = _HANDSHAKE if told is None else signals.received()
+        if number != told:
             told = number
             with suppress(OSError):
                 launcher.stdin.write(bytes([number]))
@@ -97,9 +98,10 @@ def _supervise(launcher: "subprocess.Popen[bytes]") -> int | None:
                 _log(data)
             else:
                 lines, newline, unfinished = (unfinished + data).rpartition(b"\n")
-                if found := re.search(_STATUS + rb"(\d+)\r?\n", lines + newline):
-                    status = int(found[1])
-                _log((lines + newline).replace(found[0] if found else b"", b""))
+                lines += newline
+                if found := re.search(_STATUS + rb"(\d+)\r?\n", lines):
+                    status, lines = int(found[1]), lines.replace(found[0], b"")
+                _log(lines)
     _log(unfinished)
     return status
 
@@ -132,7 +134,7 @@ def tell_parent(status: int) -> None:
 
 
 def log_line(text: str) -> None:
-    """From any rank, though only rank 0 has a `sys.stderr`."""
+    """Any rank may log this way, though only rank 0 has a `sys.stderr`."""
     _log(f"{time.strftime('%F %T')}  {text}\n".encode(errors="backslashreplace"))
 
 

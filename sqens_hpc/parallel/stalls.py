@@ -12,7 +12,7 @@ from mpi4py import MPI
 from sqens_hpc.parallel import watchdog
 from sqens_hpc.parallel.failures import abort
 from sqens_hpc.parallel.parent import log_line
-from sqens_hpc.parallel.placement import Placement, Rank
+from sqens_hpc.parallel.peers import Peers, Rank
 
 SUSPENDED_SECONDS = 3.0
 SILENT_SECONDS = 30.0  # far longer than a sweep of the largest lattice
@@ -24,8 +24,8 @@ _PING = 1  # a tag of the failure channel
 class StallWatch:
     """Names a stalled rank in the log, and aborts the job once that should stop."""
 
-    def __init__(self, comm: MPI.Intracomm, placement: Placement) -> None:
-        self._comm, self._placement = comm, placement
+    def __init__(self, comm: MPI.Intracomm, peers: Peers) -> None:
+        self._comm, self._peers = comm, peers
         self.ping = MPI.Request()  # a synchronous send, which is complete once it is received
         self._looked = time.monotonic()
         self._suspended = self._silent = 0.0  # seconds
@@ -37,7 +37,7 @@ class StallWatch:
             message.Recv(bytearray())
         now = time.monotonic()
         step, self._looked = min(now - self._looked, _LONGEST_STEP_SECONDS), now
-        near, far = self._placement.watched, self._placement.remote
+        near, far = self._peers.watched, self._peers.remote
         self._suspended = self._suspended + step if near and near.is_suspended() else 0.0
         if far and self.ping.Test():
             self.ping, self._silent = self._comm.Issend(b"", far.index, _PING), 0.0
@@ -51,7 +51,7 @@ class StallWatch:
             self._report(far, f"has not answered for {self._silent:.0f} s")
 
     def stop_pinging(self) -> None:
-        self._placement = replace(self._placement, remote=None)
+        self._peers = replace(self._peers, remote=None)
 
     def wait_ended(self) -> None:
         if self._named:

@@ -9,6 +9,7 @@ import numpy as np
 
 from sqens_hpc.parallel import machine, signals
 from sqens_hpc.parallel.joining import Ranks
+from sqens_hpc.parallel.joining import has_other_teams as has_others  # noqa: F401
 from sqens_hpc.parallel.world import World
 
 if TYPE_CHECKING:
@@ -20,9 +21,6 @@ _RELAY = 3  # a tag that `MpiWorld` does not use
 class Membership(NamedTuple):
     ranks: Ranks  # of this rank's team
     relay: Callable[[], None]  # to be called often on each team's first rank
-
-
-_job_ranks: list[int] = []  # their number, while they are parted into teams
 
 
 class Node(NamedTuple):
@@ -46,11 +44,6 @@ def fit_together(teams: Sequence[tuple[int, tuple[int, int]]], nodes: Sequence[N
         sum(needs[rank] for rank in node.ranks if rank < len(needs)) <= node.memory
         for node in nodes
     )
-
-
-def has_others(team: World) -> bool:
-    """Whether this is one team among several."""
-    return any(team.size < size for size in _job_ranks)
 
 
 @contextmanager
@@ -78,11 +71,7 @@ def parted(world: World, team: int) -> Iterator[Membership]:
         elif world.rank and requests[0].Test() and stop[0]:
             signals.note(signal.SIGUSR1)
 
-    _job_ranks.append(world.size)
-    try:
-        yield Membership(own, relay)
-    finally:
-        _job_ranks.pop()
+    yield Membership(own, relay)
     world.meet(relay)
     relay(finished=True)
     for request in requests:

@@ -182,9 +182,9 @@ def scan_json(scan: Scan) -> str:
     )
 
 
-def progress_line(point: ScanPoint) -> str:
+def progress_line(point: DiagramPoint) -> str:
     """The limits so far, for a log."""
-    if (scaling := point.found.scaling) is None:
+    if (scaling := point.scaling) is None:
         return point.verdict.code
     names = ("beta", "latent_heat", "two_sigma")
     table = in_own_names(named_columns(limits_of(scaling)).only(names), scaling.variable)

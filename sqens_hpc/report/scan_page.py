@@ -21,9 +21,10 @@ def render_scan(scan: "Scan", name: str, figure: bytes, run_file: str) -> str:
     """`figure` is the scan's own, as a PNG."""
     is_line = len(scan.points) > 1
     fitted = [(point, point.found.scaling) for point in scan.points if point.found.scaling]
+    shown = fitted if is_line else []  # a single point's own figure is its fits
     sheets = [
         (point, data_address("image/png", figures.encode(draw_fits(scaling), "png", _DPI)))
-        for point, scaling in (fitted[:_MOST_SHEETS] if is_line else ())
+        for point, scaling in shown[:_MOST_SHEETS]
         if not watchdog.stop_cause(within=_LAST_SECONDS)
     ]
     table = scan.table()
@@ -36,7 +37,7 @@ def render_scan(scan: "Scan", name: str, figure: bytes, run_file: str) -> str:
         limits_csv=data_address("text/csv", table.csv().encode()),
         figure=data_address("image/png", figure),
         sheets=sheets,
-        unshown=len(fitted) - len(sheets) if is_line else 0,
+        unshown=len(shown) - len(sheets),
         run_file=run_file,
         version=version("sqens-hpc"),
     )

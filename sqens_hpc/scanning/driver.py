@@ -5,12 +5,14 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from sqens_hpc import runner
-from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis import Finding, analyze
+from sqens_hpc.analysis.diagram import DiagramPoint, diagram_point
 from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import signals, watchdog
@@ -19,13 +21,16 @@ from sqens_hpc.parallel.teams import Membership, Node, fit_together, list_nodes,
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.scan import Scan, ScanPoint
 from sqens_hpc.report.scan_files import JSON_FILE, write_files
+from sqens_hpc.report.tables.naming import own_title
 from sqens_hpc.sampling.resources.memory import memory_needed
-from sqens_hpc.sampling.schedule import Deadline
-from sqens_hpc.scanning.course import Course, Task
 from sqens_hpc.scanning.folder import take_up
+from sqens_hpc.scanning.planner import Refusal, pending_runs, runs_due
 from sqens_hpc.scanning.request import Request
+from sqens_hpc.scanning.results import PointResults, Run
+from sqens_hpc.scanning.steps import shortfalls
 from sqens_hpc.scanning.teams import Team, form_teams
-from sqens_hpc.storage import lock
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage import file, lock
 from sqens_hpc.storage.records import Progress, Result
 
 # Several teams are formed anew after a fifth of the time so far, and no sooner than this.
@@ -34,24 +39,28 @@ _REPORT_SECONDS = 20.0  # of a time limit, the most that is kept for the tables 
 _QUEUE = 8  # runs that are planned ahead for each rank
 _LAST_SECONDS = 3.0  # a run ends up to so long before its limit
 
+_Results = dict[str, PointResults]  # by the prefix of each point. Only rank 0 has them
+
 
 class ScanObserver:
     """Hears of a scan as it goes on, on rank 0. Override what you need."""
 
-    def starting(self, tasks: Sequence[Task]) -> None:
+    def starting(self, runs: Sequence[Run]) -> None:
         """A round begins."""
 
-    def watching(self, task: Task) -> runner.Observer:
+    def watching(self, path: Path, settings: Settings) -> runner.Observer:
         """Rank 0's team begins this run."""
         return runner.Observer()
 
-    def ended(self, name: str, point: ScanPoint | None, failure: str | None) -> None:
-        """A run has finished or failed. `point` is given if no other run of its point is due."""
+    def ended(self, name: str, found: DiagramPoint | None, failure: str | None) -> None:
+        """A run has finished or failed. `found` is given if its point has no other run pending."""
 
 
 class _Assignment(NamedTuple):
+    """What all ranks are told of a team."""
+
     ranks: int
-    tasks: list[Task]
+    runs: list[tuple[Path, Settings]]
 
 
 @dataclass(frozen=True)
@@ -88,21 +97,24 @@ def scan(
         ExitStack() as held,
     ):
         with watchdog.stage("reading the results so far"):
-            courses = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or []
-        cause, text = None, world.broadcast(request.points[0].draft.text)
-        nodes = list_nodes(world)
-        while teams := _next_teams(world, courses, nodes):
-            if cause := world.broadcast(_reason_to_stop(world, end) or cause):
-                break
+            results = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or {}
+        text, nodes = world.broadcast(request.points[0].draft.text), list_nodes(world)
+        cause = None
+        while True:
+            with watchdog.stage("planning the next runs"):
+                runs, teams = _plan_round(world, request, folder, results, nodes)
+            cause = world.broadcast(_reason_to_stop(world, end) or cause) if teams else None
+            if cause or not teams:
+                return on_rank_zero(world, partial(_conclude, request, folder, results, cause))
+            if world.rank == 0:
+                observer.starting(list(runs.values()))
             length = max(_SHORTEST_ROUND_SECONDS, (time.monotonic() - start) / 5)
-            reports = _round(world, teams, text, end, length, observer)
-            _record(courses, reports, observer)
-            cause = next((one.stopped_by for one in reports if one.stopped_by), None)
-        cause = cause if teams else None
-        return on_rank_zero(world, lambda: _conclude(request, courses, folder, cause))
+            for report in _round(world, teams, text, end, length, observer):
+                _record(report, runs[report.name], request, results, observer)
+                cause = cause or report.stopped_by
 
 
-def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> list[Course]:
+def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> _Results:
     try:
         folder.mkdir(exist_ok=True)
     except OSError as error:
@@ -114,44 +126,59 @@ def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> lis
     return take_up(request, folder)
 
 
-def _next_teams(
-    world: World, courses: Sequence[Course], nodes: Sequence[Node]
-) -> list[_Assignment]:
-    with watchdog.stage("planning the next runs"):
-        teams = on_rank_zero(world, lambda: _teams(courses, world.size, nodes))
-        return world.broadcast(teams) or []
+def _plan_round(
+    world: World, request: Request, folder: Path, results: _Results, nodes: Sequence[Node]
+) -> tuple[dict[str, Run], list[_Assignment]]:
+    """Rank 0 gets the runs of the round by their names, and all ranks get the teams."""
+
+    def plan() -> list[tuple[int, list[Run]]]:
+        queue = _queue(request, folder, results, _QUEUE * world.size)
+        return _teams(queue, world.size, nodes) if queue else []
+
+    teams = on_rank_zero(world, plan) or []
+    told = [_Assignment(ranks, [(run.path, run.settings) for run in own]) for ranks, own in teams]
+    return {run.path.name: run for _, own in teams for run in own}, world.broadcast(told)
 
 
-def _teams(courses: Sequence[Course], ranks: int, nodes: Sequence[Node]) -> list[_Assignment]:
-    """A lone team gets only its shortest run, so that each result is shown as it comes."""
-    # Planning a point takes time, so it waits until ranks need it. Those with fewest runs go first.
-    waiting = _QUEUE * ranks - sum(len(course.due) for course in courses)
-    for course in sorted(courses, key=lambda course: len(course.finished)):
-        if waiting > 0 and not course.due:
-            course.plan()
-            waiting -= len(course.due)
-    tasks = [task for course in courses for task in course.due.values()]
+def _queue(request: Request, folder: Path, results: _Results, most: int) -> list[Run]:
+    """The first runs that are due. A point whose model accepts no run is recorded as failed."""
+    queue = []
+    for due in runs_due(request, folder, results.values()):
+        if isinstance(due, Refusal):
+            results[due.point.prefix] = results[due.point.prefix].with_failure(due.name, due.cause)
+            continue
+        queue.append(due)
+        if len(queue) == most:
+            break
+    return queue
+
+
+def _teams(runs: Sequence[Run], ranks: int, nodes: Sequence[Node]) -> list[tuple[int, list[Run]]]:
+    """The number of ranks and the runs of each team."""
 
     def needs(team: Team) -> tuple[int, int]:
-        """Of its largest run, as a forecast for each of thousands would take long."""
-        largest = max((tasks[k] for k in team.runs), key=lambda t: t.sites * t.load.replicas)
+        """The memory for its largest run, as a forecast for each of thousands would take long."""
+        largest = max((runs[k] for k in team.runs), key=lambda run: run.sites * run.load.replicas)
         return memory_needed(largest.settings, team.ranks)
 
     def fit(teams: Sequence[Team]) -> bool:
         return fit_together([(team.ranks, needs(team)) for team in teams], nodes)
 
-    teams = form_teams([task.load for task in tasks], ranks, fit) if tasks else []
-    most = 1 if len(teams) == 1 else None
-    return [_Assignment(team.ranks, [tasks[k] for k in team.runs[:most]]) for team in teams]
+    teams = form_teams([run.load for run in runs], ranks, fit)
+    if len(teams) == 1:  # it gets only its shortest run, so that each result is shown as it comes
+        return [(teams[0].ranks, [runs[teams[0].runs[0]]])]
+    return [(team.ranks, [runs[k] for k in team.runs]) for team in teams]
 
 
 def _reason_to_stop(world: World, end: float) -> str | None:
-    is_late = world.rank == 0 and time.monotonic() > end
-    # Rank 0's own signal comes first, since the others may only have had it relayed.
-    first = signals.received() * (world.rank == 0)
-    first, other, late = world.maximum(first, signals.received(), is_late)
-    number = first or other
-    return signal.Signals(number).name if number else Deadline().cause if late else None
+    """Rank 0's clock decides. Its signal comes first, as the others may have had theirs relayed."""
+    leads, own = world.rank == 0, signals.received()
+    first, other, is_late = world.maximum(
+        own if leads else 0, own, leads and time.monotonic() > end
+    )
+    if first or other:
+        return signal.Signals(first or other).name
+    return watchdog.TIME_LIMIT if is_late else None
 
 
 def _round(
@@ -166,11 +193,9 @@ def _round(
     left, length = world.broadcast((end - time.monotonic(), length))
     is_last = len(teams) == 1 or left < length + _LAST_SECONDS
     until = time.monotonic() + (left if is_last else length)
-    if world.rank == 0:
-        observer.starting([task for team in teams for task in team.tasks])
     numbers = [k for k, team in enumerate(teams) for _ in range(team.ranks)]
     number = numbers[world.rank] if world.rank < len(numbers) else len(teams)
-    mine = teams[number].tasks if number < len(teams) else []
+    mine = teams[number].runs if number < len(teams) else []
     with parted(world, number) as team:
         shown = observer if world.rank == 0 else ScanObserver()
         reports = list(_work(team, mine, text, until, is_last, shown))
@@ -179,36 +204,38 @@ def _round(
 
 def _work(
     team: Membership,
-    tasks: Sequence[Task],
+    runs: Sequence[tuple[Path, Settings]],
     text: str,
     until: float,
     is_last: bool,
     observer: ScanObserver,
 ) -> Iterator[_Report]:
     """The reports, on the team's first rank. Only the last round's limit stops the scan."""
-    for task in tasks:
-        name = task.path.name
+    for path, settings in runs:
+        name = path.name
         team.relay()
         try:
             with joined(team.ranks) as crew:
                 if _reason_to_stop(crew, until):
                     return
                 outcome = runner.run(
-                    task.settings,
-                    task.path,
+                    settings,
+                    path,
                     comm=crew,
                     time_limit=until - time.monotonic(),
                     run_file=text,
-                    observer=_Relaying(observer.watching(task), team.relay),
+                    observer=_Relaying(observer.watching(path, settings), team.relay),
                 )
+        except lock.StoppedWaiting:  # the run is still due
+            continue
         except SqensError as error:  # all ranks of the team have it
             if team.ranks is None or team.ranks.rank == 0:
-                waited = isinstance(error, lock.StoppedWaiting)
-                cause = str(error) if name in str(error) else f"{name}: {error}"
-                yield _Report(name, None, None if waited else cause, None, task.made, task.replicas)
+                yield _Report(
+                    name, failure=str(error) if name in str(error) else f"{name}: {error}"
+                )
             continue
         if isinstance(result := outcome.result, Result):
-            goes_on = outcome.stopped_by == Deadline().cause and not is_last
+            goes_on = outcome.stopped_by == watchdog.TIME_LIMIT and not is_last
             yield _Report(
                 name=name,
                 summary=None if outcome.stopped_by else summarise(analyze(result), name),
@@ -229,26 +256,57 @@ class _Relaying(runner.Observer):
         self._shown.advanced(progress)
 
 
-def _record(courses: Sequence[Course], reports: Sequence[_Report], observer: ScanObserver) -> None:
-    owners = {name: course for course in courses for name in course.due}
-    for report in reports:
-        course = owners[report.name]
-        if report.failure:
-            course.fail(report.name, report.failure)
-        elif report.summary:
-            course.finish(report.summary)
-        else:
-            course.advanced(report.name, report.sweeps, report.replicas)
-            continue
-        failure = course.failures.get(report.name)
-        observer.ended(report.name, None if course.due else course.standing(), failure)
+def _record(
+    report: _Report, run: Run, request: Request, results: _Results, observer: ScanObserver
+) -> None:
+    prefix = run.point.prefix
+    if report.failure:
+        own = results[prefix].with_failure(report.name, report.failure)
+    elif report.summary:  # stored settings cannot be run again: they lack the folder of the start
+        own = results[prefix].with_finished(replace(report.summary, settings=run.settings))
+    else:
+        own = results[prefix].with_begun(replace(run, made=report.sweeps, replicas=report.replicas))
+    results[prefix] = own
+    if report.failure or report.summary:
+        found = None if pending_runs(request, run.path.parent, own) else own.found
+        observer.ended(report.name, found, own.failures.get(report.name))
 
 
-def _conclude(request: Request, courses: Sequence[Course], folder: Path, cause: str | None) -> Scan:
+def _conclude(request: Request, folder: Path, results: _Results, cause: str | None) -> Scan:
     found = Scan(
-        points=tuple(course.standing() for course in courses),
+        points=tuple(_scan_point(request, folder, own) for own in results.values()),
         stopped_by=cause,
-        failed=tuple(name for course in courses for name in course.failures),
+        failed=tuple(name for own in results.values() for name in own.failures),
     )
     write_files(found, folder, request.points[0].draft.text)
     return found
+
+
+def _scan_point(request: Request, folder: Path, own: PointResults) -> ScanPoint:
+    """What the runs show now, with those that are not finished as they were last saved."""
+    saved = {}
+    for run in own.unfinished:
+        if run.path.exists() and isinstance(result := file.load(run.path), Result):
+            saved[run.path.name] = summarise(analyze(result), run.path.name)
+    found = diagram_point(list({**own.finished, **saved}.values())) if saved else own.found
+    failed = (Finding("failed", cause) for cause in own.failures.values())
+    warnings = (*failed, *found.warnings, *_imprecise(request, folder, own))
+    return ScanPoint(own.point.named_values, replace(found, warnings=warnings))
+
+
+def _imprecise(request: Request, folder: Path, own: PointResults) -> Iterator[Finding]:
+    """A warning for each limit that misses its target, if the point has no run left to make."""
+    if own.failures or own.found.verdict.code != "first-order":
+        return
+    if not (scaling := own.found.scaling) or any(runs_due(request, folder, [own])):
+        return
+    size, sweeps = own.found.runs[-1].model.lattice.size_text, "sweeps that would help; "
+    if not request.sets_lengths:
+        sweeps = "sweeps, which the run file fixes; leave out or raise run.sweeps, "
+    for fit, target in shortfalls(request.precision, scaling):
+        yield Finding(
+            "imprecise",
+            f"the error of {own_title(fit.name, scaling.variable)} is "
+            f"{fit.limit.error / target:.2g} times that asked for, and the scan can add neither "
+            f"a size beyond L = {size} nor {sweeps}allow larger sizes, or ask for less",
+        )

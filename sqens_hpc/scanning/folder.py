@@ -6,11 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.report.scan_files import check_files
-from sqens_hpc.sampling.building import request_difference
-from sqens_hpc.scanning.course import Course, Task
+from sqens_hpc.sampling.building import check_continues, request_difference
+from sqens_hpc.scanning.planner import pending_runs, starting_from
+from sqens_hpc.scanning.point import Point, extents_of
 from sqens_hpc.scanning.request import Request
+from sqens_hpc.scanning.results import PointResults, Run
 from sqens_hpc.spec.keys import TEMPERATURE, value_at
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage import file
@@ -20,86 +21,98 @@ from sqens_hpc.storage.records import Result
 # Results with other names are the user's own, such as one to start from.
 _NAME = re.compile(r"(?P<prefix>(?:.+=.+-)?)L[1-9]\d*(?:x\d+)*\.h5")
 
-_Slot = tuple[Course, tuple[int, ...]]  # a point, and the extents of one of its runs
+_Slot = tuple[str, tuple[int, ...]]  # the prefix of a point, and the extents of one of its runs
 
 
-def take_up(request: Request, folder: Path) -> list[Course]:
-    """A course for each point, with its saved runs due. Nothing is written.
+def take_up(request: Request, folder: Path) -> dict[str, PointResults]:
+    """The results of each point, by its prefix. Nothing is written.
 
-    It refuses a folder whose results are of another scan, or which holds others' limits.
+    Every saved run counts as begun, so that the teams share the work of analysing the finished
+    ones. A folder is refused if its results are of another scan, or if it holds others' limits.
     """
     check_files(folder)
-    courses = [Course(point, request, folder) for point in request.points]
-    _ = courses[0].largest  # refuses a bound that leaves no size
-    by_name = {course.point.prefix: course for course in courses}
-    by_position = {request.position(request.first_settings(c.point)): c for c in courses}
-    resumed: dict[_Slot, Task] = {}
+    request.largest_settings(request.points[0])  # refuses a bound that leaves no size
+    saved, unreadable = _saved_runs(request, folder)
+    results = {point.prefix: PointResults(point) for point in request.points}
+    for run in saved:
+        results[run.point.prefix] = results[run.point.prefix].with_begun(run)
+    for prefix, own in results.items():
+        wanted = [run.path for run in pending_runs(request, folder, own)]
+        if not request.sizes:  # the scan may choose any size
+            wanted += [path for path in unreadable if _prefix(path) == prefix]
+        for path in wanted:
+            if path in unreadable:
+                results[prefix] = results[prefix].with_failure(path.name, unreadable[path])
+            elif path.name not in own.begun and path.exists():
+                raise InputError(f"{path}: holds a run of another size than its name says; move it")
+    return results
+
+
+def _saved_runs(request: Request, folder: Path) -> tuple[list[Run], dict[Path, str]]:
+    """The longest run at each point and size, and the fault of each file that cannot be read."""
+    by_prefix = {point.prefix: point for point in request.points}
+    by_position = {request.position(request.first_settings(p)): p for p in request.points}
+    runs: dict[_Slot, Run] = {}
     refused: dict[_Slot, InputError] = {}
     unreadable: dict[Path, str] = {}
-    stranger = None
+    other_model = None
     for path in sorted(folder.glob("*.h5")):
-        if not (name := _NAME.fullmatch(path.name)):
+        if (prefix := _prefix(path)) is None:
             continue
-        course = by_name.get(name["prefix"])
         try:
             saved = file.load(path)
         except SqensError as error:
             unreadable[path] = str(error)
-            if course and not request.sizes:
-                course.fail(path.name, str(error))
             continue
-        course = course or by_position.get(request.position(saved.settings))
-        if course and isinstance(saved, Result) and (settings := _wanted(request, course, saved)):
-            slot = course, _extents(settings)
+        point = by_prefix.get(prefix) or by_position.get(request.position(saved.settings))
+        if point and (run := _going_on(request, point, path, saved)):
+            slot = point.prefix, extents_of(run.settings)
             try:
-                task = course.resumed(path, saved, settings)
+                check_continues(saved, run.settings, str(path))
             except InputError as error:
                 refused.setdefault(slot, error)
             else:
-                if slot not in resumed or task.made > resumed[slot].made:
-                    resumed[slot] = task
+                if slot not in runs or run.made > runs[slot].made:
+                    runs[slot] = run
                 continue
-        stranger = stranger or _other_model(request, saved, path.name)
+        other_model = other_model or _other_model(request, saved, path.name)
 
-    if refusals := [error for slot, error in refused.items() if slot not in resumed]:
-        raise refusals[0]
-    if stranger:
+    for slot, refusal in refused.items():
+        if slot not in runs:
+            raise refusal
+    if other_model:
         raise InputError(
-            f"{folder}: holds a scan of another model ({stranger}); "
+            f"{folder}: holds a scan of another model ({other_model}); "
             "give this scan another folder with -o"
         )
-    for course, extents in sorted(resumed, key=lambda slot: slot[1]):
-        course.add(resumed[course, extents])
-    for course in courses:
-        for settings in map(course.point.settings, request.sizes):
-            if (course, _extents(settings)) not in resumed:
-                _begin(course, settings, folder, unreadable)
-    return courses
+    return [runs[slot] for slot in sorted(runs)], unreadable
 
 
-def _begin(course: Course, settings: Settings, folder: Path, unreadable: dict[Path, str]) -> None:
-    path = course.point.path(folder, settings)
-    if path in unreadable:
-        course.fail(path.name, unreadable[path])
-    elif path.exists():
-        raise InputError(f"{path}: holds a run of another size than its name says; move it")
-    else:
-        course.add(Task(path, settings))
+def _prefix(path: Path) -> str | None:
+    name = _NAME.fullmatch(path.name)
+    return name["prefix"] if name else None
 
 
-def _wanted(request: Request, course: Course, saved: Result) -> Settings | None:
+def _going_on(request: Request, point: Point, path: Path, saved: AnyResult) -> Run | None:
+    """The point's run at the result's size, with the length and the start that the scan chose."""
+    if not (isinstance(saved, Result) and (settings := _at_size_of(saved, request, point))):
+        return None
+    chosen = saved.settings.run
+    settings = request.with_length(settings, chosen.sweeps)
+    if not request.sizes and chosen.start_from and chosen.start_from != settings.run.start_from:
+        settings = starting_from(settings, path.parent, chosen.start_from)
+    replicas = saved.state.ladder.replicas
+    return Run(point=point, path=path, settings=settings, replicas=replicas, made=saved.sweeps)
+
+
+def _at_size_of(saved: Result, request: Request, point: Point) -> Settings | None:
     """The point's settings at the result's size, if that is a size of this scan."""
-    extents = _extents(saved.settings)
+    extents = extents_of(saved.settings)
     with suppress(InputError):
-        for settings in map(course.point.settings, request.sizes or [max(extents)]):
-            if _extents(settings) == extents:
+        for settings in map(point.settings, request.sizes or [max(extents)]):
+            if extents_of(settings) == extents:
                 return settings
     return None
-
-
-def _extents(settings: Settings) -> tuple[int, ...]:
-    table = settings.model
-    return table.geometry.extents if isinstance(table, Declaration) else (table.L,)
 
 
 def _other_model(request: Request, saved: AnyResult, name: str) -> str | None:

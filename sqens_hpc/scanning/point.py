@@ -1,10 +1,11 @@
 """One point of a scan: its settings at each size, and the sizes that suit it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from sqens_hpc.lattices.lattice import Lattice, show_size
 from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.models.periods import ordering_period
 from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.resources.memory import count_sites
 from sqens_hpc.schema import Place
 from sqens_hpc.spec.runfile import Draft
 from sqens_hpc.spec.settings import Settings
@@ -23,6 +25,7 @@ Size = int | tuple[int, ...] | None  # a side; a whole box; or the L of the run 
 # Even sides with small factors, which the fast kernels and most ordered states fit.
 SIDES = (4, 6, *(side << k for k in range(12) for side in (8, 10, 12)))
 _OTHER_SIDES = range(7, 64)  # for a term whose wave fits none of those
+MOST_SITES = 2**17  # of a size that the scan chooses, unless the user names the largest
 
 
 class Side(NamedTuple):
@@ -32,7 +35,7 @@ class Side(NamedTuple):
     sites: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Point:
     """One combination of the varied keys, but for L."""
 
@@ -40,7 +43,9 @@ class Point:
     names: Mapping[Place, str]  # of those keys, in the output
     draft: Draft
     overrides: tuple[str, ...]
+    largest: int | None  # the largest L that the scan may choose
     _checked: dict[Size, Settings] = field(default_factory=dict, init=False, compare=False)
+    _sites: dict[Size, int] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def named_values(self) -> dict[str, Value]:
@@ -48,7 +53,7 @@ class Point:
 
     @property
     def prefix(self) -> str:
-        """Of the names of its new result files, which go on as in L16.h5."""
+        """The start of the names of its new result files, which go on as in L16.h5."""
         return "".join(f"{name}={value}-" for name, value in self.named_values.items())
 
     def path(self, folder: Path, settings: Settings) -> Path:
@@ -62,6 +67,12 @@ class Point:
             size = self.lattice.size_for(size)
         return self._check(size)
 
+    def sites(self, settings: Settings) -> int:
+        """Counting them builds the model, so each size is counted once."""
+        if settings.model.L not in self._sites:
+            self._sites[settings.model.L] = count_sites(settings)
+        return self._sites[settings.model.L]
+
     @cached_property
     def settings_at_any_size(self) -> Settings:
         """If the model accepts no size, the cause is raised."""
@@ -72,7 +83,7 @@ class Point:
 
     @cached_property
     def lattice(self) -> Lattice | None:
-        """At any size, with the directions of its bonds. None unless a declaration gives them."""
+        """The lattice at any size, with the directions of its bonds, if the model is declared."""
         try:
             settings = self.settings_at_any_size
         except InputError:
@@ -80,6 +91,20 @@ class Point:
         if not isinstance(settings.model, Declaration):
             return None
         return settings.model.declare().bonded_lattice(settings.ensemble.variable)
+
+    @cached_property
+    def sides(self) -> Sequence[Side]:
+        """The sides that the scan may choose, rising. The model accepts the first and the last."""
+        sides = list(dropwhile(lambda side: not self.accepts(side.L), self.fitting_sides()))
+        if self.largest:
+            sides = [side for side in sides if self.largest >= side.L]
+        else:
+            sides = [side for side in sides if side.sites <= MOST_SITES] or sides[:1]
+        while sides and not self.accepts(sides[-1].L):
+            sides.pop()
+        if not sides:
+            raise InputError(f"largest: the model has no size up to L = {self.largest}; raise it")
+        return sides
 
     def fitting_sides(self) -> list[Side]:
         """The sides that its ordered states fit, rising. The model may yet refuse some."""
@@ -106,3 +131,9 @@ class Point:
                 raise InputError("a Heisenberg ring has no transition to scan; use `sqens run`")
             self._checked[size] = settings
         return self._checked[size]
+
+
+def extents_of(settings: Settings) -> tuple[int, ...]:
+    """The size in one form for all its spellings."""
+    table = settings.model
+    return table.geometry.extents if isinstance(table, Declaration) else (table.L,)

@@ -51,7 +51,6 @@ class Request:
     points: tuple[Point, ...]
     sizes: tuple[Size, ...]  # rising; none if the scan chooses
     precision: Mapping[str, Target]  # by the name of a fit; empty if each run ends by itself
-    largest: int | None  # the largest L that the scan may choose
     sets_lengths: bool  # False if the run file says how long each run is
 
     def position(self, settings: RunTable) -> Hashable:
@@ -60,6 +59,16 @@ class Request:
 
     def first_settings(self, point: Point) -> Settings:
         return point.settings(self.sizes[0]) if self.sizes else point.settings_at_any_size
+
+    def largest_settings(self, point: Point) -> Settings:
+        return point.settings(self.sizes[-1] if self.sizes else point.sides[-1].L)
+
+    def with_length(self, settings: Settings, sweeps: int | None) -> Settings:
+        """The settings with so many sweeps, unless the run file sets the length of each run."""
+        if not self.sets_lengths:
+            return settings
+        run = settings.run.model_copy(update={"sweeps": sweeps})
+        return settings.model_copy(update={"run": run})
 
 
 def make_request(
@@ -72,7 +81,7 @@ def make_request(
     """Every point is checked now, and not after hours of work on the others."""
     tables = draft.overridden(overrides)
     varied: dict[Place, tuple[Value, ...]] = {}
-    sizes: tuple[Size, ...] = (None,) * (draft.given(SIZE, overrides) is not None)
+    sizes: tuple[Size, ...] = () if draft.given(SIZE, overrides) is None else (None,)
     seen: list[str] = []
     for name, listed in vary:
         place = _place(name, tables, draft.given(("model", "terms"), overrides))
@@ -92,7 +101,13 @@ def make_request(
 
     keys = {place: ".".join(place) for place in varied}
     points = [
-        Point(dict(zip(varied, combination, strict=True)), keys, draft, tuple(overrides))
+        Point(
+            varied=dict(zip(varied, combination, strict=True)),
+            names=keys,
+            draft=draft,
+            overrides=tuple(overrides),
+            largest=largest,
+        )
         for combination in itertools.product(*varied.values())
     ]
     checked = [points[0].settings(size) for size in sizes] or [points[0].settings_at_any_size]
@@ -109,7 +124,6 @@ def make_request(
         points=tuple(replace(point, names=names) for point in points),
         sizes=sizes,
         precision=targets or ({} if sizes else DEFAULT_PRECISION),
-        largest=largest,
         sets_lengths=sets_lengths,
     )
     _check_points(request)

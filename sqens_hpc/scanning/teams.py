@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 _EXCHANGE_COST = 0.1  # what a run loses by exchanging between ranks, as a share of its time
+_SWEEP_OVERHEAD = 500  # a sweep costs as much as so many more sites would
 
 
 class Load(NamedTuple):
@@ -18,6 +19,10 @@ class Team(NamedTuple):
     runs: tuple[int, ...]  # indices of the loads, which the team makes one after another
 
 
+def work(sweeps: int, replicas: int, sites: int) -> float:
+    return float(sweeps * replicas * (sites + _SWEEP_OVERHEAD))
+
+
 def form_teams(
     loads: Sequence[Load], ranks: int, fit: Callable[[Sequence[Team]], bool] = lambda teams: True
 ) -> list[Team]:
@@ -27,7 +32,7 @@ def form_teams(
     """
     most = min(len(loads), ranks)
     counts = sorted({most, *(2**k for k in range(most.bit_length()))}, reverse=True)
-    choices = (_staffed(_dealt(loads, count), loads, ranks) for count in counts)
+    choices = (_staffed(_queues(loads, count), loads, ranks) for count in counts)
     by_time = sorted(choices, key=lambda teams: max(duration(team, loads) for team in teams))
     # A lone run checks its own memory, and says what it needs.
     return next(teams for teams in by_time if len(teams) == 1 or fit(teams))
@@ -37,11 +42,11 @@ def duration(team: Team, loads: Sequence[Load]) -> float:
     """A run waits for the rank with the most replicas."""
     own = (loads[k] for k in team.runs)
     busiest = sum(work * math.ceil(replicas / team.ranks) / replicas for work, replicas in own)
-    return busiest * (1 + _EXCHANGE_COST * (team.ranks > 1))
+    return busiest * (1 + _EXCHANGE_COST) if team.ranks > 1 else busiest
 
 
-def _dealt(loads: Sequence[Load], count: int) -> list[tuple[int, ...]]:
-    """The largest run first, each to the team with the least work so far."""
+def _queues(loads: Sequence[Load], count: int) -> list[tuple[int, ...]]:
+    """The runs of each team. Each run, the largest first, joins the team with the least work."""
     teams: list[tuple[float, int, tuple[int, ...]]] = [(0.0, 0, ())] * count
     for k in sorted(range(len(loads)), key=lambda k: -loads[k].work):
         work, size, runs = teams[0]
@@ -51,7 +56,7 @@ def _dealt(loads: Sequence[Load], count: int) -> list[tuple[int, ...]]:
 
 
 def _staffed(queues: Sequence[tuple[int, ...]], loads: Sequence[Load], ranks: int) -> list[Team]:
-    """One rank each, and then each further one to the slowest team that can use it."""
+    """Each team gets one rank, and each further rank goes to the slowest team that can use it."""
     teams = [Team(1, runs) for runs in queues]
     useful = [min(loads[k].replicas for k in runs) for runs in queues]
     growing = [(-duration(team, loads), k) for k, team in enumerate(teams) if useful[k] > 1]

@@ -14,7 +14,7 @@ from sqens_hpc.report.scan_files import write_files
 from sqens_hpc.report.scan_page import render_scan
 from sqens_hpc.scanning import driver
 from sqens_hpc.scanning.folder import take_up
-from sqens_hpc.scanning.point import Point
+from sqens_hpc.scanning.planner import runs_due
 from sqens_hpc.scanning.request import make_request
 from sqens_hpc.spec.runfile import Draft
 from tests.analysis.synthetic import two_phases
@@ -33,8 +33,8 @@ def request(overrides=(), **vary):
 
 def due(request, folder):
     """The sweeps that each run has made, by its file."""
-    courses = take_up(request, folder)
-    return {name: task.made for course in courses for name, task in course.due.items()}
+    runs = runs_due(request, folder, take_up(request, folder).values())
+    return {run.path.name: run.made for run in runs}
 
 
 @pytest.fixture(scope="module")
@@ -105,10 +105,9 @@ def test_the_unmarked_figures_of_an_earlier_release_are_its_own(folder):
 
 
 def test_a_file_that_appears_during_a_scan_stays_and_the_others_are_written(tmp_path):
-    (course,) = take_up(request(L=[4]), tmp_path)
     (tmp_path / "limits.csv").write_text("mine")
     with pytest.raises(InputError, match=r"limits\.csv: this file exists"):
-        write_files(Scan((course.standing(),), None, ()), tmp_path, "")
+        write_files(Scan((ScanPoint({}, diagram_point([])),), None, ()), tmp_path, "")
     assert (tmp_path / "limits.csv").read_text() == "mine"
     assert "undecided" in (tmp_path / "limits.txt").read_text()
 
@@ -118,11 +117,3 @@ def test_a_page_that_is_due_leaves_out_the_fits_of_each_point():
     scan = Scan(tuple(ScanPoint({"seed": seed}, found) for seed in (1, 2)), "the time limit", ())
     with watchdog.time_limit(0):
         assert "draws the fits of the other 2 points" in render_scan(scan, "line", b"", "")
-
-
-def test_a_long_line_begins_before_the_sizes_of_all_its_points_are_planned(tmp_path, monkeypatch):
-    planned, fitting_sides = [], Point.fitting_sides
-    monkeypatch.setattr(Point, "fitting_sides", lambda p: planned.append(p) or fitting_sides(p))
-    courses = take_up(request(J2=[0.6 + k / 1000 for k in range(50)]), tmp_path)
-    ((_, (task,)),) = driver._teams(courses, 1, [])
-    assert (task.settings.model.L, len(planned)) == (16, 8)

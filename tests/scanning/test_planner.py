@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -9,16 +10,26 @@ from sqens_hpc.analysis import Finding
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.ensembles.eta import gaussian
-from sqens_hpc.scanning.planner import FIRST_SWEEPS, Add, Extend, Planner
-from sqens_hpc.scanning.point import SIDES, Side
-from sqens_hpc.scanning.request import Target
+from sqens_hpc.parallel.world import SingleRank
+from sqens_hpc.scanning import driver
+from sqens_hpc.scanning.planner import Refusal, runs_due
+from sqens_hpc.scanning.point import Point
+from sqens_hpc.scanning.request import make_request
+from sqens_hpc.scanning.results import PointResults
+from sqens_hpc.scanning.steps import FIRST_SWEEPS, shortfalls
+from sqens_hpc.spec.runfile import Draft
 from tests.analysis.synthetic import analysis_of, pulls, smooth, two_phases
 
-SQUARES = [Side(L, L**2) for L in SIDES[:20]]
+FOLDER = Path("scan")
+
+
+def request(overrides=(), vary=(), largest=None, **precision):
+    draft = Draft({"model": {"name": "potts", "q": 10}})
+    return make_request(draft, overrides, vary, precision.items(), largest)
 
 
 @functools.cache
-def run(L, sweeps, tension=0.2):
+def drawn(L, sweeps, tension=0.2):
     """With no tension there is one phase."""
     if tension:
         return summarise(two_phases(L, tension * L, sweeps), f"L{L}.h5")
@@ -27,63 +38,107 @@ def run(L, sweeps, tension=0.2):
     return summarise(found, f"L{L}.h5")
 
 
-def follow(planner, **model):
-    runs, steps = {}, []
-    while step := planner.next_step(point := diagram_point(list(runs.values()))):
-        L, sweeps = (
-            (step.side.L, FIRST_SWEEPS)
-            if isinstance(step, Add)
-            else (step.run.model.size, step.sweeps)
-        )
-        runs[L] = run(L, sweeps, **model)
-        steps.append(type(step))
-    return point, steps
+def finished(own, run, **model):
+    summary = drawn(run.settings.model.L, run.settings.run.sweeps or FIRST_SWEEPS, **model)
+    return own.with_finished(replace(summary, name=run.path.name, settings=run.settings))
+
+
+def follow(request, **model):
+    """The point at the end, and whether each run was a new size or a longer one."""
+    own, steps = PointResults(*request.points), []
+    while due := list(runs_due(request, FOLDER, [own])):
+        (run,) = due
+        own = finished(own, run, **model)
+        steps.append("longer" if run.made else "new")
+    return own.found, steps
+
+
+def after(summary, overrides=()):
+    """The size and the sweeps of each run that is due after this one."""
+    asked = request(overrides)
+    (point,) = asked.points
+    own = PointResults(point).with_finished(
+        replace(summary, settings=point.settings(summary.model.size))
+    )
+    due = runs_due(asked, FOLDER, [own])
+    return [(run.settings.model.L, run.settings.run.sweeps) for run in due]
 
 
 def test_noise_calls_for_sweeps_and_finite_size_for_sizes():
-    loose = Planner({"beta": Target(0.01, False)}, SQUARES, False, True)
-    point, steps = follow(loose)
-    assert (steps, point.scaling.sizes.tolist()) == ([Add] * 3, [16, 24, 32])
+    point, steps = follow(request(beta=0.01))
+    assert (steps, point.scaling.sizes.tolist()) == (["new"] * 3, [16, 24, 32])
 
     error = float(point.scaling.beta.limit.error)
-    point, steps = follow(loose._replace(precision={"beta": Target(0.7 * error, False)}))
-    assert set(steps[3:]) == {Extend}
+    point, steps = follow(request(beta=0.7 * error))
+    assert set(steps[3:]) == {"longer"}
     assert 0.4 * error < point.scaling.beta.limit.error <= 0.7 * error
     assert abs(pulls(point.scaling.beta.limit, 1)) < 3
 
-    tight = loose._replace(precision={"latent_heat": Target(0.0015, True)})
-    point, steps = follow(tight)
-    assert steps[3] is Add
+    point, steps = follow(request(latent_heat="0.15%"))
+    assert steps[3] == "new"
     assert point.scaling.latent_heat.limit.error < 0.0015 * 0.6
 
 
 def test_a_scan_ends_where_nothing_helps():
-    unreachable = Planner({"latent_heat": Target(1e-9, False)}, SQUARES[:8], True, True)
+    unreachable = request(largest=24, latent_heat=1e-9)
     point, _ = follow(unreachable)
     assert point.scaling.sizes.tolist() == [16, 20, 24]
-    assert unreachable.shortfalls(point.scaling)
+    assert shortfalls(unreachable.precision, point.scaling)
     point, steps = follow(unreachable, tension=0)
-    assert (point.verdict.code, point.scaling, steps) == ("no-transition", None, [Add] * 3)
+    assert (point.verdict.code, point.scaling, steps) == ("no-transition", None, ["new"] * 3)
 
 
 def test_a_short_run_is_extended_and_one_that_cannot_thermalise_ends_the_growth():
-    planner, first = Planner({}, SQUARES, False, True), run(16, FIRST_SWEEPS)
+    first = drawn(16, FIRST_SWEEPS)
     short = replace(first, warnings=(Finding("short", ""),))
-    assert planner.next_step(diagram_point([short])).sweeps == 4 * FIRST_SWEEPS
-    assert isinstance(planner._replace(may_extend=False).next_step(diagram_point([short])), Add)
-    assert (
-        planner.next_step(diagram_point([replace(run(48, FIRST_SWEEPS), round_trips=3)])).sweeps
-        == 2 * FIRST_SWEEPS
-    )
+    assert after(short) == [(16, 4 * FIRST_SWEEPS)]
+    assert after(short, ["run.sweeps=100"]) == [(24, 100)]
+    assert after(replace(drawn(48, FIRST_SWEEPS), round_trips=3)) == [(48, 2 * FIRST_SWEEPS)]
     progress = replace(first.progress, starts_met=False)
     stuck = replace(short, transition=None, verdict=Finding("vetoed", ""), progress=progress)
-    assert planner.next_step(diagram_point([stuck])) is None
+    assert after(stuck) == []
 
 
 def test_a_short_run_that_shows_no_loop_decides_nothing_and_is_extended():
-    sound = run(16, FIRST_SWEEPS, tension=0)
+    sound = drawn(16, FIRST_SWEEPS, tension=0)
     assert diagram_point([sound]).verdict.code == "no-transition"
     short = replace(sound, warnings=(Finding("short", ""),))
     assert diagram_point([short]).verdict.code == "undecided"
-    step = Planner({}, SQUARES, False, True).next_step(diagram_point([short]))
-    assert (type(step), step.sweeps) == (Extend, 4 * short.sweeps)
+    assert after(short) == [(16, 4 * short.sweeps)]
+
+
+def test_given_sizes_are_due_together_and_a_point_chooses_nothing_until_they_are_finished():
+    asked = request(vary=[("q", [10, 12]), ("L", [16, 24])], beta=1e-9)
+    one, other = map(PointResults, asked.points)
+
+    def due(*results):
+        return list(runs_due(asked, FOLDER, results))
+
+    runs = due(one, other)
+    assert [run.path.stem for run in runs] == ["q=10-L16", "q=10-L24", "q=12-L16", "q=12-L24"]
+    begun = replace(runs[3], made=100)
+    assert due(finished(one, runs[0]), other.with_begun(begun)) == [begun, runs[2], runs[1]]
+
+    renamed = replace(begun, path=FOLDER / "Q=12-L24.h5")
+    failed = other.with_begun(renamed).with_failure(renamed.path.name, "out of memory")
+    assert due(failed) == [runs[2]]
+    assert due(finished(failed, runs[2])) == []
+
+
+def test_a_size_that_the_model_refuses_is_passed_over_and_a_point_with_none_is_refused(monkeypatch):
+    monkeypatch.setattr(Point, "accepts", lambda point, side: side != 24)
+    assert after(drawn(16, FIRST_SWEEPS)) == [(32, FIRST_SWEEPS)]
+
+    monkeypatch.setattr(Point, "accepts", lambda point, side: side > 8 or point.prefix == "q=10-")
+    asked = request(vary=[("q", [12, 10])], largest=8)
+    refusal, run = runs_due(asked, FOLDER, map(PointResults, asked.points))
+    assert (type(refusal), refusal.name, run.path.name) == (Refusal, "q=12-L*.h5", "q=10-L4.h5")
+
+
+def test_a_long_line_begins_before_the_sizes_of_all_its_points_are_planned(monkeypatch):
+    planned, fitting_sides = [], Point.fitting_sides
+    monkeypatch.setattr(Point, "fitting_sides", lambda p: planned.append(p) or fitting_sides(p))
+    asked = request(vary=[("q", range(5, 20))])
+    results = {point.prefix: PointResults(point) for point in asked.points}
+    runs, _ = driver._plan_round(SingleRank(), asked, FOLDER, results, [])
+    assert ([run.settings.model.L for run in runs.values()], len(planned)) == ([16], 8)

@@ -1,4 +1,4 @@
-"""The placement of the ranks: which of them share a node, and how many share a core."""
+"""Which ranks share a node, how many share a core, and which rank watches which."""
 
 import os
 import socket
@@ -45,7 +45,7 @@ class Rank:
         return f"rank {self.number} (process {self.pid} on {self.host})"
 
     def is_suspended(self) -> bool:
-        """By a signal, or by a debugger."""
+        """Whether a signal or a debugger has stopped the process."""
         return proc.stat_fields(self.pid).get(_STATE) in ("T", "t")
 
     def is_gone(self) -> bool:
@@ -56,8 +56,8 @@ class Rank:
         return False
 
 
-@dataclass(frozen=True)
-class Placement:
+@dataclass(frozen=True, kw_only=True)
+class Peers:
     """What a rank knows of the others on its machine."""
 
     node: tuple[int, ...]
@@ -66,8 +66,8 @@ class Placement:
     remote: Rank | None = None  # a rank that it cannot see, and whose silence it reports
 
 
-def place_ranks(ranks: Sequence[Rank]) -> list[Placement]:
-    """Each rank's placement. The ranks of a node monitor each other in a ring, as do the nodes."""
+def find_peers(ranks: Sequence[Rank]) -> list[Peers]:
+    """The peers of each rank. The ranks of a node monitor each other in a ring, as do the nodes."""
     hosts, containers = defaultdict(list), defaultdict(list)
     for rank in ranks:
         hosts[rank.host].append(rank)
@@ -78,14 +78,19 @@ def place_ranks(ranks: Sequence[Rank]) -> list[Placement]:
         watched.update(_ring(members))
     for members, following in _ring(list(containers.values())):
         remote[members[0]] = following[-1]  # the first rank of a node has long work of its own
-    placements = {}
+    peers = {}
     for members in hosts.values():
         node = tuple(rank.index for rank in members)
         cores = len(frozenset[int]().union(*(rank.cores for rank in members)))
         ranks_per_core = len(members) / min(cores, members[0].core_quota)
         for rank in members:
-            placements[rank] = Placement(node, ranks_per_core, watched.get(rank), remote.get(rank))
-    return [placements[rank] for rank in ranks]
+            peers[rank] = Peers(
+                node=node,
+                ranks_per_core=ranks_per_core,
+                watched=watched.get(rank),
+                remote=remote.get(rank),
+            )
+    return [peers[rank] for rank in ranks]
 
 
 def _ring(members: list[T]) -> list[tuple[T, T]]:

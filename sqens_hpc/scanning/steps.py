@@ -1,0 +1,167 @@
+"""The next step at one point of a scan: a larger size, or more sweeps at one that it has."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from sqens_hpc import limits
+from sqens_hpc.analysis.diagram import DiagramPoint
+from sqens_hpc.analysis.lattice_summary import LatticeSummary
+from sqens_hpc.analysis.results import Fit, Scaling
+from sqens_hpc.analysis.scaling import grows_as_area
+from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
+from sqens_hpc.scanning.point import MOST_SITES, Side
+from sqens_hpc.scanning.request import Request, Target
+from sqens_hpc.scanning.results import PointResults
+from sqens_hpc.scanning.teams import work
+
+FIRST_SWEEPS = 2**16  # of each size. An extension loses nothing, so this may be few
+_FIRST_SITES = 256  # smaller lattices get the single-site kernel, and so cost more
+_GROWTH = 1.7  # of the sites, from one size to the next
+_HIGH_BARRIER = 5.0  # beyond it the cost of a size rises steeply, so sizes follow more closely
+# With fewer, the jackknife misses the slow growth and decay of droplets. For the ten-state Potts
+# model at L = 64, a run with none had errors of beta and the barrier that were 2.5 times too small.
+_ROUND_TRIPS = 10
+# A strong transition makes few round trips however sound its errors are, so it also suffices that
+# an interface can diffuse across the lattice, in about L^2 sweeps, so many times.
+_CROSSINGS = 64
+# Unless the user names the largest size, these numbers of sites end the search.
+_SITES_IF_NONE_SEEN, _SITES_IF_UNDECIDED = 2**12, 2**14
+# Sweeps up to which a run is extended until it shows a barrier, and until it is healthy.
+_NOISY_SWEEPS, _UNHEALTHY_SWEEPS = 2**18, 2**24
+_MENDED_BY_SWEEPS = {"short", "mixing", "unequilibrated", "copies", "weights"}
+_FLOOR_SHARE = 0.8  # of a target; a higher systematic error leaves too little for the noise
+_WORTHWHILE = 0.15  # the share of a variance that twice the sweeps at all sizes must remove
+# A variance above so many times its target lengthens a run by this factor. Errors are themselves
+# rough, so the steps are short near the target.
+_LENGTHENING = ((8, 4), (1.5, 2), (0, 1.5))
+
+
+class Extend(NamedTuple):
+    run: LatticeSummary
+    sweeps: int
+    reason: str
+
+
+class Add(NamedTuple):
+    side: Side
+    reason: str
+
+
+def next_step(request: Request, own: PointResults) -> Add | Extend | None:
+    """None if the limits are precise enough, or if no step that is allowed would help."""
+    sides = [] if request.sizes else list(own.point.sides)
+    while True:
+        step = _step_among(sides, request, own)
+        # Checking a size takes time, so only a chosen one is checked.
+        if not isinstance(step, Add) or own.point.accepts(step.side.L):
+            return step
+        sides.remove(step.side)
+
+
+def shortfalls(precision: Mapping[str, Target], scaling: Scaling) -> list[tuple[Fit, float]]:
+    """Each limit whose error is above its target, and that target."""
+    targets = []
+    for name, (error, relative) in precision.items():
+        fit: Fit = getattr(scaling, name)
+        size, unit = abs(float(fit.limit.value)), 1.0
+        if name == "beta" and not scaling.variable.is_energy:
+            # A term's coupling may well be zero, and then the temperature sets the scale.
+            size, unit = max(size, 1.0), 1 / scaling.variable.coupling_per_beta
+        targets.append((fit, error * (size if relative else unit)))
+    return [(fit, target) for fit, target in targets if fit.limit.error > target]
+
+
+def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> Add | Extend | None:
+    """`sides` are those that the scan may choose, rising."""
+    found = own.found
+    if not found.runs:
+        return Add(_first_side(sides), "the first size")
+    if request.sets_lengths:
+        for run in found.runs:
+            if extension := _needed_extension(run):
+                return extension
+
+    larger = _larger_side(sides, found)
+    if larger and not own.point.largest and larger.sites > _most_sites(found):
+        larger = None
+    if sides and found.verdict.code != "first-order":
+        return Add(larger, "the order of the transition is open") if larger else None
+    unmet = shortfalls(request.precision, found.scaling) if found.scaling else []
+    if not unmet:
+        return None
+
+    for fit, target in unmet:
+        if larger and fit.outlook.floor > _FLOOR_SHARE * target:
+            return Add(larger, f"finite size limits {fit.name}")
+    if request.sets_lengths and (extension := _most_useful_sweeps(found, unmet)):
+        return extension
+    first_unmet, _ = unmet[0]
+    return Add(larger, f"noise limits {first_unmet.name}") if larger else None
+
+
+def _first_side(sides: Sequence[Side]) -> Side:
+    """The first that is large enough, unless that would leave fewer than three sizes."""
+    last_three = sides[-3:]
+    return next(side for side in sides if side.sites >= _FIRST_SITES or side in last_three)
+
+
+def _larger_side(sides: Sequence[Side], point: DiagramPoint) -> Side | None:
+    last = point.runs[-1]
+    above = [side for side in sides if side.sites > last.model.sites]
+    if not above or last.verdict.code == "vetoed":  # a larger lattice would mix even less
+        return None
+    if last.transition and last.transition.barrier.value > _HIGH_BARRIER:
+        return above[0]
+    if len(point.runs) == 1 and len(above) > 1:
+        above.pop()  # it is kept for the third size
+    return next((side for side in above if side.sites >= _GROWTH * last.model.sites), above[-1])
+
+
+def _most_sites(point: DiagramPoint) -> int:
+    if point.verdict.code == "no-transition":
+        return _SITES_IF_NONE_SEEN
+    if scaling := point.scaling:
+        is_clear = scaling.barrier.value[-1] > TRUE_BARRIER / 2
+        if is_clear and grows_as_area(scaling.barrier, scaling.areas):
+            return MOST_SITES
+    return _SITES_IF_UNDECIDED
+
+
+def _needed_extension(run: LatticeSummary) -> Extend | None:
+    """What a run needs before its verdict and its errors can be trusted, whatever the precision."""
+    if run.progress.starts_met is False or run.sweeps >= _UNHEALTHY_SWEEPS:
+        return None  # no sweeps can lift the first veto
+    codes = [warning.code for warning in run.warnings if warning.code in _MENDED_BY_SWEEPS]
+    is_noisy = run.verdict.code == "too-noisy" or (run.verdict.code == "none-seen" and codes)
+    if is_noisy and run.sweeps < _NOISY_SWEEPS:
+        return Extend(run, 4 * run.sweeps, "noise may hide a barrier")
+    if codes and run.verdict.code in ("found", "vetoed"):
+        return Extend(run, 4 * run.sweeps, f'its health check says "{codes[0]}"')
+    is_brief = run.sweeps < _CROSSINGS * max(run.model.lattice.extents) ** 2
+    if run.transition and is_brief and run.round_trips < _ROUND_TRIPS:
+        return Extend(run, 2 * run.sweeps, "too few round trips")
+    return None
+
+
+def _most_useful_sweeps(point: DiagramPoint, unmet: Sequence[tuple[Fit, float]]) -> Extend | None:
+    """The run whose sweeps remove the most variance for their work, in units of the targets."""
+    runs = dict(zip(point.lengths.tolist(), point.runs, strict=True))
+    excess = {fit.name: float(fit.limit.error / target) ** 2 for fit, target in unmet}
+    gains: dict[float, dict[str, float]] = {}  # by size, and by the name of a limit
+    for fit, _ in unmet:
+        if fit.outlook.gain.sum() > _WORTHWHILE:
+            for size, gain in zip(fit.sizes.tolist(), fit.outlook.gain, strict=True):
+                if 2 * runs[size].sweeps <= limits.UNAIDED_SWEEPS:
+                    gains.setdefault(size, {})[fit.name] = gain * excess[fit.name]
+    if not gains:
+        return None
+
+    def worth(size: float) -> float:
+        run = runs[size]
+        return math.fsum(gains[size].values()) / work(run.sweeps, run.replicas, run.model.sites)
+
+    size = max(gains, key=worth)
+    name = max(gains[size], key=gains[size].__getitem__)
+    factor = next(factor for above, factor in _LENGTHENING if excess[name] > above)
+    return Extend(runs[size], int(factor * runs[size].sweeps), f"noise limits {name}")

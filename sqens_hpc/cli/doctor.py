@@ -18,7 +18,7 @@ def doctor(
 
     Under mpiexec or srun, it checks that the launcher's ranks find each other.
     """
-    from sqens_hpc.cli import checks
+    from sqens_hpc.cli import diagnoses
     from sqens_hpc.parallel.launchers import srun_plugin
     from sqens_hpc.parallel.library import load_library
 
@@ -30,19 +30,19 @@ def doctor(
         return
 
     launch = environment.launch()
-    found = [] if launch.alone else [checks.check_ranks(launch)]
+    found = [] if launch.alone else [diagnoses.check_ranks(launch)]
     if launch.rank > 0:
         return
     if not ranks_only:
         found = [
-            checks.check_versions(),
-            *checks.check_mpi(launch),
+            diagnoses.check_versions(),
+            *diagnoses.check_mpi(launch),
             *found,
-            checks.check_hdf5(),
-            checks.check_cpu(),
-            checks.check_machine(),
-            checks.check_cache(),
+            diagnoses.check_hdf5(),
+            diagnoses.check_cpu(),
+            diagnoses.check_machine(),
+            diagnoses.check_cache(),
         ]
     print("\n".join(map(str, found)))
-    if any(check.verdict == "FAIL" for check in found):
+    if any(diagnosis.verdict == "FAIL" for diagnosis in found):
         raise typer.Exit(1)

@@ -23,25 +23,25 @@ class Membership(NamedTuple):
     relay: Callable[[], None]  # to be called often on each team's first rank
 
 
-class Node(NamedTuple):
+class NodeMemory(NamedTuple):
     ranks: Sequence[int]
-    memory: int  # bytes
+    available: int  # bytes
 
 
-def list_nodes(world: World) -> list[Node]:
+def list_nodes(world: World) -> list[NodeMemory]:
     """The machines of all ranks, on rank 0. All ranks call this together."""
-    own = Node(world.node, machine.memory()) if world.rank == world.node[0] else None
+    own = NodeMemory(world.node, machine.memory()) if world.rank == world.node[0] else None
     return [node for node in world.gather(own) if node]
 
 
-def fit_together(teams: Sequence[tuple[int, tuple[int, int]]], nodes: Sequence[Node]) -> bool:
+def fit_together(teams: Sequence[tuple[int, tuple[int, int]]], nodes: Sequence[NodeMemory]) -> bool:
     """Whether teams of consecutive ranks can all run at once.
 
     Each team is its number of ranks, and the bytes for its first rank and for any other.
     """
     needs = [need for ranks, (first, other) in teams for need in [first] + [other] * (ranks - 1)]
     return all(
-        sum(needs[rank] for rank in node.ranks if rank < len(needs)) <= node.memory
+        sum(needs[rank] for rank in node.ranks if rank < len(needs)) <= node.available
         for node in nodes
     )
 

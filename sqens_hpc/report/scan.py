@@ -23,8 +23,8 @@ from sqens_hpc.report.scaling import (
 )
 from sqens_hpc.report.summary import sentence
 from sqens_hpc.report.tables.columns import named_columns, stack
-from sqens_hpc.report.tables.naming import in_own_names, own_title
 from sqens_hpc.report.tables.table import Column, Table
+from sqens_hpc.report.wording import wording_of
 
 if TYPE_CHECKING:
     from sqens_hpc.report.figures import Figure
@@ -41,7 +41,7 @@ class ScanPoint:
 
     @property
     def verdict(self) -> Finding:
-        """Its code is "first-order", "no-transition" or "undecided"."""
+        """The code is "first-order", "no-transition" or "undecided"."""
         return self.found.verdict
 
     @property
@@ -79,7 +79,7 @@ class Scan:
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
-        """Those of all points."""
+        """The warnings of all points."""
         return tuple(
             Finding(w.code, f"{point.label}: {w.message}" if point.label else w.message)
             for point in self.points
@@ -113,12 +113,12 @@ class Scan:
         scaling, runs = point.found.scaling, point.found.runs
         unknown = dict.fromkeys(("temperature", *FITTED, "phases"), UNDEFINED)
         variable = scaling.variable if scaling else self.variable
-        measured = in_own_names(named_columns(limits_of(scaling) if scaling else unknown), variable)
-        found = "T" if variable.is_energy else variable.conjugate
+        wording = wording_of(variable)
+        measured = wording.named(named_columns(limits_of(scaling) if scaling else unknown))
         lines = [
             replace(
                 column,
-                heading=f"d{found}/d{'T' if key == 'temperature' else key}",
+                heading=f"d{wording.control}/d{'T' if key == 'temperature' else key}",
                 sign=variable.sign,
             )
             for key, slope in slopes.items()
@@ -126,10 +126,10 @@ class Scan:
         ]
         largest = Column("largest_L", point.found.lengths[-1:] if runs else np.array([np.nan]))
         # A squeezed term's temperature is no measurement, and may be the varied key itself.
-        first, *rest = (c for c in measured.columns if c.name not in point.varied)
+        limits = [column for column in measured.columns if column.name not in point.varied]
         keys = [Column(key, np.array([value])) for key, value in point.varied.items()]
         verdict = Column("verdict", np.array([point.verdict.code]))
-        return Table((*keys, verdict, first, *rest, *lines, largest), keys=len(keys))
+        return Table((*keys, verdict, *limits, *lines, largest), keys=len(keys))
 
     def _run_row(self, run: LatticeSummary, length: float, point: ScanPoint) -> Table:
         found = run.transition
@@ -138,7 +138,7 @@ class Scan:
         measured = {name: getattr(found, name) if found else UNDEFINED for name in _OF_A_RUN}
         if point.verdict.code == "no-transition":
             measured["beta_infinite"] = UNDEFINED
-        return in_own_names(named_columns(row | measured), run.model.variable)
+        return wording_of(run.model.variable).named(named_columns(row | measured))
 
 
 def scan_text(scan: Scan) -> str:
@@ -167,13 +167,14 @@ def scan_json(scan: Scan) -> str:
         }
         for point, row in zip(scan.points, scan.table().records(), strict=True)
     ]
-    variable = asdict(scan.variable)
-    del variable["temperature"]  # each point has its own
+    variable = wording_of(scan.variable).variable_json()
+    if variable:
+        del variable["temperature"]  # each point has its own
     return dump(
         {
             "finished": scan.finished,
             "failed": list(scan.failed),
-            "variable": None if scan.variable.is_energy else variable,
+            "variable": variable,
             "varied": list(scan.points[0].varied),
             "points": points,
             "runs": scan.runs().records(),
@@ -187,6 +188,6 @@ def progress_line(point: DiagramPoint) -> str:
     if (scaling := point.scaling) is None:
         return point.verdict.code
     names = ("beta", "latent_heat", "two_sigma")
-    table = in_own_names(named_columns(limits_of(scaling)).only(names), scaling.variable)
-    values = zip(names, table.rows()[0], strict=True)
-    return ", ".join(f"{own_title(name, scaling.variable)} = {value}" for name, value in values)
+    table = wording_of(scaling.variable).named(named_columns(limits_of(scaling)).only(names))
+    values = zip(table.columns, table.rows()[0], strict=True)
+    return ", ".join(f"{column.title} = {value}" for column, value in values)

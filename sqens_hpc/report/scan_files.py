@@ -13,12 +13,13 @@ if TYPE_CHECKING:
 TEXT_FILE, JSON_FILE, CSV_FILE = "limits.txt", "limits.json", "limits.csv"
 FIGURE_FILES, PAGE_FILE = ("limits.png", "limits.pdf"), "report.html"
 
-# Text that each file holds, whichever release wrote it.
+# Text that a file holds if a scan wrote it.
 _MARKS = {
     JSON_FILE: '\n  "varied": [',
     CSV_FILE: ",largest_L\n",
     PAGE_FILE: PAGE_MARK,
     TEXT_FILE: "The runs; their values depend on L",
+    **dict.fromkeys(FIGURE_FILES, FIGURE_MARK),
 }
 _WAY_OUT = "move it, or give the scan another folder with -o"
 
@@ -52,8 +53,7 @@ def write_files(scan: "Scan", folder: Path, run_file: str) -> None:
 
 
 def _foreign(folder: Path) -> Iterator[tuple[str, InputError]]:
-    figure_mark = "Matplotlib" if _has_unmarked_figures(folder) else FIGURE_MARK
-    for name, mark in (_MARKS | dict.fromkeys(FIGURE_FILES, figure_mark)).items():
+    for name, mark in _MARKS.items():
         path = folder / name
         if path.exists() and not path.is_file():
             yield name, InputError(f"{path}: this is not a regular file; {_WAY_OUT}")
@@ -61,12 +61,3 @@ def _foreign(folder: Path) -> Iterator[tuple[str, InputError]]:
             check_ours(path, mark, _WAY_OUT)
         except InputError as error:
             yield name, error
-
-
-def _has_unmarked_figures(folder: Path) -> bool:
-    """A release that did not name itself in the JSON did not do so in its figures either."""
-    try:
-        document = (folder / JSON_FILE).read_bytes() if (folder / JSON_FILE).is_file() else b""
-    except OSError:
-        return False
-    return _MARKS[JSON_FILE].encode() in document and b'\n  "program": ' not in document

@@ -17,11 +17,11 @@ from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import signals, watchdog
 from sqens_hpc.parallel.joining import Ranks, joined
-from sqens_hpc.parallel.teams import Membership, Node, fit_together, list_nodes, parted
+from sqens_hpc.parallel.teams import Membership, NodeMemory, fit_together, list_nodes, parted
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.scan import Scan, ScanPoint
 from sqens_hpc.report.scan_files import JSON_FILE, write_files
-from sqens_hpc.report.tables.naming import own_title
+from sqens_hpc.report.wording import wording_of
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.scanning.folder import take_up
 from sqens_hpc.scanning.planner import Refusal, pending_runs, runs_due
@@ -127,7 +127,7 @@ def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> _Re
 
 
 def _plan_round(
-    world: World, request: Request, folder: Path, results: _Results, nodes: Sequence[Node]
+    world: World, request: Request, folder: Path, results: _Results, nodes: Sequence[NodeMemory]
 ) -> tuple[dict[str, Run], list[_Assignment]]:
     """Rank 0 gets the runs of the round by their names, and all ranks get the teams."""
 
@@ -153,7 +153,9 @@ def _queue(request: Request, folder: Path, results: _Results, most: int) -> list
     return queue
 
 
-def _teams(runs: Sequence[Run], ranks: int, nodes: Sequence[Node]) -> list[tuple[int, list[Run]]]:
+def _teams(
+    runs: Sequence[Run], ranks: int, nodes: Sequence[NodeMemory]
+) -> list[tuple[int, list[Run]]]:
     """The number of ranks and the runs of each team."""
 
     def needs(team: Team) -> tuple[int, int]:
@@ -306,7 +308,7 @@ def _imprecise(request: Request, folder: Path, own: PointResults) -> Iterator[Fi
     for fit, target in shortfalls(request.precision, scaling):
         yield Finding(
             "imprecise",
-            f"the error of {own_title(fit.name, scaling.variable)} is "
+            f"the error of {wording_of(scaling.variable).column(fit.name).title} is "
             f"{fit.limit.error / target:.2g} times that asked for, and the scan can add neither "
             f"a size beyond L = {size} nor {sweeps}allow larger sizes, or ask for less",
         )

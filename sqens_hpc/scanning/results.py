@@ -70,8 +70,7 @@ class PointResults:
     def with_finished(self, run: LatticeSummary) -> Self:
         """A run of another Hamiltonian than the point's other runs counts as a failure."""
         for other in self.finished.values():
-            ours, theirs = other.model.fingerprint, run.model.fingerprint
-            if ours.is_comparable(theirs) and (part := ours.difference(theirs)):
+            if part := other.model.fingerprint.difference(run.model.fingerprint):
                 cause = f"its Hamiltonian differs from that of {other.name} in the {part}"
                 message = f"{run.name}: {cause}; build one model at every size"
                 return self.with_failure(run.name, message)

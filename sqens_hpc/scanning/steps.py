@@ -19,17 +19,11 @@ FIRST_SWEEPS = 2**16  # of each size. An extension loses nothing, so this may be
 _FIRST_SITES = 256  # smaller lattices get the single-site kernel, and so cost more
 _GROWTH = 1.7  # of the sites, from one size to the next
 _HIGH_BARRIER = 5.0  # beyond it the cost of a size rises steeply, so sizes follow more closely
-# With fewer, the jackknife misses the slow growth and decay of droplets. For the ten-state Potts
-# model at L = 64, a run with none had errors of beta and the barrier that were 2.5 times too small.
-_ROUND_TRIPS = 10
-# A strong transition makes few round trips however sound its errors are, so it also suffices that
-# an interface can diffuse across the lattice, in about L^2 sweeps, so many times.
-_CROSSINGS = 64
 # Unless the user names the largest size, these numbers of sites end the search.
 _SITES_IF_NONE_SEEN, _SITES_IF_UNDECIDED = 2**12, 2**14
-# Sweeps up to which a run is extended until it shows a barrier, and until it is healthy.
-_NOISY_SWEEPS, _UNHEALTHY_SWEEPS = 2**18, 2**24
-_MENDED_BY_SWEEPS = {"short", "mixing", "unequilibrated", "copies", "weights"}
+# A run is extended up to so many sweeps to pass its checks. While it shows no loop, the bound is
+# low, since a larger lattice tells more than many sweeps of a small one.
+_SWEEPS_WITHOUT_LOOP, _SWEEPS_TO_MEND = 2**18, 2**24
 _FLOOR_SHARE = 0.8  # of a target; a higher systematic error leaves too little for the noise
 _WORTHWHILE = 0.15  # the share of a variance that twice the sweeps at all sizes must remove
 # A variance above so many times its target lengthens a run by this factor. Errors are themselves
@@ -61,13 +55,12 @@ def next_step(request: Request, own: PointResults) -> Add | Extend | None:
 
 def shortfalls(precision: Mapping[str, Target], scaling: Scaling) -> list[tuple[Fit, float]]:
     """Each limit whose error is above its target, and that target."""
-    targets = []
+    variable, targets = scaling.variable, []
     for name, (error, relative) in precision.items():
         fit: Fit = getattr(scaling, name)
         size, unit = abs(float(fit.limit.value)), 1.0
-        if name == "beta" and not scaling.variable.is_energy:
-            # A term's coupling may well be zero, and then the temperature sets the scale.
-            size, unit = max(size, 1.0), 1 / scaling.variable.coupling_per_beta
+        if name == "beta":
+            size, unit = variable.beta_scale(float(fit.limit.value)), 1 / variable.coupling_per_beta
         targets.append((fit, error * (size if relative else unit)))
     return [(fit, target) for fit, target in targets if fit.limit.error > target]
 
@@ -130,17 +123,13 @@ def _most_sites(point: DiagramPoint) -> int:
 
 def _needed_extension(run: LatticeSummary) -> Extend | None:
     """What a run needs before its verdict and its errors can be trusted, whatever the precision."""
-    if run.progress.starts_met is False or run.sweeps >= _UNHEALTHY_SWEEPS:
-        return None  # no sweeps can lift the first veto
-    codes = [warning.code for warning in run.warnings if warning.code in _MENDED_BY_SWEEPS]
-    is_noisy = run.verdict.code == "too-noisy" or (run.verdict.code == "none-seen" and codes)
-    if is_noisy and run.sweeps < _NOISY_SWEEPS:
-        return Extend(run, 4 * run.sweeps, "noise may hide a barrier")
-    if codes and run.verdict.code in ("found", "vetoed"):
-        return Extend(run, 4 * run.sweeps, f'its health check says "{codes[0]}"')
-    is_brief = run.sweeps < _CROSSINGS * max(run.model.lattice.extents) ** 2
-    if run.transition and is_brief and run.round_trips < _ROUND_TRIPS:
-        return Extend(run, 2 * run.sweeps, "too few round trips")
+    most = _SWEEPS_TO_MEND if run.verdict.code in ("found", "vetoed") else _SWEEPS_WITHOUT_LOOP
+    if run.sweeps >= most:
+        return None
+    if check := run.checks.needing_sweeps:
+        return Extend(run, min(check.sweeps, most), f'its health check says "{check.warning.code}"')
+    if run.verdict.code == "too-noisy":
+        return Extend(run, most, "noise may hide a barrier")
     return None
 
 

@@ -1,4 +1,4 @@
-from sqens_hpc.cli import checks
+from sqens_hpc.cli import diagnoses
 from sqens_hpc.parallel.environment import Launch
 from tests.commands import HERE, sqens
 
@@ -16,8 +16,8 @@ def test_doctor_finds_the_librarys_launcher_though_another_is_first_on_path(tmp_
 
 
 def test_a_launcher_that_does_not_work_fails_the_check(monkeypatch):
-    monkeypatch.setattr(checks, "load_library", lambda: checks.Library("MPICH", "5", None))
+    monkeypatch.setattr(diagnoses, "load_library", lambda: diagnoses.Library("MPICH", "5", None))
     monkeypatch.setenv("PATH", "")
     monkeypatch.setenv("SQENS_MPIEXEC", "/bin/false")
-    launcher = list(checks.check_mpi(Launch()))[1]
+    launcher = list(diagnoses.check_mpi(Launch()))[1]
     assert (launcher.verdict, launcher.finding) == ("FAIL", "/bin/false cannot start 2 ranks")

@@ -155,7 +155,7 @@ def test_a_result_that_the_job_could_not_go_on_from_is_refused(tmp_path):
     run_file = write_run_file(tmp_path, sweeps=10)
     runner.run(read_run_file(run_file).settings, tmp_path / "run.h5")
     assert job(run_file, "--set", "run.sweeps=1e9").exit_code == 0
-    assert "model.L was 16" in str(job(run_file, "--set", "model.L=512").exception)
+    assert "model.L is 512, but 16" in str(job(run_file, "--set", "model.L=512").exception)
 
 
 @pytest.mark.parametrize(

@@ -97,13 +97,6 @@ def test_a_file_that_no_scan_wrote_is_refused_before_any_run(folder, name):
     assert not list(folder.glob("*L6.h5"))
 
 
-def test_the_unmarked_figures_of_an_earlier_release_are_its_own(folder):
-    document = (folder / "limits.json").read_text()
-    (folder / "limits.json").write_text(document.replace(',\n  "program": "sqens-hpc"', ""))
-    (folder / "limits.png").write_text("Software: Matplotlib")
-    assert due(request(J2=[0.6], L=[4]), folder) == {NAMES[0]: 64}
-
-
 def test_a_file_that_appears_during_a_scan_stays_and_the_others_are_written(tmp_path):
     (tmp_path / "limits.csv").write_text("mine")
     with pytest.raises(InputError, match=r"limits\.csv: this file exists"):

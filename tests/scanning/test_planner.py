@@ -9,6 +9,7 @@ import numpy as np
 from sqens_hpc.analysis import Finding
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
+from sqens_hpc.analysis.results.check import Check, Checks, Harm
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.scanning import driver
@@ -88,23 +89,29 @@ def test_a_scan_ends_where_nothing_helps():
     assert (point.verdict.code, point.scaling, steps) == ("no-transition", None, ["new"] * 3)
 
 
-def test_a_short_run_is_extended_and_one_that_cannot_thermalise_ends_the_growth():
+def failing(summary, harm, sweeps):
+    warning = Finding("short", "")
+    check = Check(name="length", statistic=1, bound=0, warning=warning, harm=harm, sweeps=sweeps)
+    return replace(summary, checks=Checks((check,)), warnings=(warning,))
+
+
+def test_a_run_gets_the_sweeps_that_its_check_asks_for_and_a_hopeless_one_ends_the_growth():
     first = drawn(16, FIRST_SWEEPS)
-    short = replace(first, warnings=(Finding("short", ""),))
-    assert after(short) == [(16, 4 * FIRST_SWEEPS)]
+    short = failing(first, Harm.ERRORS, 300_000)
+    assert after(short) == [(16, 300_000)]
     assert after(short, ["run.sweeps=100"]) == [(24, 100)]
-    assert after(replace(drawn(48, FIRST_SWEEPS), round_trips=3)) == [(48, 2 * FIRST_SWEEPS)]
-    progress = replace(first.progress, starts_met=False)
-    stuck = replace(short, transition=None, verdict=Finding("vetoed", ""), progress=progress)
+    assert after(failing(first, Harm.ERRORS, 2**40)) == [(16, 2**24)]
+    assert after(replace(short, sweeps=2**24)) == [(24, FIRST_SWEEPS)]
+    stuck = replace(failing(first, Harm.VALUES, 0), transition=None, verdict=Finding("vetoed", ""))
     assert after(stuck) == []
 
 
-def test_a_short_run_that_shows_no_loop_decides_nothing_and_is_extended():
+def test_a_short_run_that_shows_no_loop_decides_nothing_and_is_extended_a_little():
     sound = drawn(16, FIRST_SWEEPS, tension=0)
     assert diagram_point([sound]).verdict.code == "no-transition"
-    short = replace(sound, warnings=(Finding("short", ""),))
+    short = failing(sound, Harm.ERRORS, 2**40)
     assert diagram_point([short]).verdict.code == "undecided"
-    assert after(short) == [(16, 4 * short.sweeps)]
+    assert after(short) == after(replace(sound, verdict=Finding("too-noisy", ""))) == [(16, 2**18)]
 
 
 def test_given_sizes_are_due_together_and_a_point_chooses_nothing_until_they_are_finished():

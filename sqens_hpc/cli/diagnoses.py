@@ -1,4 +1,4 @@
-"""The checks of `sqens doctor`."""
+"""What `sqens doctor` examines."""
 
 import os
 import platform
@@ -28,7 +28,7 @@ _VECTOR_UNITS = {"avx512f": "AVX-512", "avx2": "AVX2", "sve": "SVE", "neon": "NE
 
 
 @dataclass(frozen=True)
-class Check:
+class Diagnosis:
     subject: str
     verdict: Literal["ok", "note", "FAIL"]
     finding: str
@@ -40,46 +40,46 @@ class Check:
         return f"\n{'':16}".join(lines)
 
 
-def check_versions() -> Check:
+def check_versions() -> Diagnosis:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "mpi4py"))
     python = platform.python_version()
-    return Check("sqens", "ok", f"{version('sqens-hpc')}, with Python {python}, {libraries}")
+    return Diagnosis("sqens", "ok", f"{version('sqens-hpc')}, with Python {python}, {libraries}")
 
 
-def check_mpi(launch: Launch) -> Iterator[Check]:
+def check_mpi(launch: Launch) -> Iterator[Diagnosis]:
     try:
         library = load_library()
     except SqensError as error:
-        yield Check("MPI", "note", "no library, so runs keep to one rank", _sentence(error))
+        yield Diagnosis("MPI", "note", "no library, so runs keep to one rank", _sentence(error))
         return
-    yield Check("MPI", "ok", f"{library}{f', {library.path}' if library.path else ''}")
+    yield Diagnosis("MPI", "ok", f"{library}{f', {library.path}' if library.path else ''}")
     if launch.alone:
         yield _try_launcher(library)
         if (mpiexec := shutil.which("mpiexec")) and not belongs(Path(mpiexec), library):
             finding = f"{mpiexec}, the first mpiexec on PATH, is not that of {library}"
             advice = "Start ranks with `sqens run -n`, or put that MPI's library in MPI4PY_LIBMPI."
-            yield Check("PATH", "note", finding, advice)
+            yield Diagnosis("PATH", "note", finding, advice)
         if shutil.which("srun"):
             yield _check_srun(library)
 
 
-def check_ranks(launch: Launch) -> Check:
+def check_ranks(launch: Launch) -> Diagnosis:
     """All ranks of a launcher call this together."""
     with joined(start_mpi(launch)) as world:
         hosts = len(set(world.gather(socket.gethostname())))
     finding = f"{counted(world.size, 'rank')} on {counted(hosts, 'node')} found each other"
-    return Check("ranks", "ok", finding)
+    return Diagnosis("ranks", "ok", finding)
 
 
-def check_hdf5() -> Check:
+def check_hdf5() -> Diagnosis:
     from sqens_hpc.storage.library import describe_library, has_mpio
 
     if has_mpio():
-        return Check("HDF5", "ok", f"{describe_library()}, with mpio: all ranks write together")
-    return Check("HDF5", "ok", f"{describe_library()}, without mpio: rank 0 writes it all")
+        return Diagnosis("HDF5", "ok", f"{describe_library()}, with mpio: all ranks write together")
+    return Diagnosis("HDF5", "ok", f"{describe_library()}, without mpio: rank 0 writes it all")
 
 
-def check_cpu() -> Check:
+def check_cpu() -> Diagnosis:
     import numba
     from numba.core.codegen import get_host_cpu_features
 
@@ -88,20 +88,21 @@ def check_cpu() -> Check:
     finding = f"{platform.machine()}, with {unit or 'no known vector unit'}"
     if name := numba.config.CPU_NAME:
         advice = "Unset it for full speed. The results are the same."
-        return Check("CPU", "note", f"NUMBA_CPU_NAME holds the kernels to {name}", advice)
+        return Diagnosis("CPU", "note", f"NUMBA_CPU_NAME holds the kernels to {name}", advice)
     if unit in (None, "SSE2"):
         advice = "Nodes with AVX2 or AVX-512 sweep several times faster, with the same results."
-        return Check("CPU", "note", finding, advice)
-    return Check("CPU", "ok", finding)
+        return Diagnosis("CPU", "note", finding, advice)
+    return Diagnosis("CPU", "ok", finding)
 
 
-def check_machine() -> Check:
+def check_machine() -> Diagnosis:
     cores = min(len(machine.cores()), machine.core_quota())
     memory = machine.memory() / 2**30
-    return Check("machine", "ok", f"{cores:g} core{'s' * (cores != 1)} and {memory:.1f} GiB to use")
+    noun = "core" if cores == 1 else "cores"
+    return Diagnosis("machine", "ok", f"{cores:g} {noun} and {memory:.1f} GiB to use")
 
 
-def check_cache() -> Check:
+def check_cache() -> Diagnosis:
     from sqens_hpc.kernels.compiling.cache import cache_folder
 
     folder = cache_folder()
@@ -110,36 +111,36 @@ def check_cache() -> Check:
             "Every start will compile. Set NUMBA_CACHE_DIR to a folder of your own, in which "
             "sqens-hpc/ is no link, and only you can write."
         )
-        return Check("cache", "note", "no private folder for compiled kernels", advice)
-    return Check("cache", "ok", str(folder))
+        return Diagnosis("cache", "note", "no private folder for compiled kernels", advice)
+    return Diagnosis("cache", "ok", str(folder))
 
 
-def _try_launcher(library: Library) -> Check:
+def _try_launcher(library: Library) -> Diagnosis:
     try:
         launcher = launcher_command(library, 2)
     except SqensError as error:
         if shutil.which("srun"):  # as on a Cray's login node
             advice = "Inside a job, `sqens run -n` uses srun, and `sqens doctor` tries it."
-            return Check("launcher", "note", f"{library} has no mpiexec here", advice)
-        return Check("launcher", "FAIL", "none found", _sentence(error))
+            return Diagnosis("launcher", "note", f"{library} has no mpiexec here", advice)
+        return Diagnosis("launcher", "FAIL", "none found", _sentence(error))
     said = _output([*launcher, *own_command(), "doctor", "--ranks-only"])
     if "2 ranks on" in said:
-        return Check("launcher", "ok", f"{launcher[0]} started 2 ranks, which found each other")
+        return Diagnosis("launcher", "ok", f"{launcher[0]} started 2 ranks, which found each other")
     cause = next((line for line in said.splitlines() if line.strip("- ")), "it said nothing")
     advice = f"({cause.strip()}) Name the mpiexec of {library} in SQENS_MPIEXEC."
-    return Check("launcher", "FAIL", f"{launcher[0]} cannot start 2 ranks", advice)
+    return Diagnosis("launcher", "FAIL", f"{launcher[0]} cannot start 2 ranks", advice)
 
 
-def _check_srun(library: Library) -> Check:
+def _check_srun(library: Library) -> Diagnosis:
     needed = srun_plugin(library)
     # With no configuration at all, srun would search the network for one.
     configuration = Path(os.environ.get("SLURM_CONF", "/etc/slurm/slurm.conf"))
     said = _output(["srun", "--mpi=list"]) if configuration.exists() else ""
     offered = set(re.findall(r"\b(?:none|pmi2|pmix(?:_v\d+)?|cray_shasta)\b", said))
     if not offered or needed in offered:
-        return Check("SLURM", "ok", f"start ranks with `srun --mpi={needed}`")
+        return Diagnosis("SLURM", "ok", f"start ranks with `srun --mpi={needed}`")
     advice = "In a job, use `sqens run -n $SLURM_NTASKS`, or set SLURM_MPI_TYPE as your site says."
-    return Check("SLURM", "note", f"srun lacks --mpi={needed}, which {library} needs", advice)
+    return Diagnosis("SLURM", "note", f"srun lacks --mpi={needed}, which {library} needs", advice)
 
 
 def _output(command: list[str]) -> str:

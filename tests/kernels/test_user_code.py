@@ -6,6 +6,7 @@ from types import ModuleType
 import numba
 import pytest
 
+from sqens_hpc.kernels.compiling import numba_internals
 from sqens_hpc.kernels.compiling.dependencies import dependency_digest
 
 LIBRARY = """
@@ -83,7 +84,7 @@ def test_a_value_that_changes_within_a_process_leaves_no_digest():
 
 
 def test_an_overload_of_the_user_leaves_no_digest(monkeypatch):
-    registry = numba.core.typing.templates.builtin_registry
+    registry = numba_internals.typings
     for entries in ("functions", "globals"):
         monkeypatch.setattr(registry, entries, list(getattr(registry, entries)))
     numba.extending.overload(functools.reduce)(lambda f, values: None)

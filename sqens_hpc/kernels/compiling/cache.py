@@ -12,7 +12,6 @@ once it has been checked.
 import functools
 import hashlib
 import os
-import pickle
 import secrets
 import stat
 import sys
@@ -24,21 +23,14 @@ from typing import Any
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.core.bytecode import FunctionIdentity
-from numba.core.caching import NullCache
-from numba.core.codegen import get_host_cpu_features
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
-# Numba tells functions of one name apart by a number, which each process counts from 1. Code that
-# two processes compiled could then share a symbol, and whichever was loaded first would serve both.
-FunctionIdentity._unique_ids = iter(functools.partial(secrets.randbits, 62), None)
+from sqens_hpc.kernels.compiling.numba_internals import FunctionCache, get_host_cpu_features
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(NullCache):  # type: ignore[misc]
-    """The cache of one function, with the methods that Numba's dispatcher calls.
+class KernelCache(FunctionCache):
+    """The cache of one function.
 
     `identity` gives all that the code depends on, or None if that is unknown: nothing is then kept.
     """
@@ -46,23 +38,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], identity: Callable[[], object]) -> None:
         self._name, self._identity = f"{function.__module__}.{function.__name__}", identity
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        if name := self._file_name(signature):
-            with suppress(Exception):  # unpickling may raise anything
-                kept, code = pickle.loads(_read(name))
-                if kept == signature:
-                    return CompileResult._rebuild(context, *code)
-        return None
+    def read(self, name: str) -> bytes:
+        return _read(name)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals or compiled.lifted:  # it is tied to this process
-            return
-        if name := self._file_name(signature):
-            with suppress(Exception):  # and so may pickling
-                _write(name, dumps((signature, compiled._reduce())))
+    def write(self, name: str, content: bytes) -> None:
+        _write(name, content)
 
-    def _file_name(self, signature: Any) -> str | None:
+    def name_for(self, signature: Any) -> str | None:
         identity = self._identity()
         return None if identity is None else f"{self._name}-{_digest(identity, str(signature))}"
 

@@ -17,10 +17,9 @@ from weakref import WeakKeyDictionary
 
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.dispatcher import Dispatcher
-from numba.core.imputils import builtin_registry as lowerings
-from numba.core.typing.templates import builtin_registry as typings
+from numba.extending import is_jitted
+
+from sqens_hpc.kernels.compiling import numba_internals
 
 # Their versions are part of the name of the cache's folder.
 _LIBRARIES = {"builtins", "cmath", "math", "numba", "numpy", "operator", "_operator"}
@@ -31,7 +30,7 @@ _first_digests: WeakKeyDictionary[FunctionType, str | None] = WeakKeyDictionary(
 
 
 def dependency_digest(*things: object) -> str | None:
-    """Of these functions and values, and of all that they use; None if any of that is unknown."""
+    """A digest of these functions and values, and of all that they use; None if any is unknown."""
     return None if _numba_is_extended() else _describe(things, ())
 
 
@@ -54,12 +53,10 @@ def _describe(thing: Any, callers: tuple[FunctionType, ...]) -> str | None:
         names = thing.co_names, thing.co_varnames, thing.co_freevars, thing.co_cellvars
         arguments = thing.co_argcount, thing.co_kwonlyargcount, thing.co_flags
         return of_parts(thing.co_code, thing.co_exceptiontable, thing.co_consts, names, arguments)
-    if isinstance(thing, Dispatcher):
-        jitted: Any = thing
-        if type(jitted._cache) is not NullCache:  # Numba's own cache may hold stale code
+    if is_jitted(thing):
+        if numba_internals.has_cache(thing):  # Numba's own cache may hold stale code
             return None
-        given_types = () if jitted._can_compile else jitted.nopython_signatures
-        return of_parts(jitted.py_func, repr((jitted.targetoptions, jitted.locals, given_types)))
+        return of_parts(thing.py_func, numba_internals.options_of(thing))
     if name := _library_name(thing):
         return name
     return _function_digest(thing, callers) if inspect.isfunction(thing) else None
@@ -73,7 +70,7 @@ def _function_digest(function: FunctionType, callers: tuple[FunctionType, ...]) 
         (function.__defaults__, tuple((function.__kwdefaults__ or {}).items())),
         tuple(cell.cell_contents for cell in function.__closure__ or ()),
         tuple(_globals_read(function.__code__, function)),
-        _jit_options(function),
+        numba_internals.registered_options(function),
     )
     digest = _describe(parts, (*callers, function))
     # Numba compiles a helper once in a process. If a value has changed since, the code has the old.
@@ -101,7 +98,7 @@ def _globals_read(code: CodeType, function: FunctionType) -> Iterator[object]:
 
 
 def _library_name(thing: Any) -> str | None:
-    """Of a function or a class that belongs to Python, NumPy or Numba."""
+    """The name of a function or a class that belongs to Python, NumPy or Numba."""
     module = "numpy" if isinstance(thing, np.ufunc) else getattr(thing, "__module__", None)
     name = getattr(thing, "__name__", "")
     if not _is_library(module) or getattr(sys.modules.get(str(module)), name, None) is not thing:
@@ -113,17 +110,9 @@ def _is_library(module: object) -> bool:
     return str(module).partition(".")[0] in _LIBRARIES
 
 
-def _jit_options(function: FunctionType) -> tuple[str, ...]:
-    """With which `register_jitable` was given the function."""
-    templates = (each for each in typings.functions if getattr(each, "key", None) is function)
-    return tuple(sorted({repr(getattr(each, "_jit_options", None)) for each in templates}))
-
-
 def _numba_is_extended() -> bool:
     """An `@overload` or the like decides what a call means, and the caller does not name it."""
-    templates = (*typings.functions, *typings.attributes)
-    bodies = [getattr(each, "_overload_func", None) for each in templates]
-    bodies += [entry[0] for entry in (*lowerings.functions, *lowerings.getattrs)]
+    bodies = numba_internals.extensions()
     modules = {body.__globals__.get("__name__") for body in bodies if inspect.isfunction(body)}
     return any(not _is_library(m) and not str(m).startswith("sqens_hpc.") for m in modules)
 

@@ -8,14 +8,19 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
 from sqens_hpc.kernels.compiling.cache import KernelCache
+from sqens_hpc.kernels.compiling.numba_internals import (
+    ALLOCATES,
+    NEVER_ALLOCATES,
+    NO_C_WRAPPER,
+    dumps,
+)
 from sqens_hpc.kernels.compiling.sources import source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
-_INLINED = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True, "_nrt": False}
+_INLINED = {"error_model": "numpy", "forceinline": True, **NO_C_WRAPPER, **NEVER_ALLOCATES}
 
 
 def inlined(function: F) -> F:
@@ -30,18 +35,18 @@ def shared(function: F) -> F:
 
 def spliced(function: F) -> F:
     """As `inlined`, for a large part with one caller: it is not first compiled on its own."""
-    return cast(F, numba.njit(error_model="numpy", inline="always", _nrt=False)(function))
+    return cast(F, numba.njit(error_model="numpy", inline="always", **NEVER_ALLOCATES)(function))
 
 
 def allocating(function: F) -> F:
     """Compile a function that a kernel seldom calls. It may allocate, but not return an array."""
-    return cast(F, numba.njit(error_model="numpy", _nrt=True)(function))
+    return cast(F, numba.njit(error_model="numpy", **ALLOCATES)(function))
 
 
 def cached(function: F) -> F:
     """Compile a function that Python calls, and keep its code on disk. Other threads run on."""
-    kernel = numba.njit(error_model="numpy", _nrt=False, nogil=True)(function)
+    kernel = numba.njit(error_model="numpy", nogil=True, **NEVER_ALLOCATES)(function)
     closure = [cell.cell_contents for cell in function.__closure__ or ()]
     identity = (function.__qualname__, source_digest([function.__module__]), dumps(closure))
-    kernel._cache = KernelCache(function, lambda: identity)
+    KernelCache(function, lambda: identity).attach_to(kernel)
     return cast(F, kernel)

@@ -4,32 +4,28 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.ccallback import CFunc
-from numba.core.sigutils import normalize_signature
 
 from sqens_hpc.kernels.compiling.cache import KernelCache
 from sqens_hpc.kernels.compiling.dependencies import dependency_digest
+from sqens_hpc.kernels.compiling.numba_internals import cached_cfunc
 from sqens_hpc.kernels.compiling.sources import source_digest
 
 
 def bounds_checked(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For calls from Python. An index that is out of bounds raises an error."""
+    """Compile a function for calls from Python. An index that is out of bounds raises an error."""
     compiled = numba.njit(error_model="numpy", boundscheck=True)(function)
-    compiled._cache = _cache(function, __name__, (function,))
+    _cache(function, __name__, (function,)).attach_to(compiled)
     checked: Callable[..., Any] = compiled
     return checked
 
 
 def callback(function: Callable[..., None], signature: Any, made_from: tuple[object, ...]) -> Any:
-    """For calls from generated code, which go to its `address`.
+    """Compile a function for calls from generated code, which go to its `address`.
 
     The function is one of ours. `made_from` are all the functions and values in its closure that do
     not follow from the source of its module.
     """
-    compiled: Any = CFunc(function, normalize_signature(signature), {}, {"error_model": "numpy"})
-    compiled._cache = _cache(function, function.__module__, made_from)
-    compiled.compile()
-    return compiled
+    return cached_cfunc(function, signature, _cache(function, function.__module__, made_from))
 
 
 def _cache(function: Callable[..., Any], module: str, things: tuple[object, ...]) -> KernelCache:

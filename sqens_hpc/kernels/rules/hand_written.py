@@ -14,11 +14,11 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core.errors import TypingError
 
 from sqens_hpc.errors import InputError
 from sqens_hpc.kernels.codegen.code import BYTES, Value
 from sqens_hpc.kernels.compiling.jit import allocating, spliced
+from sqens_hpc.kernels.compiling.numba_internals import ALLOCATES, TypingError
 from sqens_hpc.kernels.compiling.user_code import callback
 from sqens_hpc.kernels.rules.rule import Attempt, Rule, Spin, Surroundings
 from sqens_hpc.kernels.simd.vectors import instruction
@@ -129,7 +129,7 @@ def _rows(functions: Functions) -> tuple[int, int, int, int]:
 
 def _compiled(function: Callable[..., Any]) -> Any:
     """A user's function may make arrays; it pays for that only if it does."""
-    return numba.njit(error_model="numpy", forceinline=True, _nrt=True)(function)
+    return numba.njit(error_model="numpy", forceinline=True, **ALLOCATES)(function)
 
 
 def _access(dtype: str, first: int, count: int, stride: int = _ROW) -> tuple[Any, Any]:
@@ -144,7 +144,10 @@ def _access(dtype: str, first: int, count: int, stride: int = _ROW) -> tuple[Any
             yield builder.gep(start, [values[1]], inbounds=True)
 
     def paths() -> Iterator[list[int]]:
-        return ([k, plane][:planes] for k in range(count) for plane in range(planes))
+        """The indices of each row's number in the tuple. A complex number has two rows."""
+        if planes == 1:
+            return ([k] for k in range(count))
+        return ([k, plane] for k in range(count) for plane in range(planes))
 
     @instruction
     def read(_: Any, tray: Any, at: Any) -> Any:

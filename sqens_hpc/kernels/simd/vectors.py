@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 from numpy.typing import DTypeLike, NDArray
+
+from sqens_hpc.kernels.compiling.numba_internals import get_or_insert_function, unpack_tuple
 
 Vector = Any  # exists only inside compiled code
 LANES = 8
@@ -55,7 +56,7 @@ def instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
 
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+    return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _splat(builder: Any, value: Any) -> Any:
@@ -118,7 +119,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @instruction
 def address(_: Any, array: Any, index: Any) -> Any:
-    """Of an entry of a contiguous array, by its flat index."""
+    """The address of an entry of a contiguous array, by its flat index."""
     return types.int64(array, types.intp), lambda c, b, s, v: b.ptrtoint(
         _address(c, b, s, v, _I64), _I64
     )
@@ -131,7 +132,7 @@ def call(_: Any, function: Any, arguments: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [_I64] * len(arguments))
         pointer = builder.inttoptr(values[0], kind.as_pointer())
-        builder.call(pointer, cgutils.unpack_tuple(builder, values[1]))
+        builder.call(pointer, unpack_tuple(builder, values[1]))
 
     return types.void(types.int64, types.UniTuple(types.int64, len(arguments))), emit
 

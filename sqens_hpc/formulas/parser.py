@@ -33,9 +33,8 @@ def parse_spins(formula: str, count: int, components: int) -> Expression:
     """As `parse`, for so many spins: numbers if `components` is 0, and otherwise vectors."""
     vectors, pairing = (spin_variables(count, 0), "dot") if components else ((), "delta")
     functions = (*_FUNCTIONS, "cos", "sin", "abs")
-    return _parse(
-        formula, _Vocabulary(spin_variables(count, components), functions, vectors, (pairing,))
-    )
+    variables = spin_variables(count, components)
+    return _parse(formula, _Vocabulary(variables, functions, vectors=vectors, pairings=(pairing,)))
 
 
 def spin_variables(count: int, components: int) -> tuple[str, ...]:
@@ -79,9 +78,9 @@ def _convert(node: ast.expr, words: _Vocabulary, depth: int) -> Expression:
             return _call(name, inner(argument))
         case ast.Call(ast.Name(id="delta"), [a, b], []) if "delta" in words.pairings:
             return apply("delta", inner(a), inner(b))
-        case ast.Call(ast.Name(id="dot"), [ast.Name(a), ast.Name(b)], []) if {a, b} <= {
-            *words.vectors
-        }:
+        case ast.Call(ast.Name(id="dot"), [ast.Name(a), ast.Name(b)], []) if (
+            a in words.vectors and b in words.vectors
+        ):
             return _dot(a, b, len(words.variables) // len(words.vectors))
         case ast.Name(id=name) if name in words.vectors:
             raise ValueError(
@@ -90,8 +89,9 @@ def _convert(node: ast.expr, words: _Vocabulary, depth: int) -> Expression:
             )
         case ast.Name(id=name) if words.pairings and re.fullmatch(r"s[1-9]\d?", name):
             count = len(words.vectors or words.variables)
+            sites = "1 site" if count == 1 else f"{count} sites"
             raise ValueError(
-                f"names {name}, but the term's groups have {count} site{'s' * (count > 1)}; "
+                f"names {name}, but the term's groups have {sites}; "
                 "give the groups by `neighbours` or `sites`"
             )
     part = repr(ast.unparse(node)[:70]) if len(list(ast.walk(node))) < 50 else "a part"

@@ -26,19 +26,20 @@ def _rewrite(node: Node, *operands: Expression) -> Expression:
             return _log(x)
         case "cos":
             return _cos(x)
+        case "**" if isinstance(y, float) and y.is_integer():
+            return _power(x, int(y))
         case "**" if isinstance(y, float) and (2 * y).is_integer():
-            whole = y.is_integer()
-            return _power(
-                x if whole else apply("sqrt", apply("abs", x)), int(y if whole else 2 * y)
-            )
+            return _power(apply("sqrt", apply("abs", x)), int(2 * y))
         case "**":
             return _exp(apply("*", y, _log(x)))
     return apply(node.operation, *operands)
 
 
 def _power(x: Expression, n: int) -> Expression:
+    if n < 0:
+        return apply("/", 1.0, _power(x, -n))
     if n <= 1:
-        return x if n == 1 else 1.0 if n == 0 else apply("/", 1.0, _power(x, -n))
+        return x if n == 1 else 1.0
     root = _power(x, n // 2)
     square = apply("*", root, root)
     return apply("*", square, x) if n % 2 else square

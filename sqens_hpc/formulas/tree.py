@@ -31,7 +31,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "sqrt": np.sqrt,
     "abs": np.abs,
-    "delta": lambda a, b: 1.0 * (np.abs(a - b) < 1e-9),
+    "delta": lambda a, b: np.where(np.abs(a - b) < 1e-9, 1.0, 0.0),
 }
 
 
@@ -60,7 +60,7 @@ def differentiate(expression: Expression, variable: str) -> Expression:
 
 
 def degree(expression: Expression, variables: Collection[str]) -> float:
-    """As a polynomial in these variables, or infinity if it is none."""
+    """The degree of a polynomial in these variables, or infinity if the expression is none."""
 
     def combine(node: Node, *degrees: float) -> float:
         exponent = node.operands[-1]
@@ -107,7 +107,8 @@ def _derivative(node: Node, *slopes: Expression) -> Expression:
     """A node's derivative, from those of its operands. Only eta's operations have one."""
     if all(slope == 0.0 for slope in slopes):
         return 0.0
-    a, b, da, db = node.operands[0], node.operands[-1], slopes[0], slopes[-1]
+    a, b = node.operands[0], node.operands[-1]
+    da, db = slopes[0], slopes[-1]
     match node.operation:
         case "+" | "-":
             return apply(node.operation, da, db)

@@ -44,7 +44,7 @@ class Annealed(NamedTuple):
     is_ordered: bool  # whether nothing lay far below the ordered state
 
 
-class _Oven:
+class _CanonicalReplicas:
     """Canonical replicas on the single-site kernel."""
 
     def __init__(self, model: SpinModel, rows: int, sweeps: int) -> None:
@@ -77,20 +77,27 @@ class _Oven:
 
 @functools.lru_cache(maxsize=3)
 def anneal(model: SpinModel) -> Annealed:
-    """From the ordered state and from a random one. The same model always gives the same result."""
-    sweeps, ordered = min(max(_ATTEMPTS // model.sites, 1), _MOST_SWEEPS), _ordered(model)
-    oven, met, lowest, lowest_state = _Oven(model, 2, sweeps), [], np.inf, ordered
+    """Anneal the ordered state and a random one. The same model always gives the same result."""
+    sweeps = min(max(_ATTEMPTS // model.sites, 1), _MOST_SWEEPS)
+    replicas = _CanonicalReplicas(model, 2, sweeps)  # one at beta, and one at -beta
+    ordered = _ordered(model)
+    met, lowest, lowest_state = [], np.inf, ordered
     for spins in (ordered, model.cast(model.random(np.random.default_rng(0)))):
-        met.append(oven.start(spins))
+        met.append(replicas.start(spins))
         for step, doublings in enumerate(_DOUBLINGS):
             beta = np.array([1, -1]) * 2.0**doublings / model.strengths.max()
-            energies = oven.hold(beta, step * sweeps)
+            energies = replicas.hold(beta, step * sweeps)
             met += [energies.min(), energies.max()]
             if energies[0, -1] < lowest:
-                lowest, lowest_state = energies[0, -1], oven.spins(0)
+                lowest, lowest_state = energies[0, -1], replicas.spins(0)
     ordered_u, low, high = (float(each) / model.sites for each in (met[0], min(met), max(met)))
     is_ordered = ordered_u - low <= _FAR_FROM_GROUND * abs(model.hot_u - low)
-    return Annealed(low, high, ordered if is_ordered else lowest_state, is_ordered)
+    return Annealed(
+        lowest=low,
+        highest=high,
+        lowest_state=ordered if is_ordered else lowest_state,
+        is_ordered=is_ordered,
+    )
 
 
 def ordered_misleads(model: SpinModel) -> bool:
@@ -109,18 +116,18 @@ def _is_ground_state(model: SpinModel) -> bool:
 
 
 def _ordered(model: SpinModel) -> Spins:
-    """Of states that tie, the one with the shortest period wins."""
+    """The lowest periodic state that is found. In a tie, the shortest period wins."""
     if not isinstance(model, DeclaredModel) or model.ordered_state or _is_ground_state(model):
         return model.cast(model.ordered())
     lowest, best = model.ordered_u, None
     for extents in _supercells(model):
         cell = replace(model, lattice=replace(model.lattice, extents=extents))
-        oven = _Oven(cell, _COOLINGS, _COOLING_SWEEPS)
-        oven.start(cell.random(np.random.default_rng(0)))
+        replicas = _CanonicalReplicas(cell, _COOLINGS, _COOLING_SWEEPS)
+        replicas.start(cell.random(np.random.default_rng(0)))
         for beta in _COOLING / model.strengths.max():
-            ends = oven.hold(beta)[:, -1] / cell.sites
+            ends = replicas.hold(beta)[:, -1] / cell.sites
         if ends.min() < lowest - _TIE * abs(model.hot_u - ends.min()):
-            lowest, best = ends.min(), oven.spins(int(ends.argmin()))
+            lowest, best = ends.min(), replicas.spins(int(ends.argmin()))
     return model.ordered() if best is None else tiled(best, model.lattice)
 
 

@@ -43,13 +43,14 @@ class KernelChoice(NamedTuple):
 def choose_kernel(model: SpinModel, reference: bool) -> KernelChoice:
     """The fastest that can sweep the model, or else the reference."""
     if reference:
-        return _single_site(model, False)
+        return _single_site(model, favour_neighbours=False)
     if not (periods := block_periods(model)):
-        return _single_site(model, _has_many_labels(model))
+        return _single_site(model, favour_neighbours=_has_many_labels(model))
     if planes := multispin_planes(model):
-        return _multispin(model, Layout(model, periods, planes, 1, BITS))
+        return _multispin(model, Layout(model, periods, planes, bits=1, width=BITS))
     rule = _rule(model)
-    return _lanes(model, Layout(model, periods, rule.planes, 8 * rule.plane_bytes, TRAY_SITES))
+    layout = Layout(model, periods, rule.planes, bits=8 * rule.plane_bytes, width=TRAY_SITES)
+    return _lanes(model, layout)
 
 
 def _has_many_labels(model: SpinModel) -> bool:
@@ -88,12 +89,12 @@ def _multispin(model: SpinModel, layout: Layout) -> KernelChoice:
     assert isinstance(model, DeclaredModel)
     build = _block_sweeps(model, functools.partial(MultispinMove, model, layout))
     pace = 2**22 if model.spin_type == "bit" else 2**21
-    return KernelChoice(MULTISPIN, layout.words, pace, build)
+    return KernelChoice(name=MULTISPIN, words=layout.words, pace=pace, build=build)
 
 
 def _lanes(model: SpinModel, layout: Layout) -> KernelChoice:
     build = _block_sweeps(model, lambda ensemble: LaneMove(model, layout, _rule(model), ensemble))
-    return KernelChoice(LANES, layout.words, 2**18, build)
+    return KernelChoice(name=LANES, words=layout.words, pace=2**18, build=build)
 
 
 def _block_sweeps(
@@ -108,6 +109,6 @@ def _block_sweeps(
         if key not in written:
             written[key] = CompiledMove(move(ensemble), is_quadratic)
         single_sites = functools.partial(_single_sites, model, ensemble)
-        return BlockSweep(chains, ensemble, model, written[key], single_sites)
+        return BlockSweep(chains, ensemble, written[key], single_sites)
 
     return build

@@ -78,5 +78,5 @@ def set_terms(walker: Words, terms: Sequence[float], ensemble: Ensemble) -> None
 
 
 def tuning_is_due(age: int, tune_until: int, earliest_end: int = 128) -> bool:
-    """At each power of two. A very short warm-up leaves its last tunings to the measurement."""
+    """A kernel tunes at each power of two. A very short warm-up leaves some to the measurement."""
     return age & (age - 1) == 0 and age <= max(tune_until, earliest_end)

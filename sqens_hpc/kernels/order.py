@@ -1,4 +1,7 @@
-"""The census that a model's order parameters need, and the code that takes it."""
+"""The census that a model's order parameters need, and the code that takes it.
+
+The census has a supercell of its own, so what is measured never changes a colouring or a chain.
+"""
 
 import math
 
@@ -6,7 +9,10 @@ import numpy as np
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.census import AMPLITUDE, GIVEN, MAJORITY, TERM, Census
-from sqens_hpc.kernels.codegen.code import Value
+from sqens_hpc.kernels.codegen.code import BYTES, Value
+from sqens_hpc.kernels.codegen.lines import outer_cells, place_in_supercell
+from sqens_hpc.kernels.rules.hand_written import HandWrittenRule
+from sqens_hpc.kernels.rules.rule import Rule, Spin
 from sqens_hpc.models.declared import Amplitude, DeclaredModel, Majority
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.models.spins import Discrete
@@ -14,11 +20,26 @@ from sqens_hpc.models.spins import Discrete
 _FIXED_POINT = 2.0**24  # a vector's components are summed as whole numbers
 
 
+def census_periods(model: SpinModel) -> tuple[int, ...]:
+    """The smallest supercell in which the waves of all order parameters repeat, or else the box."""
+    order = model.order if isinstance(model, DeclaredModel) else ()
+    waves = [wave for each in order if isinstance(each, Amplitude) for wave in each.waves]
+    return tuple(
+        min(math.lcm(*(wave.periods[axis] for wave in waves)), extent)
+        for axis, extent in enumerate(model.lattice.extents)
+    )
+
+
 def blank_census(model: SpinModel, periods: tuple[int, ...]) -> Census:
-    """For a supercell of so many cells along each vector."""
+    """A census by the sites of this supercell, in which that of `census_periods` repeats."""
     if not isinstance(model, DeclaredModel):
-        given = np.full((len(model.order_names), 3), GIVEN)
-        return Census(float(model.sites), 1, given[:, 0] * 0, given, np.zeros((0, 0)))
+        return Census(
+            sites=float(model.sites),
+            columns=1,
+            sums=np.zeros(len(model.order_names), np.int64),
+            parameters=np.full((len(model.order_names), 3), GIVEN),
+            weights=np.zeros((0, 0)),
+        )
     spins = model.spins
     if isinstance(spins, Discrete):
         parts = np.array([spins.values], float)
@@ -29,7 +50,7 @@ def blank_census(model: SpinModel, periods: tuple[int, ...]) -> Census:
     parameters = []
     for parameter in model.order:
         if isinstance(parameter, Amplitude):
-            waves = [wave.over(model.lattice, periods) for wave in parameter.waves]
+            waves = [w for wave in parameter.waves for w in wave.components(model.lattice, periods)]
             parameters.append((AMPLITUDE, len(rows), len(rows) + len(waves) * len(parts)))
             rows += [np.outer(wave, part).ravel() for wave in waves for part in parts]
         elif isinstance(parameter, Majority):
@@ -45,10 +66,40 @@ def blank_census(model: SpinModel, periods: tuple[int, ...]) -> Census:
     )
 
 
-def count_spin(model: DeclaredModel, sums: Value, place: Value, spin: tuple[Value, ...]) -> None:
+def write_census(
+    model: SpinModel, rule: Rule | None, spins: Value, data: Value, sums: Value
+) -> None:
+    """Generate the census of spins that lie in the lattice's own order, for any kernel.
+
+    Only a model in Python needs its `rule`, which calls the model's own `order`.
+    """
+    if isinstance(rule, HandWrittenRule):
+        rule.measure(data, spins, sums)
+        return
+    assert isinstance(model, DeclaredModel)
+    lattice, periods = model.lattice, census_periods(model)
+    basis, length = len(lattice.basis), lattice.extents[-1]
+    kind = "i8" if isinstance(model.spins, Discrete) else "float"
+
+    def count_line(line: Value) -> None:
+        outer, sublattice = outer_cells(lattice, line), line % basis
+
+        def count_site(x: Value) -> None:
+            site = (line - sublattice) * length + x * basis + sublattice
+            address = spins + site * model.spin_bytes
+            place = place_in_supercell([*outer, x], periods, sublattice, basis)
+            parts = range(0, model.spin_bytes, BYTES[kind])
+            count_spin(model, sums, place, tuple((address + part).load(kind) for part in parts))
+
+        spins.code.loop(length, count_site)
+
+    spins.code.loop(model.sites // length, count_line)
+
+
+def count_spin(model: DeclaredModel, sums: Value, place: Value, spin: Spin) -> None:
     """Generate the code that adds a spin, or a sum of vectors, to the sums of its place."""
     if isinstance(spins := model.spins, Discrete):
-        state = (spin[0] - spins.lowest).to("i64", signed=False) >> spins.stride - 1
+        state = (spin[0] - spins.lowest).to("i64", signed=False) >> (spins.stride - 1)
         (sums + (place * len(spins.values) + state) * 8).increase(sums.code.constant(1, "i64"))
     else:
         for column, part in enumerate(spin):

@@ -25,8 +25,9 @@ def block_periods(model: SpinModel) -> tuple[int, ...] | None:
     """The supercell whose sites are the colours, if the block sweep can take the model."""
     if model.sites < BLOCK_SITES:
         return None
-    waves = [wave.periods for wave in (*model.waves, *model.order_waves) if wave]
-    periods = colouring_periods(model.lattice, model.groups, waves)
+    waves = [wave.periods for wave in model.waves if wave]
+    multiples_of = [*waves, (model.colour_period,) * model.lattice.dim]
+    periods = colouring_periods(model.lattice, model.groups, multiples_of)
     if periods and 16 * np.prod(np.divide(model.lattice.extents, periods)) >= BLOCK_SITES:
         return periods
     return None
@@ -64,7 +65,7 @@ def kernel_name(model: SpinModel) -> Literal["multispin", "lanes", "single-site"
 
 
 def configuration_bytes(model: SpinModel, reference: bool) -> int:
-    """Of one replica's spins, in the kernel that would sweep them."""
+    """The size of one replica's spins, in the kernel that would sweep them."""
     if not reference and block_periods(model) and (planes := multispin_planes(model)):
         return model.sites * planes // 8
     return model.sites * model.spin_bytes

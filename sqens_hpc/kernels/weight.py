@@ -2,7 +2,7 @@
 
 A quadratic eta, the usual case, is two numbers. Any other becomes a short program for a register
 machine, so that one compiled kernel serves every ensemble. A chain keeps coming back to the same
-energies, so each replica remembers the values that it has worked out.
+energies, so each replica keeps the values that it has worked out.
 """
 
 import math
@@ -74,12 +74,16 @@ def assemble(expression: Expression) -> Program:
 
 def weigh(eta: Eta, kappa: Array, sites: int) -> Weights:
     zeros = np.zeros(len(kappa))
-    if eta.expression("u", "u", "u") != 0.0:
-        memo = np.full((len(kappa), MEMO_SLOTS, 2), np.nan)
-        return Weights(float(sites), kappa, zeros, zeros, assemble(eta.expression()), memo)
-    slope, curvature = (derivatives(eta, kappa, zeros, order) for order in (1, 2))
-    no_steps = Program(np.empty((0, 4), np.int64), zeros)
-    return Weights(float(sites), kappa, slope, curvature, no_steps, np.empty((len(kappa), 1, 2)))
+    if eta.expression("u", "u", "u") == 0.0:
+        slope, curvature = (derivatives(eta, kappa, zeros, order) for order in (1, 2))
+        program, slots = Program(np.empty((0, 4), np.int64), zeros), 1
+    else:
+        slope, curvature = zeros, zeros
+        program, slots = assemble(eta.expression()), MEMO_SLOTS
+    memo = np.full((len(kappa), slots, 2), np.nan)
+    return Weights(
+        sites=float(sites), kappa=kappa, slope=slope, curvature=curvature, eta=program, memo=memo
+    )
 
 
 def derivatives(eta: Eta, kappa: Array, u: Array, order: int) -> Array:
@@ -126,8 +130,14 @@ class Weight(NamedTuple):
 @inlined
 def weight_of(weights: Weights, row: int, beta: float) -> Weight:
     """exp(-N eta + beta E): what is left to weigh after a move that is reversible at beta."""
-    slope, bend = weights.slope[row] - beta, weights.curvature[row] / weights.sites
-    return Weight(weights.sites, weights.kappa[row], slope, bend, weights.eta, weights.memo[row])
+    return Weight(
+        sites=weights.sites,
+        kappa=weights.kappa[row],
+        slope=weights.slope[row] - beta,
+        bend=weights.curvature[row] / weights.sites,
+        eta=weights.eta,
+        memo=weights.memo[row],
+    )
 
 
 @inlined

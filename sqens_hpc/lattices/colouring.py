@@ -53,7 +53,8 @@ def colouring_periods(
     also multiples of those that are given. None if more than `MOST_COLOURS` would be needed.
     """
     pairs = (itertools.combinations([split(lattice, s) for s in group], 2) for group in groups)
-    steps = {_seen_from(a, b).cells for a, b in itertools.chain(*pairs) if a[1] == b[1]}
+    alike = ((a, b) for a, b in itertools.chain(*pairs) if a.sublattice == b.sublattice)
+    steps = {_seen_from(a, b).cells for a, b in alike}
     least = [math.lcm(*axis) for axis in zip((1,) * lattice.dim, *multiples_of, strict=True)]
     most = MOST_COLOURS // len(lattice.basis)
     choices = (

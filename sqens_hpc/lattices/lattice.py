@@ -11,7 +11,7 @@ from sqens_hpc.arrays import Array
 from sqens_hpc.lattices import translations
 from sqens_hpc.lattices.shells import Group as Group
 from sqens_hpc.lattices.shells import Point as Point
-from sqens_hpc.lattices.shells import Shell, find_shells
+from sqens_hpc.lattices.shells import Shell, find_shells, site_at
 from sqens_hpc.lattices.shells import Site as Site
 from sqens_hpc.lattices.translations import Steps
 
@@ -30,8 +30,8 @@ class Lattice:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of an array with an entry for each site, which a `Site` indexes."""
-        return self.extents + (len(self.basis),) * (len(self.basis) > 1)
+        """The shape of an array with an entry for each site, which a `Site` indexes."""
+        return self.extents if len(self.basis) == 1 else (*self.extents, len(self.basis))
 
     @property
     def sites(self) -> int:
@@ -70,7 +70,7 @@ class Lattice:
         return 2 * len(self.shell(1)) / len(self.basis)
 
     def bonded_by(self, groups: Iterable[Group]) -> "Lattice":
-        """Where no bonds lead far, every direction counts."""
+        """The lattice with the directions of these bonds, or with all if no bonds lead far."""
         networks = translations.networks(tuple(groups), self.dim)
         return replace(self, bonded=translations.hermite_form(itertools.chain(*networks)) or None)
 
@@ -113,7 +113,7 @@ class Lattice:
 
     @property
     def volume(self) -> float:
-        """Of one part, in the dimensions that have bonds."""
+        """The volume of one part, in the dimensions that have bonds."""
         return translations.volume(self._periods)
 
     @property
@@ -127,7 +127,7 @@ class Lattice:
         return np.asarray(periods @ np.array(self.vectors))
 
     def shells(self, count: int) -> tuple[Shell, ...]:
-        """The nearest so many, by rising distance."""
+        """The nearest `count` shells, by rising distance."""
         return find_shells(self.vectors, self.basis, count)
 
     def shell(self, rank: int) -> tuple[Group, ...]:
@@ -137,11 +137,11 @@ class Lattice:
     @property
     def single_sites(self) -> tuple[Group, ...]:
         """Each site of the cell, as a group of its own."""
-        origin, indices = (0,) * self.dim, len(self.shape)
-        return tuple(((*origin, index)[:indices],) for index in range(len(self.basis)))
+        count = len(self.basis)
+        return tuple((site_at((0,) * self.dim, index, count),) for index in range(count))
 
     def position(self, site: Site) -> Array:
-        """In the units of `vectors`."""
+        """The site's position, in the units of `vectors`."""
         within = self.basis[site[self.dim] if len(self.basis) > 1 else 0]
         return np.asarray(np.add(site[: self.dim], within) @ np.array(self.vectors), float)
 
@@ -151,7 +151,7 @@ class Lattice:
 
 
 def mean_extent(extents: Sequence[int]) -> float:
-    """Their geometric mean, which stays a whole number if they are equal."""
+    """The geometric mean, which stays a whole number if they are equal."""
     if len(set(extents)) == 1:
         return extents[0]
     return float(math.prod(extents) ** (1 / len(extents)))

@@ -38,7 +38,7 @@ CELLS: dict[str, tuple[tuple[Point, ...], tuple[Point, ...]]] = {
 
 
 def named(name: str, size: int | tuple[int, ...]) -> Lattice:
-    """With so many cells along each vector. One number serves all."""
+    """The lattice with `size` cells along each vector. One number serves all."""
     vectors, basis = CELLS[name]
     return Lattice(vectors, basis, (size,) * len(vectors) if isinstance(size, int) else size)
 

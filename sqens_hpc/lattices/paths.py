@@ -53,12 +53,13 @@ def separations(lattice: Lattice) -> Separations:
     longest = max(lattice.extents[axis] for axis in axes)
     steps = _spaced(np.linspace(0, 1, _MOST_POINTS + 1) ** 2, longest // 2)
     if lattice.is_hypercubic:
-        return Separations((), axes, steps, steps)
+        return Separations(shells=(), axes=axes, steps=steps, distances=steps)
     shells = lattice.shells(_NEAR_SHELLS)
     reach = max(math.dist(*map(lattice.position, pair)) for pair in shells[-1].pairs)
     beyond = steps[steps * lengths.min() > (1 + SAME_DISTANCE) * reach]
     distances = np.concatenate([[0], [shell.distance for shell in shells], beyond * lengths.min()])
-    return Separations(shells, axes, np.append(0, beyond), distances.round(9))
+    steps = np.append(0, beyond)
+    return Separations(shells=shells, axes=axes, steps=steps, distances=distances.round(9))
 
 
 def zone_path(lattice: Lattice, axes_are_alike: bool, through: Counts | None = None) -> Path:
@@ -77,7 +78,7 @@ def zone_path(lattice: Lattice, axes_are_alike: bool, through: Counts | None = N
 
 
 def _short_tour(lattice: Lattice) -> Counts:
-    """From the zone's centre, one axis after another to its corner, and straight back."""
+    """A tour from the zone's centre to its corner, one axis after another, and straight back."""
     corners = np.tri(lattice.dim + 1, lattice.dim, -1, np.int64) * (lattice.extents[0] // 2)
     return np.vstack([corners, corners[:1]]) if lattice.dim > 1 else corners
 
@@ -91,8 +92,10 @@ def _whole_tour(lattice: Lattice) -> Counts:
         sixths = np.array([[0, 0], [3, 0], [4, 2], [3, 3], [2, 4], [0, 3], [0, 0]])
         shares = sixths / 6 * (1, np.sign(gram[0, 1]))
     else:  # a Gray code, in which each step is along one axis
-        codes = [n ^ n >> 1 for n in range(2**dim)] + [0] * (dim > 1)
-        shares = (np.array(codes)[:, None] >> np.arange(dim) & 1) / 2
+        codes = [n ^ (n >> 1) for n in range(2**dim)]
+        if dim > 1:
+            codes.append(0)
+        shares = ((np.array(codes)[:, None] >> np.arange(dim)) & 1) / 2
     turns = shares * _zone_widths(lattice) * lattice.extents
     return np.asarray(np.ceil(np.abs(turns) - 0.51) * np.sign(turns), np.int64)
 

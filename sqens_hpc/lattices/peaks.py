@@ -71,7 +71,7 @@ def _zones(lattice: Lattice) -> Counts:
 
 
 def _transform(field: Spins, mean: float) -> NDArray[np.complex64]:
-    """Over the cells, for each sublattice. Single precision halves the memory."""
+    """The Fourier transform of each sublattice. Single precision halves the memory."""
     wave = np.fft.rfft(np.subtract(field, mean, dtype=np.float32), axis=-2)
     for axis in range(field.ndim - 2):
         np.fft.fft(wave, axis=axis, out=wave)

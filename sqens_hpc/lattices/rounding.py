@@ -20,14 +20,14 @@ class Rounding(NamedTuple):
 
 
 def decimals(numbers: ArrayLike) -> Counts:
-    """How many each has, but for trailing zeros, which a float does not keep."""
+    """The decimals of each number, but for trailing zeros, which a float does not keep."""
     written = np.asarray(numbers, float)
     left_over = [np.abs(written - written.round(count)) for count in range(_MOST_DECIMALS)]
     return np.asarray(np.sum(np.array(left_over) > 10.0**-_MOST_DECIMALS, axis=0))
 
 
 def rounding(numbers: ArrayLike) -> Rounding:
-    """Of numbers that were written together, as a cell's vectors are, or its basis."""
+    """The errors of numbers that were written together, as a cell's vectors are, or its basis."""
     written = np.asarray(numbers, float)
     own, is_round = decimals(written), decimals(_ROUND * written) == 0
     finest = own[~is_round].max(initial=0)

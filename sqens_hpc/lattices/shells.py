@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,11 @@ _EXACT = 1e-9
 class Shell(NamedTuple):
     distance: float
     pairs: tuple[Group, ...]  # each once, with its first site in the cell at the origin
-    doubt: tuple[float, float] | None  # a distance in it and one beyond it, which may be equal
+    ambiguity: tuple[float, float] | None  # a distance in it and one beyond it, which may be equal
+
+
+def site_at(cell: Sequence[int], index: int, basis_size: int) -> Site:
+    return (*cell, index) if basis_size > 1 else tuple(cell)
 
 
 class _Distances(NamedTuple):
@@ -43,7 +47,7 @@ class _Distances(NamedTuple):
         tolerance = np.minimum(np.maximum(presumed, possible), _WIDEST_SHELL * distance)
         return bool(np.all(distance - self.values[near] <= tolerance + _EXACT * distance))
 
-    def doubt(self, shell: slice) -> tuple[float, float] | None:
+    def ambiguity(self, shell: slice) -> tuple[float, float] | None:
         """A distance of the shell and a larger one that the digits do not clearly part."""
         near, far = (shell, None), slice(shell.stop, None)
         inner, outer = self.values[near], self.values[far]
@@ -55,7 +59,7 @@ class _Distances(NamedTuple):
         return None
 
     def shells(self) -> Iterator[slice]:
-        """Each that a larger distance is known to end."""
+        """Each shell that a larger distance is known to end."""
         first = 0
         for far in range(1, len(self.values)):
             if not self.are_equal(slice(first, far), far):
@@ -82,13 +86,15 @@ def find_shells(
         if len(shells) == count and radius > (1 + _DISTINCT) * lengths[members[-1]].max():
             break
     return tuple(
-        Shell(float(lengths[own].mean()), _groups(pairs[own], len(basis)), distances.doubt(shell))
+        Shell(
+            float(lengths[own].mean()), _groups(pairs[own], len(basis)), distances.ambiguity(shell)
+        )
         for shell, own in zip(shells, members, strict=True)
     )
 
 
 def _errors(pairs: Counts, cell: Array, sites: Array) -> Iterator[Array]:
-    """Of each pair's distance, to first order, for each bound of `Rounding`.
+    """The error of each pair's distance, to first order, for each bound of `Rounding`.
 
     An error in the basis is multiplied by the cell's size, and one in the vectors by the offset.
     """
@@ -145,8 +151,9 @@ def _pairs_within(radius: float, cell: Array, sites: Array, change: Counts) -> t
 
 
 def _groups(pairs: Counts, basis_size: int) -> tuple[Group, ...]:
-    """In an order that no rounding can change, since a chain's bits depend on it."""
+    """The pairs in an order that no rounding can change, since a chain's bits depend on it."""
     rows = sorted(pairs.tolist(), key=lambda row: ([-n for n in row[:-2]], row[-2:]))
-    dim = pairs.shape[1] - 2
-    indices = dim + (basis_size > 1)
-    return tuple((((0,) * dim + (a,))[:indices], (*cell, b)[:indices]) for *cell, a, b in rows)
+    origin = (0,) * (pairs.shape[1] - 2)
+    return tuple(
+        (site_at(origin, a, basis_size), site_at(cell, b, basis_size)) for *cell, a, b in rows
+    )

@@ -77,12 +77,12 @@ def periods(steps: Steps, extents: tuple[int, ...]) -> Steps:
 
 
 def volume(vectors: Array) -> float:
-    """That the vectors span, in as many dimensions as there are vectors."""
+    """The volume that the vectors span, in as many dimensions as there are vectors."""
     return _without_noise(np.prod(np.linalg.svd(vectors, compute_uv=False)))
 
 
 def least_cross_section(vectors: Array) -> float:
-    """Of the torus with these periods.
+    """The least area of a flat interface in the torus with these periods.
 
     A flat interface that closes on itself is a lattice plane. Its area is the volume over the
     spacing of such planes, and so is least for the shortest reciprocal vector.
@@ -92,5 +92,5 @@ def least_cross_section(vectors: Array) -> float:
 
 
 def _without_noise(measure: float) -> float:
-    """So that a whole number stays whole, whichever library does the algebra."""
+    """Round it, so that a whole number stays whole, whichever library does the algebra."""
     return float(f"{measure:.13g}")

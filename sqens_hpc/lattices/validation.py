@@ -57,10 +57,10 @@ def check_cell(vectors: tuple[Point, ...], basis: tuple[Point, ...]) -> None:
 
 
 def check_shells(lattice: Lattice, count: int) -> None:
-    """A doubt about one shell is a doubt about the rank of each further one."""
+    """Refuse an ambiguous shell up to this rank, since it leaves each further rank open too."""
     for rank, shell in enumerate(lattice.shells(count) if count else (), 1):
-        if shell.doubt:
-            near, far = shell.doubt
+        if shell.ambiguity:
+            near, far = shell.ambiguity
             raise Fault(
                 f"shell {rank} is ambiguous: the digits given do not tell whether the distances "
                 f"{near:.6g} and {far:.6g} are meant to be equal; if so, write the vectors and the "
@@ -69,4 +69,5 @@ def check_shells(lattice: Lattice, count: int) -> None:
 
 
 def _show(point: Point) -> str:
-    return f"[{', '.join(f'{x:g}' for x in point[:8])}{', ...' * (len(point) > 8)}]"
+    shown = ", ".join(f"{x:g}" for x in point[:8])
+    return f"[{shown}, ...]" if len(point) > 8 else f"[{shown}]"

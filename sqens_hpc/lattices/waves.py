@@ -29,20 +29,25 @@ class Wave(NamedTuple):
 
     @property
     def periods(self) -> tuple[int, ...]:
-        """In cells along each vector."""
+        """The wave's period along each vector, in cells."""
         return tuple(
             Fraction(k).limit_denominator(limits.SITES).denominator for k in self.wavevector
         )
 
-    def over(self, lattice: Lattice, extents: tuple[int, ...]) -> Array:
-        """(*extents, basis): the weights in so many cells from the origin."""
+    def over(self, lattice: Lattice, extents: tuple[int, ...], lag: float = 0.0) -> Array:
+        """(*extents, basis): the weights in the cells from the origin on. `lag` is in turns."""
         turns = np.array(_unrounded(lattice.basis)) @ self.wavevector
         for k, period, extent in reversed(
             [*zip(self.wavevector, self.periods, extents, strict=True)]
         ):
             turns = np.add.outer(k * (np.arange(extent) % period), turns)
-        weights: Array = np.rint(np.cos(2 * np.pi * turns) / _GRID) * _GRID
+        weights: Array = np.rint(np.cos(2 * np.pi * (turns - lag)) / _GRID) * _GRID
         return weights * (self.sublattices or 1.0) + 0.0
+
+    def components(self, lattice: Lattice, extents: tuple[int, ...]) -> list[Array]:
+        """As `over`: the cosine, and the sine unless it vanishes at every site."""
+        cosine, sine = self.over(lattice, extents), self.over(lattice, extents, lag=1 / 4)
+        return [cosine, sine] if sine.any() else [cosine]
 
     def pattern(self, lattice: Lattice) -> Array:
         """The weights over one period."""
@@ -95,7 +100,7 @@ def _fitted(k: float, extent: int) -> float:
 
 @functools.lru_cache(maxsize=64)
 def _unrounded(basis: tuple[Point, ...]) -> tuple[Point, ...]:
-    """With 1/3 for 0.3333, so that a wave has the same weights as in the exact cell."""
+    """The basis with 1/3 for 0.3333, so that a wave has the same weights as in the exact cell."""
 
     def meant(x: float, error: float) -> float:
         simplest = _simplest_fraction(x, _TIE * error) if error else Fraction(x)

@@ -108,11 +108,10 @@ class Declaration(RunTable):
             check_shells(lattice, self.farthest_shell)
         for term in self.declare().hamiltonian:  # which may refuse the couplings
             if wrapped := next(filter(lattice.wraps, term.groups), None):
+                or_remove = "" if term.coupling else ", or remove the term, whose coupling is 0"
                 raise Fault(
                     f"at L = {lattice.size_text} the group {show_group(wrapped)} wraps onto itself "
-                    "across the periodic boundary; raise model.L"
-                    + ", or remove the term, whose coupling is 0"
-                    * (not term.coupling),
+                    f"across the periodic boundary; raise model.L{or_remove}",
                     *self.groups_place(term.name),
                 )
         return self
@@ -125,7 +124,8 @@ class Declaration(RunTable):
     def _without_unsaid_keys(self, dump: Any) -> Any:
         fields = type(self).model_fields
         unsaid = [k for k in self.unsaid if k in fields and getattr(self, k) == fields[k].default]
-        unsaid += ["dim"] * (self.lattice is not None)
+        if self.lattice is not None:
+            unsaid.append("dim")
         return {key: value for key, value in dump(self).items() if key not in unsaid}
 
 
@@ -150,7 +150,7 @@ def _check_extents(lattice: Lattice) -> None:
 
 
 def show_group(group: Group) -> str:
-    """As a run file writes it."""
+    """The group as a run file writes it."""
     return str([list(site) for site in group])
 
 

@@ -17,7 +17,10 @@ from sqens_hpc.models.terms import Term, extremes, step_of, table_of, total
 
 
 class Amplitude(NamedTuple):
-    """An order parameter: the norm of the mean spin, weighted by each of these waves in turn."""
+    """An order parameter: the norm of the spins' Fourier components at these waves, per site.
+
+    For one wave, N times its square is the structure factor S(k).
+    """
 
     name: str
     waves: tuple[Wave, ...]
@@ -50,6 +53,7 @@ class DeclaredModel(SpinModel):
     ordered_state: tuple[int, Wave] | None = None
     ground_state: Ground | None = None
     bounds: tuple[float, float] | None = None  # of the energy per site, if known
+    colour_period: int = 1
 
     def __post_init__(self) -> None:
         self.spin_type, self.log_states = self.spins.spin_type, self.spins.log_states
@@ -82,10 +86,6 @@ class DeclaredModel(SpinModel):
     def waves(self) -> tuple[Wave | None, ...]:
         return tuple(term.wave for term in self.hamiltonian)
 
-    @property
-    def order_waves(self) -> tuple[Wave, ...]:
-        return tuple(w for each in self.order if isinstance(each, Amplitude) for w in each.waves)
-
     def with_couplings(self, couplings: Sequence[float]) -> Self:
         pairs = zip(self.hamiltonian, couplings, strict=True)
         terms = tuple(term._replace(coupling=float(coupling)) for term, coupling in pairs)
@@ -95,7 +95,7 @@ class DeclaredModel(SpinModel):
         return self.spins.random(rng, self.lattice.shape)
 
     def ordered(self) -> Spins:
-        """Unless one is declared, the lowest of the simplest uniform states."""
+        """The declared state, or else the lowest of the simplest uniform states."""
         if self.ordered_state:
             spin, wave = self.ordered_state
             pattern = self.cast(spin * np.sign(wave.pattern(self.lattice)))
@@ -123,7 +123,7 @@ class DeclaredModel(SpinModel):
         return self.ground_state
 
     def energy_range(self) -> tuple[float, float]:
-        """Unless it is declared, the range if every group could be at its extreme at once."""
+        """The declared range, or else that if every group could be at its extreme at once."""
         if self.bounds:
             return self.bounds
         ends = []

@@ -59,7 +59,8 @@ class TermTable(RunTable):
 
     def term(self, name: str, lattice: Lattice, spins: SpinSpace) -> Term:
         groups = self._groups(lattice)
-        term = Term(name, self.coupling, groups, self.formula, self._wave(lattice, groups))
+        wave = self._wave(lattice, groups)
+        term = Term(name, self.coupling, groups, formula=self.formula, wave=wave)
         try:
             extremes(term, spins)
         except ValueError as error:
@@ -227,7 +228,9 @@ def _check_groups(groups: tuple[Group, ...], lattice: Lattice) -> None:
         if len(group) > limits.GROUP_SITES:
             raise Fault(f"a group of {len(group)} sites is past the limit of {limits.GROUP_SITES}")
         if any(len(site) != indices for site in group):
-            parts = "its cell's offset" + " and its index in the basis" * (count > 1)
+            parts = "its cell's offset"
+            if count > 1:
+                parts += " and its index in the basis"
             raise Fault(
                 f"must be a list of groups, each a list of sites, each {indices} whole numbers "
                 f"({parts}), as in [{show_group(lattice.shell(1)[0])}]"
@@ -249,7 +252,8 @@ def _check_groups(groups: tuple[Group, ...], lattice: Lattice) -> None:
 
 def _varies(term: Term, spins: SpinSpace) -> bool:
     low, high = extremes(term, spins)
-    return high - low > _CONSTANT * max(abs(low), abs(high)) * isinstance(spins, UnitVectors)
+    rounding = _CONSTANT * max(abs(low), abs(high)) if isinstance(spins, UnitVectors) else 0.0
+    return high - low > rounding
 
 
 def compares_states(term: Term, spins: Discrete) -> bool:

@@ -33,6 +33,7 @@ class SpinModel(ABC):
     term_steps: tuple[float, ...] | None  # each term changes by multiples; None if any is real
     log_states: float | None  # of one spin
     order_names: tuple[str, ...]
+    colour_period: int = 1  # the supercell of a colouring has a multiple of so many cells a side
 
     @abstractmethod
     def with_couplings(self, couplings: Sequence[float]) -> Self:
@@ -65,7 +66,7 @@ class SpinModel(ABC):
     @property
     @abstractmethod
     def groups(self) -> tuple[Group, ...]:
-        """Of all terms: the sites that interact."""
+        """The groups of all terms: the sites that interact."""
 
     def bonds(self, squeezed: str | None = None) -> tuple[Group, ...]:
         """The groups that take part in the weight of a state, if that term is squeezed."""
@@ -82,13 +83,8 @@ class SpinModel(ABC):
 
     @property
     def waves(self) -> tuple[Wave | None, ...]:
-        """That multiplies each term."""
+        """The wave, if any, that multiplies each term."""
         return (None,) * len(self.couplings)
-
-    @property
-    def order_waves(self) -> tuple[Wave, ...]:
-        """By which the order parameters weigh the spins."""
-        return ()
 
     @property
     def sites(self) -> int:
@@ -100,7 +96,7 @@ class SpinModel(ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of a configuration."""
+        """The shape of a configuration's array."""
         return spin_shape(self.spin_type, self.lattice.shape)
 
     @property
@@ -130,7 +126,8 @@ class SpinModel(ABC):
         couplings = np.array(self.couplings, float)
         terms = np.append(self._random_terms, [self.terms(self.cast(self.ordered()))], axis=0)
         rounding = 1e-6 if self.dtype in ("float32", "complex64") else 1e-12
-        strengths = np.abs(couplings) * (np.ptp(terms, axis=0) > rounding * np.abs(terms).max(0))
+        varies = np.ptp(terms, axis=0) > rounding * np.abs(terms).max(0)
+        strengths = np.where(varies, np.abs(couplings), 0.0)
         # Terms may also cancel each other, or be sums that the model has scaled down.
         scatter = float(np.std(self._random_terms @ couplings)) / math.sqrt(self.sites)
         span = max(abs(self.hot_u - self.ordered_u), scatter)

@@ -23,7 +23,7 @@ _TIE = 1e-6  # of the sum of the couplings, for the rounding of unit vectors
 
 
 def ordering_period(model: DeclaredModel) -> int:
-    """That of its lowest layered states and of the waves in its terms, whatever its own size."""
+    """The period of the model's lowest layered states and of its terms' waves, whatever its L."""
     uniform = replace(model, hamiltonian=tuple(t for t in model.hamiltonian if not t.wave))
     lowest = {period: _lowest_energy(uniform, period) for period in _PERIODS}
     ceiling = min(lowest.values()) + _TIE * math.fsum(map(abs, uniform.couplings))
@@ -34,7 +34,7 @@ def ordering_period(model: DeclaredModel) -> int:
 
 
 def _lowest_energy(model: DeclaredModel, period: int) -> float:
-    """Per site, of the layered states with exactly this period; infinite if none is tried."""
+    """The lowest u of the layered states with exactly this period; infinite if none is tried."""
     dim, axes = model.lattice.dim, model.bonded_lattice().bonded_axes
     # Unconnected layers could be stacked in any order, so all are taken to be alike.
     turns = [range(period if axis in axes else 1) for axis in range(dim)]

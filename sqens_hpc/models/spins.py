@@ -31,7 +31,9 @@ class Discrete:
 
     @property
     def spin_type(self) -> str:
-        return "bit" if self.stride == 2 else "int8" if self.lowest < 0 else "uint8"
+        if self.stride == 2:
+            return "bit"
+        return "int8" if self.lowest < 0 else "uint8"
 
     @property
     def log_states(self) -> float:
@@ -80,7 +82,7 @@ class UnitVectors:
 
     @property
     def log_states(self) -> float:
-        """Of the circle's length, or of the sphere's area."""
+        """The logarithm of the circle's length, or of the sphere's area."""
         return math.log(2 * math.pi * (self.components - 1))
 
     def random(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Spins:

@@ -76,7 +76,10 @@ def expression_of(term: Term, spins: SpinSpace) -> Expression:
 
 
 def extremes(term: Term, spins: SpinSpace) -> tuple[float, float]:
-    """Of one group's value; for unit vectors, among many trials. It checks the formula too."""
+    """The lowest and the highest value of one group; for unit vectors, among many trials.
+
+    A `ValueError` says what is wrong with the formula.
+    """
     if isinstance(spins, Discrete):
         levels, unit, offset = table_of(term, spins)
         return offset, offset + unit * float(levels.max())
@@ -106,8 +109,8 @@ def is_refined(term: Term, spins: SpinSpace) -> bool:
 
 
 def _bare(term: Term) -> Term:
-    """Without all that its table does not depend on."""
-    return Term("", -1.0 if term.coupling < 0 else 1.0, term.groups[:1], term.formula)
+    """The term without all that its table does not depend on."""
+    return Term("", -1.0 if term.coupling < 0 else 1.0, term.groups[:1], formula=term.formula)
 
 
 @functools.lru_cache(maxsize=64)
@@ -192,11 +195,9 @@ def total(term: Term, space: SpinSpace, lattice: Lattice, spins: Spins) -> float
     value = _group_values(term, space)
     states = space.states(spins) if isinstance(space, Discrete) else spins
     cells = states.reshape(*lattice.extents, len(lattice.basis), -1)
-    wave = (
-        tiled(term.wave.pattern(lattice), lattice).reshape(-1, len(lattice.basis))
-        if term.wave
-        else None
-    )
+    wave = None
+    if term.wave:
+        wave = tiled(term.wave.pattern(lattice), lattice).reshape(-1, len(lattice.basis))
     shifted: Callable[[Neighbour], Spins] = functools.partial(_shifted, cells)
     if len(term.groups) * term.size * cells.nbytes <= _SHARED_BYTES:
         shifted = functools.cache(shifted)  # many groups hold the same few sites
@@ -209,7 +210,9 @@ def total(term: Term, space: SpinSpace, lattice: Lattice, spins: Spins) -> float
         for first in range(0, len(members[0]), _SLAB):
             slab = slice(first, first + _SLAB)
             values = value([member[slab] for member in members])
-            sums.append((values if wave is None else values * wave[slab, sites[0][1]]).sum())
+            if wave is not None:
+                values = values * wave[slab, sites[0].sublattice]
+            sums.append(values.sum())
     return math.fsum(sums)
 
 

@@ -33,8 +33,10 @@ def declaration_lines(
     for rank in ranks:
         shell = lattice.shells(rank)[-1]
         neighbours = _at_each_site(lattice, shell.pairs, "neighbour")
-        remark = f"; ambiguous, as {shell.doubt[1]:.6g} may belong to it" if shell.doubt else ""
-        yield f"shell {rank}", f"{neighbours} at distance {plain(shell.distance, 4)}{remark}"
+        ambiguity = ""
+        if shell.ambiguity:
+            ambiguity = f"; ambiguous, as {shell.ambiguity[1]:.6g} may belong to it"
+        yield f"shell {rank}", f"{neighbours} at distance {plain(shell.distance, 4)}{ambiguity}"
     yield "spins", _spins(model.spins)
     for term in model.hamiltonian:
         coupling = "(squeezed)" if term.name == squeezed else plain(term.coupling)

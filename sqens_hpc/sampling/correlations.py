@@ -11,7 +11,7 @@ _SLAB = 2**15  # sites that are transformed at once
 
 
 class Correlations:
-    """Measures both.
+    """Measures G(r) and S(k).
 
     The whole transform of a lattice would take 200 times the memory of its spins. So lines are
     transformed a slab at a time, and only the columns that the path crosses are kept.

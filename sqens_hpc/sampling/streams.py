@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.kernel import Trace
+from sqens_hpc.models.observables import observables
 from sqens_hpc.sampling.nodes import NodeSums
 from sqens_hpc.sampling.sums import Sums, add_trace
 from sqens_hpc.storage.records import BINS, BY_TIME_BIN, NODES, TIME_BINS, ModelFacts, Streams
@@ -20,8 +21,7 @@ def time_bin_sweeps(sweeps: int) -> int:
 
 def empty_streams(model: ModelFacts, energies: Array) -> Streams:
     """Streams with no time bins, for replicas that are now at these energies."""
-    rows, observables = len(energies), 3 * len(model.order_names) + len(model.term_names)
-    nodes, bins = (NODES, BINS) if model.term_names else (0, 0)  # an older file's run has none
+    rows, columns = len(energies), len(observables(model))
     return Streams(
         samples=np.zeros((rows, 0), np.int64),
         shift=energies / model.sites,
@@ -40,9 +40,9 @@ def empty_streams(model: ModelFacts, energies: Array) -> Streams:
         acceptance=np.full((rows, 2), np.nan),
         first_node=np.zeros(rows, np.int64),
         node_steps=np.ones(rows, np.int64),
-        node_weights=np.zeros((rows, 0, nodes, 2)),
-        node_sums=np.zeros((rows, 0, nodes, observables)),
-        bin_sums=np.zeros((rows, bins, 2 + observables)),
+        node_weights=np.zeros((rows, 0, NODES, 2)),
+        node_sums=np.zeros((rows, 0, NODES, columns)),
+        bin_sums=np.zeros((rows, BINS, 2 + columns)),
     )
 
 
@@ -58,12 +58,12 @@ class Recorder:
         arrays = {k: padded(v) if k in BY_TIME_BIN else v.copy() for k, v in vars(streams).items()}
         self.streams, self.sweeps = Streams(**arrays), sweeps
         self._sums = Sums(
-            float(model.sites),
-            model.energy_origin,
-            model.energy_step,
-            NodeSums(*(arrays[name] for name in NodeSums._fields)),
-            np.zeros(3 * len(model.order_names) + len(model.term_names)),
-            *(arrays[name] for name in Sums._fields[5:]),
+            sites=float(model.sites),
+            origin=model.energy_origin,
+            step=model.energy_step,
+            nodes=NodeSums(**{name: arrays[name] for name in NodeSums._fields}),
+            observables=np.zeros(len(observables(model))),
+            **{name: arrays[name] for name in Sums._fields if name in arrays},
         )
 
     @property

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from sqens_hpc.kernels.block import masks, verdict
+from sqens_hpc.kernels.block import acceptance, masks
 from sqens_hpc.kernels.block.layout import Layout
 from sqens_hpc.kernels.codegen.code import Code
 from sqens_hpc.kernels.codegen.machine import compile_functions
@@ -62,15 +62,15 @@ def test_the_layout_keeps_every_spin_and_finds_its_neighbours(box, planes):
             assert np.array_equal(found[: variant.sites], expected.ravel()[BITS * vector :][:BITS])
 
 
-def probabilities(costs):
-    record = aligned_zeros((1,), masks.mask_fields(0, len(costs)))[0]
-    masks.set_probabilities(record["tables"], record["ends"], record["uphill"], np.array(costs))
+def probabilities(actions):
+    record = aligned_zeros((1,), masks.mask_fields(0, len(actions)))[0]
+    masks.set_probabilities(record["tables"], record["ends"], record["uphill"], np.array(actions))
     return record
 
 
-def acceptances(costs, count):
+def acceptances(actions, count):
     """(count, classes, 16): the accepted of each half lane, as bits."""
-    record, out = probabilities(costs), np.empty((count, len(costs) * LANES), np.uint64)
+    record, out = probabilities(actions), np.empty((count, len(actions) * LANES), np.uint64)
     arrays = [seed_generator(5), np.zeros(masks.DECIDED_BYTES, np.uint8), out]
     arrays += [record[name] for name in ("tables", "ends", "uphill")]
     code = Code(["ptr"] * len(arrays))
@@ -82,7 +82,7 @@ def acceptances(costs, count):
 
     code.loop(count, fill)
     execute(code, *arrays)
-    return out.view(np.uint32).reshape(count, len(costs), -1)
+    return out.view(np.uint32).reshape(count, len(actions), -1)
 
 
 def execute(code, *arrays):
@@ -91,9 +91,9 @@ def execute(code, *arrays):
 
 
 def test_each_class_is_accepted_with_its_metropolis_probability():
-    costs, count = [-1.0, 0.0, 1e-5, 0.03, 0.7, 1.6, 3.3, 5.0, 6.3, 8.2, 13.1, 800.0], 100_000
-    accepted = np.bitwise_count(acceptances(costs, count)).sum(axis=(0, 2), dtype=int)
-    probabilities = np.minimum(1, np.exp(-np.array(costs)))
+    actions, count = [-1.0, 0.0, 1e-5, 0.03, 0.7, 1.6, 3.3, 5.0, 6.3, 8.2, 13.1, 800.0], 100_000
+    accepted = np.bitwise_count(acceptances(actions, count)).sum(axis=(0, 2), dtype=int)
+    probabilities = np.minimum(1, np.exp(-np.array(actions)))
     tail = np.minimum(
         binom.cdf(accepted, 512 * count, probabilities),
         binom.sf(accepted - 1, 512 * count, probabilities),
@@ -103,25 +103,25 @@ def test_each_class_is_accepted_with_its_metropolis_probability():
 
 @settings(deadline=None, derandomize=True)
 @given(st.floats(1e-18, 40))
-def test_the_digits_of_a_probability_are_exact_to_2_to_the_minus_41(cost):
-    *triples, _, tail = probabilities([cost])["uphill"][:5].tolist()
+def test_the_digits_of_a_probability_are_exact_to_2_to_the_minus_41(action):
+    *triples, _, tail = probabilities([action])["uphill"][:5].tolist()
     tail += 2**31
     head = sum((at // (8 * LANES) % 8) / 8 ** (i + 1) for i, at in enumerate(triples))
-    assert abs(head + tail / 2 ** (masks.HEAD + 32) - np.exp(-cost)) <= 2**-41
+    assert abs(head + tail / 2 ** (masks.HEAD + 32) - np.exp(-action)) <= 2**-41
 
 
-@pytest.mark.parametrize(("cost", "kinds"), [(0.7, 20), (6.4, 4)])
-def test_sites_are_accepted_independently(cost, kinds):
-    """At the higher cost only the tail accepts, which the sites of a half lane draw in turn."""
-    per_half = np.bitwise_count(acceptances([cost], 200_000)).ravel()
+@pytest.mark.parametrize(("action", "kinds"), [(0.7, 20), (6.4, 4)])
+def test_sites_are_accepted_independently(action, kinds):
+    """At the higher action only the tail accepts, which the sites of a half lane draw in turn."""
+    per_half = np.bitwise_count(acceptances([action], 200_000)).ravel()
     seen = np.bincount(per_half, minlength=33)
-    expected = len(per_half) * binom.pmf(np.arange(33), 32, np.exp(-cost))
+    expected = len(per_half) * binom.pmf(np.arange(33), 32, np.exp(-action))
     common = expected > 20
     assert common.sum() >= kinds
     assert np.all(np.abs(seen - expected)[common] < 4.5 * np.sqrt(expected[common]))
 
 
-def test_the_bounds_on_the_logarithm_change_no_verdict():
+def test_the_bounds_on_the_logarithm_change_no_acceptance():
     rng, count = np.random.default_rng(0), 100_000
     x, accepted = rng.random(count), np.empty(count, np.int64)
     threshold = -np.log1p(-x)
@@ -129,11 +129,11 @@ def test_the_bounds_on_the_logarithm_change_no_verdict():
     actions[:3] = np.nan, np.inf, -np.inf
     code = Code(["ptr"] * 3)
 
-    def judge(i):
+    def decide(i):
         action, number, truth = (argument + i * 8 for argument in code.arguments)
-        truth.store(verdict.accepts(action.load("double"), number.load("double")).to("i64"))
+        truth.store(acceptance.accepts(action.load("double"), number.load("double")).to("i64"))
 
-    code.loop(count, judge)
+    code.loop(count, decide)
     execute(code, actions, x, accepted)
     assert np.array_equal(accepted, actions < threshold)
 

@@ -134,9 +134,9 @@ def test_the_width_of_the_registers_changes_no_bit(model, monkeypatch):
 @pytest.mark.parametrize("model", [*MODELS, *IN_LANES, chain("xy", 9)], ids=str)
 def test_stopping_and_resuming_change_no_bit(model):
     settings, saved = build_settings(tables(model)), None
-    for leg in (33, 70, 1, 90, 7):
+    for sweeps in (33, 70, 1, 90, 7):
         simulation = Simulation(settings, SingleRank(), saved)
-        simulation.advance(leg)
+        simulation.advance(sweeps)
         saved = simulation.state()
     resumed = finish(Simulation(settings, SingleRank(), saved), leg=41)
     assert differences(resumed, simulate(**tables(model)).state) == []

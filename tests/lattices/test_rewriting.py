@@ -138,4 +138,4 @@ def test_an_ambiguous_shell_is_refused_unless_the_pairs_are_listed(vectors, basi
 
 @pytest.mark.parametrize("name", CELLS)
 def test_no_shell_of_a_named_lattice_is_ambiguous(name):
-    assert [shell.doubt for shell in named(name, 4).shells(32)] == [None] * 32
+    assert [shell.ambiguity for shell in named(name, 4).shells(32)] == [None] * 32

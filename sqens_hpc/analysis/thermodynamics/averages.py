@@ -1,4 +1,4 @@
-"""Canonical averages of the order parameters and the terms.
+"""Canonical averages of the observables: the moments of the order parameters, and the terms.
 
 At a fixed value of the squeezed variable, every ensemble has the same mean of an observable. All
 replicas contribute to that microcanonical mean, and the density of states weighs it at any beta.
@@ -16,12 +16,13 @@ from sqens_hpc.analysis.thermodynamics.conversion import Converter
 from sqens_hpc.analysis.thermodynamics.mechanical import order_from_means
 from sqens_hpc.analysis.thermodynamics.reweighting import Section
 from sqens_hpc.arrays import Array
+from sqens_hpc.models.observables import order_columns, term_columns
 from sqens_hpc.storage.records import ModelFacts, Streams
 
 
 @dataclass(frozen=True)
 class Averager:
-    """Its means have the J + 2 rows of `ReplicaFit.at`, and the Q observables of `Streams`."""
+    """Reweights all Q `observables` alike. A mean has the J + 2 rows of `ReplicaFit.at`."""
 
     model: ModelFacts
     streams: Streams
@@ -35,15 +36,15 @@ class Averager:
         for k, value in enumerate(beta):
             means[:, k] = self.means(np.full(rows, value))
 
-        def order(k: int, name: str) -> Order:
-            powers = means[..., 3 * k : 3 * k + 3]
+        def order(name: str) -> Order:
+            powers = means[..., order_columns(self.model, name)]
             return order_from_means(name, self.model.sites, powers, with_fit_error)
 
-        return CanonicalOrder(beta, tuple(order(*one) for one in enumerate(self.model.order_names)))
+        return CanonicalOrder(beta, tuple(map(order, self.model.order_names)))
 
     def term_means(self, beta: Array, low: float, high: float) -> Array:
         """(J + 2, terms), as `means`."""
-        return self.means(beta, low, high)[:, 3 * len(self.model.order_names) :]
+        return self.means(beta, low, high)[:, term_columns(self.model)]
 
     @allowing_nan
     def means(self, beta: Array, low: float = -np.inf, high: float = np.inf) -> Array:
@@ -51,7 +52,7 @@ class Averager:
         found = self.converter.canonical_distribution(beta)
         if found is None:
             return np.full((len(beta) + 1, self.streams.node_sums.shape[3]), np.nan)
-        weights = found.weights * ((low <= found.u) & (found.u < high))
+        weights = np.where((low <= found.u) & (found.u < high), found.weights, 0.0)
         weights = np.append(weights, weights[:1], axis=0)
         values = self._microcanonical(found.section)[:, found.energies]
         means: Array = np.einsum("ja,jaq->jq", weights, values) / weights.sum(axis=1)[:, None]

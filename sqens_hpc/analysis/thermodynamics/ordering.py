@@ -24,7 +24,7 @@ def find_ordering(result: Result, mechanical: Mechanical) -> Ordering | None:
 
 
 def _peak(result: Result, mechanical: Mechanical, row: int) -> Peak | None:
-    """Over the whole zone, or along the measured path if only a user's code knows the fields."""
+    """The highest peak of the zone; of the measured path if only a user's code knows the fields."""
     model = result.state.model
     if (space := model.spin_space) and result.state.replicas.configurations.size:
         return strongest_peak(model.lattice, space.fields(result.stored_spins(row)))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sqens_hpc.kernels.block.controls import CONTROLS, weighing_callback
 from sqens_hpc.kernels.block.layout import Variant
 from sqens_hpc.kernels.block.masks import TableWriter
+from sqens_hpc.kernels.block.measuring import CensusWriter
 from sqens_hpc.kernels.block.move import VISIT_KINDS, Move, Visit
 from sqens_hpc.kernels.block.passes import Call, PassWriter
 from sqens_hpc.kernels.block.places import Places
@@ -17,7 +18,8 @@ from sqens_hpc.kernels.codegen.machine import compile_functions
 
 class CompiledMove:
     def __init__(self, move: Move, is_quadratic: bool) -> None:
-        self.move, self.places = move, Places(move, is_quadratic)
+        self.move, self._census_writer = move, CensusWriter(move)
+        self.census, self.places = self._census_writer.census, Places(move, is_quadratic)
         self.data = move.data.words()
         self.controls = self.data[self.places.controls // 8 :][:CONTROLS].view(np.float64)
         # See `sweep.Workspace`.
@@ -28,8 +30,8 @@ class CompiledMove:
 
     def prepare(self, any_beta: bool) -> None:
         """Code for a beta of 0 or more is faster, since the downhill classes need no mask."""
-        if self._any_beta is None or any_beta > self._any_beta:
-            self._compile(self.downhill & (not any_beta))
+        if self._any_beta is None or (any_beta and not self._any_beta):
+            self._compile(np.zeros_like(self.downhill) if any_beta else self.downhill)
             self._any_beta = any_beta
 
     def _compile(self, certain: NDArray[np.bool_]) -> None:
@@ -46,7 +48,7 @@ class CompiledMove:
         addresses = compile_functions(
             [
                 _written(["ptr"] * 7 + ["i64"] * 3, write_passes),
-                _written(["ptr"] * 3, move.write_census),
+                _written(["ptr"] * 3, self._census_writer.write),
                 _written(["ptr"] * 4 + ["i64"], self._write_table),
                 *map(of_variant, distinct),
             ]

@@ -36,7 +36,14 @@ def weighing_callback() -> Any:
             numba.carray(registers, int(controls[REGISTERS])),
         )
         memo = numba.carray(memo, (MEMO_SLOTS, 2))
-        weight = Weight(controls[SITES], controls[KAPPA], controls[SLOPE], 0.0, eta, memo)
+        weight = Weight(
+            sites=controls[SITES],
+            kappa=controls[KAPPA],
+            slope=controls[SLOPE],
+            bend=0.0,
+            eta=eta,
+            memo=memo,
+        )
         controls[CHANGE] = action_change(weight, header[ENERGY], controls[CHANGE])
 
     return weigh

@@ -16,6 +16,7 @@ from sqens_hpc.kernels.block.controls import (
     WATCHED_VECTORS,
 )
 from sqens_hpc.kernels.block.masks import set_probabilities
+from sqens_hpc.kernels.block.move import Move
 from sqens_hpc.kernels.block.sweep import (
     BETA,
     ENERGY_SUM,
@@ -27,14 +28,12 @@ from sqens_hpc.kernels.block.sweep import (
     sweep_blocks,
 )
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Trace, tuning_is_due
-from sqens_hpc.kernels.order import blank_census
 from sqens_hpc.kernels.rules.hand_written import raising_from_callbacks
 from sqens_hpc.kernels.rules.rule import TRIED, blank_tuning, tune_steps
 from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import LANES, aligned_zeros
 from sqens_hpc.kernels.single_site.kernel import SingleSite
 from sqens_hpc.kernels.weight import derivatives
-from sqens_hpc.models.model import SpinModel
 
 # For each block size from the largest: halve it below this acceptance, and double it above that.
 # Halving a block wins back nearly half of what its refusals lose. It costs 1 to 4% of the speed for
@@ -48,6 +47,22 @@ _HOT = 0.3  # a typical change in action, below which nearly every site would fl
 _TRIALS = (32, 64, 128, 256)  # sweeps before each tuning, on taking over from another kernel
 
 
+def _fewest_halvings(move: Move) -> int:
+    """The halvings of the largest block, which holds no more than a whole colour."""
+    if not move.classes:  # beside a move in lanes, testing each lane apart costs little
+        return LANE_HALVINGS
+    doublings = (move.layout.vectors - 1).bit_length()
+    for_empty_lanes = (LANES // move.layout.lanes).bit_length() - 1
+    return max(FEWEST_HALVINGS, -doublings) + for_empty_lanes
+
+
+def _single_site_sweeps(sites: int) -> int:
+    """Blocks can jam far from the energy window, so these sweeps bring a replica there first."""
+    if sites <= 2**18:
+        return 32
+    return 8 if sites <= 2**22 else 4
+
+
 class BlockSweep:
     """See `Kernel`. It tunes at each power of two of the age, from the sweeps since the last."""
 
@@ -55,13 +70,13 @@ class BlockSweep:
         self,
         chains: Chains,
         ensemble: Ensemble,
-        model: SpinModel,
         compiled: CompiledMove,
         single_sites: Callable[[], Callable[[Chains], SingleSite]],
     ) -> None:
         """`single_sites` compiles the kernel for the first sweeps, if they are still to come."""
-        self._compiled, move, record = compiled, compiled.move, compiled.places.record
-        rows, layout, terms = len(chains.walkers), move.layout, len(model.couplings)
+        move, record = compiled.move, compiled.places.record
+        model, layout = move.model, move.layout
+        rows, terms = len(chains.walkers), len(model.couplings)
         lanes = np.tile(layout.lanes_used(), (layout.colours, 1))
         self._lanes_watched = np.zeros((min(len(lanes), WATCHED_VECTORS), LANES))
         np.add.at(self._lanes_watched, np.arange(len(lanes)) % WATCHED_VECTORS, lanes)
@@ -75,20 +90,17 @@ class BlockSweep:
             data=compiled.data,
             controls=compiled.controls,
             records=records,
-            census=blank_census(model, layout.periods),
+            census=compiled.census,
             tuning=self.tuning,
             refused=self.counters,
             unwatched=aligned_zeros((self._lanes_watched.size,), np.int64),
         )
-        self._chains, self._ensemble, self._model, self._move = chains, ensemble, model, move
+        self._chains, self._ensemble = chains, ensemble
+        self._compiled, self._model, self._move = compiled, model, move
         self._single_sites, self._sites = cache(single_sites), model.sites
         self._probabilities_are_set = False
-        # Beside a move in lanes a verdict costs little, so its blocks are never larger than a lane.
-        joined = max(FEWEST_HALVINGS, -(layout.vectors - 1).bit_length())
-        joined += (LANES // layout.lanes).bit_length() - 1
-        self._fewest_halvings = joined if move.classes else LANE_HALVINGS
-        # Blocks can jam far from the energy window; single sites bring the replica there first.
-        self._settled = 32 if self._sites <= 2**18 else 8 if self._sites <= 2**22 else 4
+        self._fewest_halvings = _fewest_halvings(move)
+        self._settled = _single_site_sweeps(model.sites)
 
     def pack(self, spins: Spins, words: Words) -> None:
         self._move.pack(spins, words)
@@ -112,9 +124,8 @@ class BlockSweep:
             self._tune()
 
     def acceptance(self) -> Array:
-        passes = self.tuning[:, SWEEPS] * 2 ** np.maximum(
-            self.tuning[:, HALVINGS] - LANE_HALVINGS, 0
-        )
+        thinnings = np.maximum(self.tuning[:, HALVINGS] - LANE_HALVINGS, 0)
+        passes = self.tuning[:, SWEEPS] * 2**thinnings
         lanes = self._lanes_watched.ravel()
         refused = self.counters[:, lanes > 0] / np.where(passes > 0, passes, np.nan)[:, None]
         mean = self.counters @ (lanes > 0) / np.where(passes > 0, passes * lanes.sum(), np.nan)
@@ -149,7 +160,7 @@ class BlockSweep:
             self._tune()
 
     def _guess(self) -> None:
-        """Blocks whose energy change is about as wide as the energy window."""
+        """Start from blocks whose energy change is about as wide as the energy window."""
         u = self._chains.walkers[:, ENERGY].view(np.float64) / self._sites
         curvature = derivatives(self._ensemble.eta, self._chains.weights.kappa, u, 2)
         steps = self._ensemble.coefficients * self._move.steps
@@ -160,8 +171,8 @@ class BlockSweep:
         acceptance, halvings = self.acceptance()[:, 0], self.tuning[:, HALVINGS]
         band = halvings.astype(int) - FEWEST_HALVINGS
         low, high = _HALVE_BELOW[band], _DOUBLE_ABOVE[band]
-        smaller = 1 * (acceptance < low) + (acceptance < low / 2)
-        larger = 1 * (acceptance > high) + (acceptance > (2 + high) / 3)
+        smaller = np.select([acceptance < low / 2, acceptance < low], [2, 1])
+        larger = np.select([acceptance > (2 + high) / 3, acceptance > high], [2, 1])
         u = self.tuning[:, ENERGY_SUM] / self.tuning[:, SWEEPS] / self._sites
         self._retune(u, halvings + smaller - larger)
         if self._move.has_step:
@@ -175,7 +186,8 @@ class BlockSweep:
         hot = np.abs(couplings * self._move.steps).sum(axis=1) < _HOT
         fewest = np.where(hot & self._move.always_flips, LANE_HALVINGS + 1, self._fewest_halvings)
         self.tuning[:, HALVINGS] = np.clip(halvings, fewest, MOST_HALVINGS)
-        self.tuning[:, [SWEEPS, ENERGY_SUM]] = self.counters[:] = 0
+        self.tuning[:, [SWEEPS, ENERGY_SUM]] = 0
+        self.counters[:] = 0
 
     def _set_probabilities(self) -> None:
         move, exact, betas = self._move, self._ensemble, [*self.tuning[:, BETA], 0.0]

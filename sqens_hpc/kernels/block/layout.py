@@ -37,13 +37,27 @@ class Variant(NamedTuple):
     wrapping: frozenset[int]  # steps along the outermost axis that take some site round the lattice
 
 
+def _wraps(variant: Variant, axis: int, step: int) -> bool:
+    """Whether a step along this axis takes some site of the vector round the lattice."""
+    return step in variant.wrapping if axis == 0 else step != 0
+
+
+def _inside_and_edge(extent: int, step: int) -> tuple[range, range]:
+    """The places of a row from which the step stays within it, and those from which it wraps."""
+    places = range(extent)
+    if step > 0:
+        return places[:-step], places[-step:]
+    return places[-step:], places[:-step]
+
+
 class Layout:
     """`bits` of a site stand in each plane, and a vector has `width` sites."""
 
     def __init__(
         self, model: SpinModel, periods: tuple[int, ...], planes: int, bits: int, width: int
     ) -> None:
-        self.lattice, self.periods, self.bits, self.width = model.lattice, periods, bits, width
+        self.lattice, self.periods = model.lattice, periods
+        self.planes, self.bits, self.width = planes, bits, width
         extents = [L // period for L, period in zip(self.lattice.extents, periods, strict=True)]
         # The longest axis is the outermost, which keeps the margins small.
         self._axes = sorted(range(len(extents)), key=lambda axis: -extents[axis])
@@ -59,13 +73,14 @@ class Layout:
         steps = [read.steps for reads in self._reads for read in reads]
         self._edges = sorted({(a, s[a]) for s in steps for a in range(1, len(s)) if s[a]})
         reach = (max((abs(s[0]) for s in steps), default=0) + 1) * self.sites // self.shape[0]
-        self.planes, self.vectors, self.span = planes, -(-self.sites // width), width * bits // 64
+        self.vectors = math.ceil(self.sites / width)  # of one string
+        self.span = width * bits // 64  # the words of a vector; the next three count words too
         self.margin = (reach * bits // BITS + 1) * LANES + self.span
         self.pitch = self.vectors * self.span + self.margin
         self.words = self.margin + self.colours * planes * self.pitch
         # The lanes that a colour's last vector needs, and those that any vector does.
-        self.last_lanes = 1 << (int(self.lanes_used()[-1].sum()) - 1).bit_length()
-        self.last_lanes = self.last_lanes if bits == 1 else LANES
+        filled = int(self.lanes_used()[-1].sum())
+        self.last_lanes = 1 << (filled - 1).bit_length() if bits == 1 else LANES
         self.lanes = self.last_lanes if self.vectors == 1 else LANES
 
     def edges(self) -> Words:
@@ -90,7 +105,7 @@ class Layout:
         return Read(other, tuple((n + M // 2) % M - M // 2 for n, M in pairs))
 
     def variants(self) -> Iterator[Variant]:
-        """Of every vector, colour after colour."""
+        """The variant of every vector, colour after colour."""
         slab = self.sites // self.shape[0]
         for colour, reads in enumerate(self._reads):
             steps = {read.steps[0] for read in reads}
@@ -119,14 +134,15 @@ class Layout:
             if axis == len(self.shape):
                 return fetch(strings * self.pitch * 64 + distance * self.bits, columns)
             step, extent = read.steps[axis], self.shape[axis]
-            stride, sites = math.prod(self.shape[axis + 1 :]), range(extent)
-            inside, edge = (sites[:-step], sites[-step:])[:: 1 if step > 0 else -1]
-            innermost = axis == len(self.shape) - 1 > 0 != step
-            direct = along(axis + 1, distance + step * stride, inside if innermost else columns)
-            if not (step in variant.wrapping if axis == 0 else step):
+            stride = math.prod(self.shape[axis + 1 :])
+            inside, edge = columns, columns
+            if axis > 0 and axis == len(self.shape) - 1 and step != 0:
+                inside, edge = _inside_and_edge(extent, step)
+            direct = along(axis + 1, distance + step * stride, inside)
+            if not _wraps(variant, axis, step):
                 return direct
             step -= extent if step > 0 else -extent
-            wrapped = along(axis + 1, distance + step * stride, edge if innermost else columns)
+            wrapped = along(axis + 1, distance + step * stride, edge)
             if axis == 0:
                 return direct | wrapped  # each site has read zeros in one of the two
             return at_edge(1 + self._edges.index((axis, read.steps[axis])), direct, wrapped)
@@ -145,10 +161,9 @@ class Layout:
             distance = sum(map(operator.mul, read.steps, strides))
             route = [(read.colour - variant.colour) * colour_sites + distance]
             for axis, step in enumerate(read.steps):
-                wraps = step in variant.wrapping if axis == 0 else step != 0
                 around = self.shape[axis] * strides[axis] * (-1 if step > 0 else 1)
                 kind = 1 + self._edges.index((axis, step)) if axis and step else 0
-                route += [around if wraps else 0, kind]
+                route += [around if _wraps(variant, axis, step) else 0, kind]
             yield route
 
     def by_colour(self, spins: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -192,7 +207,7 @@ class Layout:
         """
         lanes = np.arange(64) // (8 if self.bits == 1 else self.bits // 8) % LANES
         masks = aligned_zeros((256, 64), np.uint8)
-        masks[:] = 255 * (np.arange(256)[:, None] >> lanes & 1)
+        masks[:] = 255 * ((np.arange(256)[:, None] >> lanes) & 1)
         return masks.view(np.uint64)
 
     def lanes_used(self) -> NDArray[np.bool_]:

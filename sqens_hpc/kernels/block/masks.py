@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.kernels.codegen.code import Value
-from sqens_hpc.kernels.compiling.jit import cached
+from sqens_hpc.kernels.compiling.jit import cached, inlined
 from sqens_hpc.kernels.simd.arithmetic import exp
 from sqens_hpc.kernels.simd.generator import Words, draw
 from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
@@ -45,6 +45,14 @@ def mask_fields(draws: int, classes: int) -> list[tuple[str, Any, tuple[int, ...
     ]
 
 
+@inlined
+def _leading_zero_triples(head: int) -> int:
+    zeros = _TRIPLES
+    while head:
+        head, zeros = head >> 3, zeros - 1
+    return zeros
+
+
 @cached
 def set_probabilities(
     tables: Words, ends: Counts, uphill: NDArray[np.int32], actions: Array
@@ -58,9 +66,9 @@ def set_probabilities(
         for k in range(len(actions)):
             digits = min(int(exp(-max(actions[k], 0.0)) * 2.0**_DIGITS + 0.5), 2**_DIGITS - 1)
             head = digits >> 32
-            if actions[k] > 0 and zeros == (head < 64) + (head < 8) + (head < 1):
+            if actions[k] > 0 and zeros == _leading_zero_triples(head):
                 for triple in range(_TRIPLES):
-                    value = head >> (HEAD - 3 - 3 * triple) & 7
+                    value = (head >> (HEAD - 3 - 3 * triple)) & 7
                     uphill[at + triple] = (8 * triple + value) * VECTOR_BYTES
                 uphill[at + _TRIPLES] = (first + k) * VECTOR_BYTES
                 uphill[at + _TRIPLES + 1] = (digits & 0xFFFFFFFF) - 2**31  # compared with a sign
@@ -111,7 +119,8 @@ class TableWriter:
     """
 
     def __init__(self, generator: Value, table: Value, lanes: int) -> None:
-        self._generator, self._table, self._code, self._lanes = generator, table, table.code, lanes
+        self._generator, self._table, self._lanes = generator, table, lanes
+        self._code = table.code
 
     def sites(self, thinnings: Value) -> None:
         """Each thinning leaves out half of the sites."""
@@ -149,7 +158,7 @@ class TableWriter:
             accepted = functools.partial(from_head, zeros)
             self._fill(limits[zeros], limits[zeros + 1], accepted, chosen, numbers)
         left = undecided ^ chosen
-        self._code.when(left.any_bit(), lambda: self._code.repeat(next_sites, left)[:0])
+        self._code.repeat_if(left.any_bit(), next_sites, left)
 
     def _stream_after(self, draws: int) -> Stream:
         """The stream, once it has filled the table's rows for the move."""
@@ -182,7 +191,7 @@ class TableWriter:
             mask.store(accepted(entry, mask) | taken.view("i64", self._lanes))
             return [entry + 4 * _ENTRY < end, entry + 4 * _ENTRY]
 
-        self._code.when(first < end, lambda: self._code.repeat(fill, first)[:0])
+        self._code.repeat_if(first < end, fill, first)
 
 
 def _head(stream: Stream, decided: Value) -> Value:
@@ -208,5 +217,5 @@ def _unsigned(address: Value) -> Value:
 def _lowest_bits(vector: Value) -> Value:
     """The lowest set bit of each half lane."""
     halves = vector.view("i32", 2 * vector.lanes)
-    lowest: Value = (halves & 0 - halves).view("i64", vector.lanes)
+    lowest: Value = (halves & (0 - halves)).view("i64", vector.lanes)
     return lowest

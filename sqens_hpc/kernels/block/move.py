@@ -1,7 +1,7 @@
 """What the block sweep is given: generated code for a canonical move on the sites of one vector."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from sqens_hpc.kernels.block.layout import Layout, Variant
 from sqens_hpc.kernels.codegen.code import Value
 from sqens_hpc.kernels.codegen.folding import Whole
 from sqens_hpc.kernels.codegen.machine import Data
+from sqens_hpc.kernels.rules.rule import Rule, Spin
 from sqens_hpc.kernels.simd.generator import Words
+from sqens_hpc.models.model import SpinModel
 
 
 class Visit(NamedTuple):
@@ -33,12 +35,13 @@ VISIT_KINDS = ("ptr",) * 5 + ("i64", "ptr", "ptr", "i64")
 
 
 class Move(ABC):
-    """It changes the spins in a way that is reversible for exp(-couplings . terms).
+    """A move changes the spins in a way that is reversible for exp(-couplings . terms).
 
     Its couplings are `fixed` plus beta times `coefficients`. Those are the ensemble's, but may be
     rounded: the sweep makes up for the difference.
     """
 
+    rule: Rule | None = None  # for one spin, if the move is made from one
     coefficients: Array
     fixed: Array
     draws: int  # vectors of random bits
@@ -51,8 +54,8 @@ class Move(ABC):
     units: Sequence[float]  # what they count in
     change_words = 1  # of each value of `read_changes`, which have yet to be summed
 
-    def __init__(self, layout: Layout, data: Data) -> None:
-        self.layout, self.data = layout, data
+    def __init__(self, model: SpinModel, layout: Layout, data: Data) -> None:
+        self.model, self.layout, self.data = model, layout, data
 
     @abstractmethod
     def write_move(self, visit: Visit, variant: Variant, certain: NDArray[np.bool_]) -> None:
@@ -63,14 +66,27 @@ class Move(ABC):
         """The last move's change in each term, within one lane."""
 
     @abstractmethod
-    def write_census(self, words: Value, data: Value, sums: Value) -> None:
-        """See `order.Census`. The places are the colours."""
+    def count_colours(self, words: Value, sums: Value) -> None:
+        """Take a declared model's `Census`, with the colours as its places."""
+
+    @abstractmethod
+    def read_spin(self, words: Value, colour: Value, site: Value) -> Spin:
+        """The spin at that place of a colour's strings, as `unpack` would give it."""
 
     @abstractmethod
     def pack(self, spins: Spins, words: Words) -> None: ...
 
     @abstractmethod
     def unpack(self, words: Words) -> Spins: ...
+
+    def first_string(self, words: Value, colour: Value) -> Value:
+        """The address of a colour's first plane."""
+        layout = self.layout
+        return words + 8 * layout.margin + colour * (8 * layout.planes * layout.pitch)
+
+    def planes_from(self, first: Value) -> Iterator[Value]:
+        """That address, and the same place in each further plane."""
+        return (first + 8 * plane * self.layout.pitch for plane in range(self.layout.planes))
 
     def stand_in(self, variant: Variant) -> Variant:
         """The variant whose code serves this one too."""

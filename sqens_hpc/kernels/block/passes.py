@@ -1,4 +1,4 @@
-"""Generated code for passes over the lattice: random bits, a move on a few vectors, a verdict.
+"""Generated code for passes over the lattice: random bits, a move on a block, and its test.
 
 The move is reversible for a canonical weight. Accepting a block by the Metropolis rule for the rest
 of the weight makes the chain exact, whatever the move's couplings and whatever eta.
@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sqens_hpc.kernels.block.acceptance import AcceptanceWriter, Addresses, Block
 from sqens_hpc.kernels.block.controls import LANE_HALVINGS
 from sqens_hpc.kernels.block.masks import draw_lanes
 from sqens_hpc.kernels.block.move import Move, Visit
 from sqens_hpc.kernels.block.places import Places
-from sqens_hpc.kernels.block.verdict import Block, Judge, VerdictWriter
 from sqens_hpc.kernels.codegen.code import Value
 from sqens_hpc.kernels.codegen.folding import Whole, choose, equals, larger, smaller, when
 from sqens_hpc.kernels.kernel import HEADER
@@ -38,33 +38,35 @@ class Call(NamedTuple):
 
 
 class PassWriter:
-    """Its methods take the count of the passes that this call has made, as `i`."""
+    """Writes the passes of one call. In each method, `i` counts the passes that it has made."""
 
     def __init__(self, move: Move, places: Places, certain: NDArray[np.bool_], call: Call) -> None:
-        self._move, self._places, self._certain, self._call = move, places, certain, call
-        self._layout, self._code = move.layout, call.data.code
+        self._move, self._layout, self._places = move, move.layout, places
+        self._certain, self._call, self._code = certain, call, call.data.code
         remainders = places.field(call.record, "remainders")
-        judge = Judge(call.walker, remainders, call.data, call.refused)
+        at = Addresses(
+            header=call.walker, remainders=remainders, data=call.data, refused=call.refused
+        )
         one, halvings = self._code.constant(1, "i64"), call.halvings
         self._thinnings = larger(halvings - LANE_HALVINGS, 0)
         self._block_vectors = one << larger(0 - halvings, 0)
         cuts = larger(halvings, 0) - self._thinnings
-        block_lanes = smaller(one * LANES >> cuts, move.layout.lanes)
-        self._verdicts = move.layout.lanes / block_lanes  # on one block's vectors
-        self._verdict = VerdictWriter(move, places, judge, block_lanes)
+        block_lanes = smaller((one * LANES) >> cuts, move.layout.lanes)
+        self._tests = move.layout.lanes / block_lanes  # of acceptance, after one move
+        self._acceptance = AcceptanceWriter(move, places, at, block_lanes)
 
     def write(self) -> None:
         self._draw_table(self._table(0, 0)[0])
         self._code.loop(self._call.turns, self._pass)
 
     def _pass(self, i: Value) -> None:
-        used = [self._code.constant(0, "i64")]  # of the verdicts' random numbers
+        used = [self._code.constant(0, "i64")]  # of the tests' random numbers
         if self._places.is_unrolled:
             for colour in range(self._layout.colours):
                 used = self._colour(i, colour, *used)
         else:
             self._code.loop(self._layout.colours, functools.partial(self._colour, i), *used)
-        (self._call.energies + (i >> self._thinnings) * 8).store(self._verdict.renew_energy())
+        (self._call.energies + (i >> self._thinnings) * 8).store(self._acceptance.renew_energy())
 
     def _colour(self, i: Value, colour: Whole, used: Value) -> list[Value]:
         def next_block(first: Value, used: Value) -> list[Value]:
@@ -76,30 +78,30 @@ class PassWriter:
         return self._code.repeat(next_block, self._code.constant(0, "i64"), used)[1:]
 
     def _block(self, i: Value, colour: Whole, first: Whole, used: Value) -> Value:
-        code, layout, places, data = self._code, self._layout, self._places, self._call.data
+        code, layout, places = self._code, self._layout, self._places
 
         def visit(k: Value, *counts: Value) -> list[Value]:
             vector = first + k if layout.vectors > 1 else 0
             self._visit(i, colour, vector, k)
             self._draw_after(i, colour, vector)  # which fills the long wait for the move's changes
-            return self._verdict.count(counts)
+            return self._acceptance.count(counts)
 
         code.when(used.equals(0), self._draw_uniforms)
         vectors = smaller(self._block_vectors, layout.vectors - first) if layout.vectors > 1 else 1
-        counts = code.loop(vectors, visit, *self._verdict.no_counts())
+        counts = code.loop(vectors, visit, *self._acceptance.no_counts())
         block = Block(
             spins=self._spins(colour, first),
             first=code.spread(colour * layout.vectors + first, "i64", 1),
             vectors=vectors,
             counts=counts,
-            uniforms=data + places.uniforms + used * 8,
+            uniforms=self._call.data + places.uniforms + used * 8,
         )
-        self._verdict.write(block)
-        after: Value = (used + self._verdicts) % places.streams
+        self._acceptance.write(block)
+        after: Value = (used + self._tests) % places.streams
         return after
 
     def _visit(self, i: Value, colour: Whole, vector: Whole, k: Value) -> None:
-        """The move on a vector, which is number k of its block."""
+        """Write the move on a vector, which is number k of its block."""
         call, layout, places = self._call, self._layout, self._places
         table, lane = self._table(colour, vector)
         visit = Visit(
@@ -136,7 +138,7 @@ class PassWriter:
         return tables + second, choose(is_last, colour * layout.last_lanes % places.streams, 0)
 
     def _draw_after(self, i: Value, colour: Whole, vector: Whole) -> None:
-        """The table of the vector that follows, unless it shares one or the call ends here."""
+        """Draw the table of the next vector, unless it shares one or the call ends here."""
         is_last = equals(vector, self._layout.vectors - 1)
         colour, vector = choose(is_last, colour + 1, colour), choose(is_last, 0, vector + 1)
         is_over = equals(colour, self._layout.colours)

@@ -25,7 +25,7 @@ class Places:
         self.lane_masks = data.add(layout.lane_masks())
         self.lane_numbers = data.add(np.arange(LANES))
         self.decided, self.uniforms = data.reserve(DECIDED_BYTES), data.reserve(VECTOR_BYTES)
-        self.toggles = data.reserve(8 * layout.planes * layout.span << -FEWEST_HALVINGS)
+        self.toggles = data.reserve(8 * layout.planes * layout.span * 2**-FEWEST_HALVINGS)
         self.controls = data.reserve(8 * CONTROLS)
         # The addresses of the code that draws a table, and then of each vector's move.
         self.functions = data.reserve(8 + 8 * layout.colours * layout.vectors)

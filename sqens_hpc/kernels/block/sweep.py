@@ -62,7 +62,7 @@ def _set_weight(work: Workspace, chains: Chains, row: int, beta: float) -> None:
 
 @inlined
 def _ergodicity_pass(work: Workspace, chains: Chains, row: int, passes: int, size: int) -> None:
-    """After so many others, in blocks that are smaller than after `size` halvings."""
+    """Make ergodicity pass number `passes`, in blocks smaller than after `size` halvings."""
     record, turn, beta = row, passes // 2, work.tuning[row, BETA]
     size = max(size, LANE_HALVINGS) + 1 + turn % _ERGODICITY_THINNINGS
     if passes % 2:
@@ -106,10 +106,11 @@ def sweep_blocks(work: Workspace, chains: Chains, age: int, count: int, trace: T
         thinnings = max(0, halvings - LANE_HALVINGS)  # sites that are left out do not count
         _set_weight(work, chains, row, tuning[BETA])
         while t < count:  # up to each sweep after which the order is measured
-            end = min(count, t + -(age + t) % ORDER_EVERY + 1)
+            until_measured = -(age + t) % ORDER_EVERY
+            end = min(count, t + until_measured + 1)
             if (age + t) % ERGODICITY_EVERY == 1:
                 _ergodicity_pass(work, chains, row, (age + t) // ERGODICITY_EVERY, halvings)
-            first, turns = age + t << thinnings, end - t << thinnings
+            first, turns = (age + t) << thinnings, (end - t) << thinnings
             energies = address(trace.energy[row], t)
             _make_passes(work, chains, row, row, refused, energies, first, turns, halvings)
             if (age + end - 1) % ORDER_EVERY == 0:

@@ -33,8 +33,10 @@ class Value:
     def __str__(self) -> str:
         return f"{self.type} {self.name}"
 
-    def _apply(self, whole: str, real: str, other: Any, turned: bool = False) -> "Value":
-        a, b = self.code.alike(self, other)[:: -1 if turned else 1]
+    def _apply(self, whole: str, real: str, other: Any, reflected: bool = False) -> "Value":
+        a, b = self.code.alike(self, other)
+        if reflected:
+            a, b = b, a
         operation = real if a.kind in _REALS else whole
         kind = "i1" if "cmp" in operation else a.kind
         return self.code.pure(f"{operation} {a}, {b.name}", kind, a.lanes)
@@ -49,7 +51,7 @@ class Value:
         return self._apply("sub", "fsub", other)
 
     def __rsub__(self, other: Any) -> "Value":
-        return self._apply("sub", "fsub", other, turned=True)
+        return self._apply("sub", "fsub", other, reflected=True)
 
     def __mul__(self, other: Any) -> "Value":
         return self._apply("mul", "fmul", other)
@@ -58,7 +60,7 @@ class Value:
         return self._apply("udiv", "fdiv", other)
 
     def __rtruediv__(self, other: Any) -> "Value":
-        return self._apply("udiv", "fdiv", other, turned=True)
+        return self._apply("udiv", "fdiv", other, reflected=True)
 
     def __mod__(self, other: Any) -> "Value":
         return self._apply("urem", "", other)
@@ -70,10 +72,14 @@ class Value:
         return self._apply("lshr", "", other)
 
     def __and__(self, other: Any) -> Any:
-        return self if other == -1 else 0 if other == 0 else self._apply("and", "", other)
+        if other == 0:
+            return 0
+        return self if other == -1 else self._apply("and", "", other)
 
     def __or__(self, other: Any) -> Any:
-        return self if other == 0 else -1 if other == -1 else self._apply("or", "", other)
+        if other == -1:
+            return -1
+        return self if other == 0 else self._apply("or", "", other)
 
     def __xor__(self, other: Any) -> "Value":
         return self if other == 0 else self._apply("xor", "", other)
@@ -93,7 +99,7 @@ class Value:
         return self._apply("icmp eq", "fcmp oeq", other)
 
     def choose(self, if_true: Any, if_false: Any) -> "Value":
-        """Of a truth: the one or the other, lane by lane."""
+        """The first value in the lanes where this truth holds, and the second in the others."""
         a, b = self.code.alike(if_true, if_false)
         return self.code.pure(f"select {self}, {a}, {b}", a.kind, a.lanes)
 
@@ -103,12 +109,16 @@ class Value:
             return self
         wider = BYTES[kind] > BYTES.get(self.kind, 0)
         signed = signed and self.kind != "i1"
-        if self.kind in _REALS:
-            operation = "fptosi" if kind not in _REALS else "fpext" if wider else "fptrunc"
+        if self.kind in _REALS and kind in _REALS:
+            operation = "fpext" if wider else "fptrunc"
+        elif self.kind in _REALS:
+            operation = "fptosi"
         elif kind in _REALS:
             operation = "sitofp" if signed else "uitofp"
+        elif wider:
+            operation = "sext" if signed else "zext"
         else:
-            operation = "trunc" if not wider else "sext" if signed else "zext"
+            operation = "trunc"
         return self.code.pure(f"{operation} {self} to {_type(kind, self.lanes)}", kind, self.lanes)
 
     def view(self, kind: str, lanes: int | None = None) -> "Value":
@@ -118,7 +128,8 @@ class Value:
 
     def intrinsic(self, name: str, *more: "Value") -> "Value":
         """One of LLVM's functions whose result is like its first argument, such as sqrt."""
-        suffix = f"v{self.lanes}" * (self.lanes > 1) + _REALS.get(self.kind, self.kind)
+        scalar = _REALS.get(self.kind, self.kind)
+        suffix = scalar if self.lanes == 1 else f"v{self.lanes}{scalar}"
         arguments = (self, *more)
         function = f"{self.type} @llvm.{name}.{suffix}"
         self.code.declared[f"declare {function}({', '.join(a.type for a in arguments)})"] = None
@@ -153,7 +164,7 @@ class Value:
         return self.code.pure(f"call {function}({self})", self.kind, 1)
 
     def load(self, kind: str, lanes: int = 1) -> "Value":
-        """From this address, or from each of a vector of addresses."""
+        """Read from this address, or from each of a vector of addresses."""
         if self.lanes == 1:
             return self.code.emit(f"load {_type(kind, lanes)}, {self}, align 1", kind, lanes)
         vector = Value(self.code, "poison", kind, self.lanes)
@@ -169,7 +180,7 @@ class Value:
         self.store(self.load(value.kind, value.lanes) + value)
 
     def call(self, *arguments: "Value") -> None:
-        """The function at this address."""
+        """Call the function at this address."""
         self.code.lines.append(f"call void {self.name}({', '.join(map(str, arguments))})")
 
 
@@ -251,6 +262,16 @@ class Code:
         self._known = known
         return ends
 
+    def repeat_if(
+        self, truth: Value, body: Callable[..., Sequence[Value]], *carried: Value
+    ) -> None:
+        """As `repeat`, if the truth holds. The loop leaves no values."""
+
+        def looped() -> None:
+            self.repeat(body, *carried)
+
+        self.when(truth, looped)
+
     def when(self, truth: Value, body: Branch, *otherwise: Value) -> list[Value]:
         """`body()` if the truth holds, by a branch."""
         return self.either(truth, body, lambda: otherwise)
@@ -284,6 +305,6 @@ def _lanes(operand: Any) -> int:
 
 
 def summed(values: Any) -> Any:
-    """In their order. The sum of nothing is the number 0."""
+    """The sum of the values, in their order. The sum of nothing is the number 0."""
     values = list(values)
     return sum(values[1:], start=values[0]) if values else 0

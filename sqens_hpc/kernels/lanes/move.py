@@ -32,9 +32,11 @@ _LONGEST_CODE = 40_000  # instructions of all variants, which compile in two or 
 class LaneMove(Move):
     """A site's random bits are 32 for its threshold, and then a number's worth for each draw."""
 
+    rule: Rule
+
     def __init__(self, model: SpinModel, layout: Layout, rule: Rule, ensemble: Ensemble) -> None:
-        super().__init__(layout, rule.data)
-        self._model, self._rule = model, rule
+        super().__init__(model, layout, rule.data)
+        self.rule = rule
         self.change_kind, self.units = "double", [1.0] * len(rule.units)
         self._changes = [self.data.reserve(VECTOR_BYTES) for _ in rule.units]
         self.coefficients, self.fixed = ensemble.coefficients, ensemble.fixed
@@ -42,10 +44,6 @@ class LaneMove(Move):
         self.always_flips, self.has_step = rule.draws == 0, rule.has_step
         self.steps = np.array(model.term_steps or [2.0] * len(model.couplings))
         self._whole = f"i{layout.bits}"
-        if isinstance(rule, HandWrittenRule):
-            sites = np.arange(model.sites, dtype=np.int32)
-            self._natural = self.data.add(np.array([*layout.by_colour(sites)]))
-            self._scratch = self.data.reserve(model.sites * model.spin_bytes)
         waves = [w.over(layout.lattice, layout.periods).ravel() if w else [1] for w in model.waves]
         self._wave_factors = [
             tuple(float(wave[colour % len(wave)]) for wave in waves)
@@ -64,7 +62,7 @@ class LaneMove(Move):
         return len(code.lines) * len(variants) // len(trials)
 
     def stand_in(self, variant: Variant) -> Variant:
-        """With `Routes`, colours differ only in their sublattice and in their waves."""
+        """Once `Routes` read the neighbours, colours differ only in sublattice and waves."""
         if self._routes is None:
             return variant
         factors, basis = self._wave_factors, len(self.layout.lattice.basis)
@@ -76,10 +74,10 @@ class LaneMove(Move):
         self.layout.pack(spins, words)
 
     def unpack(self, words: Words) -> Spins:
-        return self.layout.unpack(words, np.empty(self._model.shape, self._model.dtype))
+        return self.layout.unpack(words, np.empty(self.model.shape, self.model.dtype))
 
     def write_move(self, visit: Visit, variant: Variant, certain: NDArray[np.bool_]) -> None:
-        code, rule, layout = visit.spins.code, self._rule, self.layout
+        code, rule, layout = visit.spins.code, self.rule, self.layout
         steps, real = -(-variant.sites // LANES), rule.precision
         units = list(map(operator.mul, rule.units, self._wave_factors[variant.colour]))
         couplings = [
@@ -94,7 +92,8 @@ class LaneMove(Move):
             action = summed(map(Value.__mul__, changes, couplings)).to("float")
             random = (visit.table + VECTOR_BYTES + step * (4 * LANES)).load("i32", LANES)
             moved = (action < _threshold(random)) & lane_flags(visit.table, step)
-            moved &= lane_flags(visit.edges, step) if variant.sites % LANES else -1
+            if variant.sites % LANES:
+                moved &= lane_flags(visit.edges, step)
             for plane, part in enumerate(new):
                 at = step * layout.bits
                 spins = visit.spins + 8 * plane * layout.pitch + at
@@ -105,7 +104,8 @@ class LaneMove(Move):
             gains = [*changes, code.constant(1, real, LANES)]
             return [total + moved.choose(gain, 0) for total, gain in zip(sums, gains, strict=False)]
 
-        zeros = [code.constant(0, real, LANES)] * (len(units) + rule.has_step)
+        count = len(units) + 1 if rule.has_step else len(units)  # the last sum counts the moves
+        zeros = [code.constant(0, real, LANES)] * count
         sums = [total.to("double") for total in code.loop(steps, move, *zeros)]
         for place, total, unit in zip(self._changes, sums, units, strict=False):
             (visit.data + place).store(total * unit)
@@ -121,7 +121,7 @@ class LaneMove(Move):
 
     def _attempts(self, visit: Visit, variant: Variant, steps: int) -> Callable[[Value], Attempt]:
         """The attempts of each step of eight sites. A model in Python makes them all beforehand."""
-        code, rule = visit.spins.code, self._rule
+        code, rule = visit.spins.code, self.rule
         if not isinstance(rule, HandWrittenRule):
             return lambda step: rule.attempt(self._surroundings(visit, variant, step))
         code.loop(steps, lambda i: rule.fill(self._surroundings(visit, variant, i), i * LANES))
@@ -129,7 +129,7 @@ class LaneMove(Move):
         return lambda step: rule.collect(visit.data, step * LANES, LANES)
 
     def _surroundings(self, visit: Visit, variant: Variant, step: Value) -> Surroundings:
-        layout, rule = self.layout, self._rule
+        layout, rule = self.layout, self.rule
 
         def fetch(distance: int, _: range | None = None) -> Value:
             return (visit.spins + step * layout.bits + distance // 8).load(self._whole, LANES)
@@ -159,60 +159,45 @@ class LaneMove(Move):
             is_gathered=self._routes is not None,
         )
 
-    def write_census(self, words: Value, data: Value, sums: Value) -> None:
-        layout, rule, model, code = self.layout, self._rule, self._model, words.code
+    def read_spin(self, words: Value, colour: Value, site: Value, lanes: int = 1) -> Spin:
+        kind, size = self.rule.kind, self.rule.plane_bytes
+        planes = self.planes_from(self.first_string(words, colour))
+        return tuple((plane + site * size).load(kind, lanes) for plane in planes)
 
-        def spin_at(colour: Value, site: Value, lanes: int = 1) -> Spin:
-            strings = words + 8 * layout.margin + colour * (8 * layout.planes * layout.pitch)
-            places = (strings + 8 * plane * layout.pitch for plane in range(layout.planes))
-            return tuple((at + site * rule.plane_bytes).load(rule.kind, lanes) for at in places)
+    def count_colours(self, words: Value, sums: Value) -> None:
+        layout, model, code = self.layout, self.model, words.code
+        assert isinstance(model, DeclaredModel)
 
-        def restore(colour: Value, site: Value) -> None:
-            natural = (data + self._natural + (colour * layout.sites + site) * 4).load("i32")
-            place = data + self._scratch + natural.to("i64") * model.spin_bytes
-            for plane, part in enumerate(spin_at(colour, site)):
-                (place + plane * rule.plane_bytes).store(part)
+        def count_states(colour: Value) -> None:
+            def count(site: Value) -> None:
+                count_spin(model, sums, colour, self.read_spin(words, colour, site))
 
-        def count(colour: Value, site: Value) -> None:
-            assert isinstance(model, DeclaredModel)
-            count_spin(model, sums, colour, spin_at(colour, site))
+            code.loop(layout.sites, count)
 
         def add_vectors(colour: Value) -> None:
             def add(i: Value, *totals: Value) -> Sequence[Value]:
-                parts = (part.to("double") for part in spin_at(colour, i * LANES, LANES))
-                return list(map(Value.__add__, totals, parts))
+                spins = self.read_spin(words, colour, i * LANES, LANES)
+                return list(map(Value.__add__, totals, (part.to("double") for part in spins)))
 
-            assert isinstance(model, DeclaredModel)
             zeros = [code.constant(0, "double", LANES)] * layout.planes
             totals = code.loop(-(-layout.sites // LANES), add, *zeros)
             count_spin(model, sums, colour, tuple(total.total() for total in totals))
 
-        def each_site(visit: Callable[[Value, Value], None]) -> None:
-            code.loop(
-                layout.colours, lambda c: code.loop(layout.sites, functools.partial(visit, c))
-            )
-
-        if isinstance(rule, HandWrittenRule):
-            each_site(restore)
-            rule.measure(data, data + self._scratch, sums)
-        elif rule.kind == "float":
-            code.loop(layout.colours, add_vectors)
-        else:
-            each_site(count)
+        code.loop(layout.colours, add_vectors if self.rule.kind == "float" else count_states)
 
 
 def _uniform(bits: Value) -> Value:
-    """In single precision the values are centred, so that 1 - r is exactly as likely as r."""
+    """A uniform number r. In single precision it is centred, so that 1 - r is as likely."""
     if bits.kind == "i32":
         return ((bits >> 9).to("float") + 0.5) * 2.0**-23
-    uniform: Value = (bits & 2**52 - 1 | ONE).view("double") - 1
+    uniform: Value = ((bits & (2**52 - 1)) | ONE).view("double") - 1
     return uniform
 
 
 def _threshold(bits: Value) -> Value:
     """-log r in single precision, for r from 2^-32 to 1. See `simd.arithmetic.log`."""
     above = ((bits >> 1).to("float") + 0.5).view("i32") - _ROOT_HALF + (1 << 23)
-    m = ((above & 2**23 - 1) + _ROOT_HALF).view("float")
+    m = ((above & (2**23 - 1)) + _ROOT_HALF).view("float")
     t = (m - 1) / (m + 1)
     s = t * t
     series = s * (2 / 3) + 2 + s * s * (s * (2 / 7) + 2 / 5)

@@ -17,9 +17,11 @@ Planes = Sequence[Bits]  # a whole number for each site, from its lowest digit
 def pick(flags: Bits, unset: Bits, if_set: Bits) -> Bits:
     if unset is if_set:
         return unset
-    if unset == -1 or if_set == -1:
-        return ~flags | if_set if unset == -1 else flags | unset
-    return unset & ~flags | if_set & flags
+    if unset == -1:
+        return ~flags | if_set
+    if if_set == -1:
+        return flags | unset
+    return (unset & ~flags) | (if_set & flags)
 
 
 def any_of(flags: Iterable[Bits]) -> Bits:
@@ -33,7 +35,7 @@ def differ(a: Planes, b: Planes) -> Bits:
 def at_most(number: Planes, limit: int) -> Bits:
     within: Bits = -1
     for digit, plane in enumerate(number):
-        within = within | ~plane if limit >> digit & 1 else within & ~plane
+        within = (within | ~plane) if (limit >> digit) & 1 else (within & ~plane)
     return within
 
 
@@ -43,7 +45,8 @@ def weighted_sum(parts: Iterable[tuple[int, Bits]], constant: int, most: int) ->
 
     def put(weight: int, bits: Bits) -> None:
         for digit, column in enumerate(columns):
-            column += [bits] * (weight >> digit & 1)
+            if (weight >> digit) & 1:
+                column.append(bits)
 
     for weight, bits in parts:
         put(abs(weight), bits if weight > 0 else ~bits)
@@ -53,12 +56,12 @@ def weighted_sum(parts: Iterable[tuple[int, Bits]], constant: int, most: int) ->
         while len(column) > 1:
             a, b, c = (column.pop(0) if column else 0 for _ in range(3))
             column.insert(0, a ^ b ^ c)
-            carries.append(a & b | c & (a ^ b))
+            carries.append((a & b) | (c & (a ^ b)))
     return [column[0] if column else 0 for column in columns]
 
 
 def remainder(number: Planes, divisor: int) -> Planes:
-    """Of a number that is below the largest multiple of the divisor which its planes can hold."""
+    """The number must lie below the largest multiple of the divisor that its planes can hold."""
     twos = (divisor & -divisor).bit_length() - 1
     low, number, divisor = number[:twos], number[twos:], divisor >> twos
     for shift in reversed(range((2 ** len(number) // divisor - 1).bit_length())):
@@ -82,14 +85,14 @@ def look_up(number: Planes, most: int, entry: Callable[[int], Bits], first: int 
 def has_state(spin: Planes, state: int, count: int) -> Bits:
     """A plane need not be asked if setting it would name none of the `count` states."""
     asked = ((plane, 1 << digit) for digit, plane in enumerate(spin))
-    tests = (plane if state & bit else ~plane for plane, bit in asked if state | bit < count)
+    tests = (plane if state & bit else ~plane for plane, bit in asked if (state | bit) < count)
     return functools.reduce(operator.and_, tests, -1)
 
 
 def truth_table(table: NDArray[np.bool_], spins: Sequence[Planes]) -> Bits:
     """The table's entry at the states of the spins, one for each of its axes."""
     if table.all() or not table.any():
-        return -int(table.all())
+        return -1 if table.all() else 0
     states: dict[bytes, list[int]] = {}  # that lead to the same rest of the table
     for state, rest in enumerate(table):
         if rest.any():
@@ -107,5 +110,5 @@ def _has_one_of(spin: Planes, states: list[int], count: int) -> Bits:
 
 
 def count_set(bits: Bits) -> Bits:
-    """In each 64-bit lane."""
+    """The number of set bits in each 64-bit lane."""
     return bits.intrinsic("ctpop") if isinstance(bits, Value) else 64 * -bits

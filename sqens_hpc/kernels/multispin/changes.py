@@ -43,16 +43,15 @@ class _Sum(NamedTuple):
 
 
 class Change:
-    """Of one term, on each colour of a supercell with these periods."""
+    """The change in one term, on each colour of a supercell with these periods."""
 
     def __init__(
         self, term: Term, spins: Discrete, lattice: Lattice, periods: tuple[int, ...]
     ) -> None:
         table, basis = table_of(term, spins), len(lattice.basis)
         flips = len(spins.values) == 2
-        sums = [
-            (_of_flip if flips else _of_any_move)(term, table, lattice, b) for b in range(basis)
-        ]
+        sum_for = _of_flip if flips else _of_any_move
+        sums = [sum_for(term, table, lattice, sublattice) for sublattice in range(basis)]
         halves = (
             2 * term.wave.over(lattice, periods) if term.wave else np.full((*periods, basis), 2)
         )

@@ -46,8 +46,10 @@ def digits_for(
         return apart, couplings
     shared = _shared(units, ranges, most_classes)
     # A weak term may decide between the ground states of the others, so it should not be lost.
-    is_lost = not all(shared.weights.values())
-    if classes <= min(max(shared.most + 1, _SPARED_CLASSES * is_lost), most_classes):
+    tolerated = shared.most + 1
+    if not all(shared.weights.values()):
+        tolerated = max(tolerated, _SPARED_CLASSES)
+    if classes <= min(tolerated, most_classes):
         return apart, couplings
     weights = (shared.weights.get(k, 0) / change.scale for k, change in enumerate(changes))
     return [shared], shared.unit * np.array(list(weights))
@@ -58,7 +60,7 @@ def count_classes(digits: Sequence[Digit]) -> int:
 
 
 def _shared(units: dict[int, float], ranges: dict[int, int], most_classes: int) -> Digit:
-    """With the smallest weights that are close enough, or the largest that there is room for."""
+    """One digit for all terms, with the smallest weights that are close, or else that fit."""
 
     def product(a: Mapping[int, float], b: Mapping[int, float]) -> float:
         return math.fsum(ranges[k] * a[k] * b[k] for k in units)  # a variance goes as the range
@@ -90,7 +92,7 @@ class MaskTable:
         self._found = data.reserve(VECTOR_BYTES * self.classes // self._row if self._row else 0)
 
     def arranged(self, actions: Array) -> Array:
-        """From an array with an axis for each digit."""
+        """The actions in the order of the masks, from an array with an axis for each digit."""
         table = np.zeros(self._shape)
         table[tuple(slice(most + 1) for most in self._ranges)] = actions.squeeze()
         return table.ravel()

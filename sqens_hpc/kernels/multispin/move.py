@@ -31,6 +31,7 @@ from sqens_hpc.kernels.multispin.proposal import (
     random_planes,
 )
 from sqens_hpc.kernels.multispin.reader import Reader
+from sqens_hpc.kernels.rules.rule import Spin
 from sqens_hpc.kernels.simd.arithmetic import log
 from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
@@ -44,8 +45,8 @@ class MultispinMove(Move):
 
     def __init__(self, model: DeclaredModel, layout: Layout, ensemble: Ensemble) -> None:
         assert isinstance(model.spins, Discrete)
-        super().__init__(layout, Data())
-        self._model, self._spins, self._q = model, model.spins, len(model.spins.values)
+        super().__init__(model, layout, Data())
+        self._spins, self._q = model.spins, len(model.spins.values)
         self._changes = [
             changes.Change(term, model.spins, model.lattice, layout.periods)
             for term in model.hamiltonian
@@ -57,8 +58,8 @@ class MultispinMove(Move):
         self.is_rounded = not np.array_equal(self.coefficients + self.fixed, exact)
         self._digits = [*self._squeezed, *self._unsqueezed]
         self._leading = model.aligning_groups if self._q > FEW_STATES else ()
-        ranges = [1] * bool(self._leading) + [digit.most for digit in self._digits]
-        self._table = MaskTable(ranges, self.data)
+        ranges = [digit.most for digit in self._digits]
+        self._table = MaskTable([1, *ranges] if self._leading else ranges, self.data)
         self.classes = self._table.classes
         self.draws = random_planes(self._q)
         self.always_flips = self._q == 2
@@ -72,7 +73,7 @@ class MultispinMove(Move):
             [(weight, self.data.reserve(VECTOR_BYTES)) for weight in _weights(change.most)]
             for change in self._changes
         ]
-        self.units = [change.scale / (1 + change.most % 2) for change in self._changes]
+        self.units = [each.scale / 2 if each.most % 2 else each.scale for each in self._changes]
         near = sum(len(group) * (len(group) - 1) for group in self._leading)
         self._leaders = self.data.reserve(near * layout.planes * VECTOR_BYTES)
 
@@ -89,7 +90,7 @@ class MultispinMove(Move):
         self.layout.pack(self._spins.states(spins), words)
 
     def unpack(self, words: Words) -> Spins:
-        states = self.layout.unpack(words, np.empty(self._model.shape, np.uint8))
+        states = self.layout.unpack(words, np.empty(self.model.shape, np.uint8))
         return self._spins.stored(states)
 
     def write_move(self, visit: Visit, variant: Variant, certain: NDArray[np.bool_]) -> None:
@@ -124,7 +125,7 @@ class MultispinMove(Move):
         return self._count([data + 8 * lane for lane in lanes], self.change_words)
 
     def _move(self, visit: Visit, reader: Reader, certain: NDArray[np.bool_]) -> Planes:
-        """Gives the planes of each term's change."""
+        """Move one register, and give the planes of each term's change."""
         layout, colour, words = self.layout, reader.variant.colour, reader.words
         sites, *randoms = (
             (visit.table + k * VECTOR_BYTES).load("i64", words) for k in range(1 + self.draws)
@@ -134,7 +135,9 @@ class MultispinMove(Move):
         spins = changes.Trial(old, new, lambda site: reader.planes(layout.read(colour, site)))
         counts = [change.count(colour, spins) for change in self._changes]
 
-        digits = [[joining]] * bool(self._leading) + [self._value(d, counts) for d in self._digits]
+        digits = [self._value(digit, counts) for digit in self._digits]
+        if self._leading:
+            digits.insert(0, [joining])
         masks = visit.table + (1 + self.draws) * VECTOR_BYTES
         accepted = self._table.look_up(digits, masks, certain, visit.data, words)
         moved = sites & reader.occupied() & valid & accepted
@@ -175,18 +178,26 @@ class MultispinMove(Move):
         offset = sum(-w * self._changes[k].most for k, w in weights if w < 0)
         return bits.weighted_sum(parts, offset, digit.most)
 
-    def write_census(self, words: Value, data: Value, sums: Value) -> None:
+    def read_spin(self, words: Value, colour: Value, site: Value) -> Spin:
+        byte, bit = site >> 3, (site & 7).to("i8")
+        strings = self.planes_from(self.first_string(words, colour))
+        planes = [((string + byte).load("i8") >> bit) & 1 for string in strings]
+        state = summed(plane << digit for digit, plane in enumerate(planes))
+        return (state * self._spins.stride + self._spins.lowest,)
+
+    def count_colours(self, words: Value, sums: Value) -> None:
         """States are counted eight at a time. The zeros beyond a string's end are not sites."""
-        layout, code, lanes, q = self.layout, words.code, self._words, self._q
+        layout, code = self.layout, words.code
+        lanes, q = self._words, self._q
         registers, together = -(-layout.sites // (64 * lanes)), min(q, 8)
 
         def count_states(colour: Value, eights: Value) -> None:
-            strings = words + 8 * layout.margin + colour * (8 * layout.planes * layout.pitch)
+            first = self.first_string(words, colour)
 
             def count(i: Value, *counts: Value) -> list[Value]:
-                places = (strings + 8 * p * layout.pitch for p in range(layout.planes))
-                spin = [(place + i * (8 * lanes)).load("i64", lanes) for place in places]
-                high = [0 - (eights >> digit & 1) for digit in range(layout.planes - 3)]
+                strings = self.planes_from(first)
+                spin = [(string + i * (8 * lanes)).load("i64", lanes) for string in strings]
+                high = [0 - ((eights >> digit) & 1) for digit in range(layout.planes - 3)]
                 among = ~bits.differ(spin[3:], high)
                 found = (among & bits.has_state(spin[:3], k, together) for k in range(together))
                 return [n + bits.count_set(sites) for n, sites in zip(counts, found, strict=True)]
@@ -205,7 +216,7 @@ class MultispinMove(Move):
 
 
 def _weights(most: int) -> list[int]:
-    """Of the planes of `_signed`."""
+    """The weight of each plane of `_signed`."""
     *lower, top = (1 << digit for digit in range(max(most.bit_length(), 1)))
     return [*(2 * weight for weight in (*lower, top)), -most] if most % 2 else [*lower, -top]
 

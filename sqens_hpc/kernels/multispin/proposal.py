@@ -13,8 +13,9 @@ from typing import NamedTuple
 from sqens_hpc.kernels.multispin.bits import Bits, Planes, any_of, at_most, differ, pick, remainder
 
 FEW_STATES = 3
-# Numbers beyond the last whole multiple of q are no state. Up to two more bits make them rarer.
-_SPARE_BITS, _TOLERATED_ODDS = 2, 1.2
+# Numbers beyond the last whole multiple of q are no state. Up to two more bits make them rarer,
+# until a valid proposal takes no more than so many draws on average.
+_SPARE_BITS, _TOLERATED_DRAWS = 2, 1.2
 _CANDIDATES = 3  # neighbours that may lead
 
 
@@ -29,7 +30,7 @@ def random_planes(q: int) -> int:
     if q <= FEW_STATES:
         return q - 2
     planes = range((q - 1).bit_length(), (q - 1).bit_length() + _SPARE_BITS + 1)
-    return min(planes, key=lambda n: max(2**n / (2**n // q * q), _TOLERATED_ODDS))
+    return min(planes, key=lambda n: max(2**n / (2**n // q * q), _TOLERATED_DRAWS))
 
 
 def draws_per_state(q: int) -> float:
@@ -57,8 +58,9 @@ def propose(q: int, old: Planes, randoms: Planes, leader: Planes | None) -> Prop
     if q == 2:
         return Proposal([~old[0]], -1, 0)
     if q == FEW_STATES:
-        (one, two), (down,), naught = old, randoms, ~(old[0] | old[1])
-        return Proposal([pick(down, naught, two), pick(down, one, naught)], -1, 0)
+        (is_one, is_two), (down,) = old, randoms
+        is_zero = ~(is_one | is_two)
+        return Proposal([pick(down, is_zero, is_two), pick(down, is_one, is_zero)], -1, 0)
     states, valid = remainder(randoms, q), at_most(randoms, 2 ** len(randoms) // q * q - 1)
     if leader is None:
         return Proposal(states, valid, 0)

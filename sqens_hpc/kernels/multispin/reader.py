@@ -43,12 +43,12 @@ class Reader:
                 rows.shuffled([i - i % each + (i + on) % each for i in range(self.words)])
                 for on in (words, words + 1)
             )
-            return low >> shift | high << 64 - shift if shift else low
+            return (low >> shift) | (high << (64 - shift)) if shift else low
         if row >= 16 and self.words > 1:
             parts = rows.view(f"i{row}", 64 * self.words // row)
-            return (parts >> shift | parts << row - shift).view("i64", self.words)
-        inside = sum((1 << row - shift) - 1 << first for first in range(0, 64, row))
-        return rows >> shift & inside | rows << row - shift & ~inside
+            return ((parts >> shift) | (parts << (row - shift))).view("i64", self.words)
+        inside = sum(((1 << (row - shift)) - 1) << first for first in range(0, 64, row))
+        return ((rows >> shift) & inside) | ((rows << (row - shift)) & ~inside)
 
     def _shifted(self, distance: int, columns: range) -> Bits:
         """The bits so far on, at least for the sites in those columns of their rows."""
@@ -59,7 +59,8 @@ class Reader:
             return self._from(words)
         sources = {(column % 64 + shift) // 64 for column in columns} if row % 64 == 0 else {0, 1}
         low = self._from(words) >> shift if 0 in sources else 0
-        return low | (self._from(words + 1) << 64 - shift if 1 in sources else 0)
+        high = self._from(words + 1) << (64 - shift) if 1 in sources else 0
+        return low | high
 
     def _from(self, word: int) -> Bits:
         """A register from so many words on.
@@ -71,7 +72,7 @@ class Reader:
             return self._load(self._visit.spins, 8 * word)
         first, low = word % self.words, self._aligned(word - word % self.words)
         high = self._aligned(word - first + self.words) if first else 0
-        if not first or low == high == 0:
+        if not first or (low == 0 and high == 0):
             return low
         low, high = (self._visit.spins.code.spread(x, "i64", self.words) for x in (low, high))
         return low.shuffled(range(first, first + self.words), high)

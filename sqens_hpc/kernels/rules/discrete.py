@@ -34,11 +34,12 @@ class DiscreteRule(Rule):
             for b in range(len(lattice.basis))
         ]
         self._favoured = []
-        for sublattice in range(len(lattice.basis) * favour_neighbours):
-            near = neighbours(lattice, model.groups, sublattice)
-            shares = [1 / self._count + k / max(len(near), 1) for k in range(len(near) + 1)]
-            logs = self.data.add(np.array([log(share) for share in shares]))
-            self._favoured.append((near, logs, self.data.reserve(4 * len(near))))
+        if favour_neighbours:
+            for sublattice in range(len(lattice.basis)):
+                near = neighbours(lattice, model.groups, sublattice)
+                shares = [1 / self._count + k / max(len(near), 1) for k in range(len(near) + 1)]
+                logs = self.data.add(np.array([log(share) for share in shares]))
+                self._favoured.append((near, logs, self.data.reserve(4 * len(near))))
 
     def attempt(self, site: Surroundings) -> Attempt:
         new, bias = self._propose(site)
@@ -107,7 +108,7 @@ class DiscreteRule(Rule):
     ) -> Value:
         def level(group: GroupSpins, own: Value) -> Value:
             numbers = (self._number(spin[0]) if spin else own for spin in group)
-            states = (number - self._spins.lowest >> self._spins.stride - 1 for number in numbers)
+            states = ((n - self._spins.lowest) >> (self._spins.stride - 1) for n in numbers)
             index = functools.reduce(lambda index, state: index * self._count + state, states)
             index = site.present.choose(index, 0) if site.present else index
             return (site.data + offset + index * BYTES[kind]).load(kind)

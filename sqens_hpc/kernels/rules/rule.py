@@ -94,8 +94,9 @@ class Rule:
 
 
 def blank_tuning(rows: int, columns: int, has_step: bool) -> Array:
-    """With so many columns of the kernel's own."""
-    return np.tile([0.0] * columns + [1.0, 0.0, 0.0] * has_step, (rows, 1))
+    """The kernel's own `columns`, and then STEP, MOVED and TRIED if the rule has a step."""
+    of_step = [1.0, 0.0, 0.0] if has_step else []
+    return np.tile([0.0] * columns + of_step, (rows, 1))
 
 
 def tune_steps(tuning: Array) -> None:

@@ -107,7 +107,6 @@ def _turned(spin: Spin, axis: Sequence[Value]) -> Spin:
     else:
         once = _cross(axis, spin)
         new = [s + scale * (a + b) for s, a, b in zip(spin, once, _cross(axis, once), strict=True)]
-    mend = (
-        1.5 - summed(part * part for part in new) * 0.5
-    )  # keeps rounding from changing the length
-    return tuple(part * mend for part in new)
+    # One step of Newton's method for 1 / length keeps rounding from changing the length.
+    normaliser = 1.5 - summed(part * part for part in new) * 0.5
+    return tuple(part * normaliser for part in new)

@@ -51,7 +51,9 @@ def exp(x: float) -> float:
 @inlined
 def power(base: float, exponent: float) -> float:
     if exponent != math.floor(exponent) or abs(exponent) > 1024:
-        return exp(exponent * log(base)) if base > 0 else 0.0 if base == 0 else math.nan
+        if base > 0:
+            return exp(exponent * log(base))
+        return 0.0 if base == 0 else math.nan
     result, remaining = 1.0, int(abs(exponent))
     while remaining:
         if remaining & 1:

@@ -36,7 +36,7 @@ def draw(generator: Generator) -> tuple[Vector, Generator]:
     """Random bits, and the next state."""
     a, b, c, counter = generator
     bits = a + counter + b
-    return bits, (b ^ b >> 11, c + (c << 3), (c << 24 | c >> 40) + bits, counter + 1)
+    return bits, (b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, counter + 1)
 
 
 @shared

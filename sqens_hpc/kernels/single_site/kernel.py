@@ -5,16 +5,10 @@ import math
 import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
-from sqens_hpc.kernels.kernel import (
-    Chains,
-    Trace,
-    tuning_is_due,
-)
+from sqens_hpc.kernels.kernel import Chains, Trace, tuning_is_due
 from sqens_hpc.kernels.rules.hand_written import raising_from_callbacks
 from sqens_hpc.kernels.rules.rule import TRIED, Rule, blank_tuning, tune_steps
-from sqens_hpc.kernels.simd.generator import (
-    Words,
-)
+from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import aligned_zeros
 from sqens_hpc.kernels.single_site.sweep import BATCH, Batches, Stretches, sweep_sites
 from sqens_hpc.models.model import SpinModel
@@ -40,7 +34,7 @@ class SingleSite:
             tuning=self.tuning,
             thresholds=aligned_zeros((BATCH,), np.float64),
             uniforms=aligned_zeros((BATCH * (rule.draws + 1),), np.float64),
-            verdicts=np.array([-math.inf, math.inf]),
+            forced=np.array([-math.inf, math.inf]),
         )
 
     @staticmethod

@@ -1,21 +1,16 @@
-"""The generated part of the single-site kernel: attempts along a stretch of one line of sites.
-
-A line runs along the lattice's last vector, within one sublattice. Lines are numbered by the cells
-along the other vectors, and then by the sublattice.
-"""
+"""The generated part of the single-site kernel: attempts along a stretch of one line of sites."""
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.codegen.code import Code, Value, summed
+from sqens_hpc.kernels.codegen.lines import flat_index, outer_cells, place_in_supercell
 from sqens_hpc.kernels.codegen.machine import compile_functions
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, MAX_TERMS, TERMS
-from sqens_hpc.kernels.order import blank_census, count_spin
-from sqens_hpc.kernels.rules.hand_written import HandWrittenRule
+from sqens_hpc.kernels.order import blank_census, census_periods, write_census
 from sqens_hpc.kernels.rules.rule import MOVED, Rule, Spin, Surroundings
 from sqens_hpc.kernels.single_site.sweep import (
     BEND,
@@ -28,7 +23,6 @@ from sqens_hpc.kernels.single_site.sweep import (
 )
 from sqens_hpc.lattices.colouring import Neighbour
 from sqens_hpc.lattices.lattice import Lattice
-from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
 
 _MOST_NEIGHBOURS = 256  # that are read one by one; more would take seconds to compile
@@ -40,9 +34,9 @@ def generate_stretches(model: SpinModel, rule: Rule, ensemble: Ensemble) -> Stre
     tables = [None if w is None else (rule.data.add(w), w.shape[:-1]) for w in waves]
     sublattices = range(len(lattice.basis))
     functions = [_attempts(model, rule, b, tables, any(ensemble.fixed)) for b in sublattices]
-    periods = _order_periods(model)
-    census = blank_census(model, periods)
-    *attempts, take_census = compile_functions([*functions, _census(model, rule, periods)])
+    census = Code(["ptr"] * 3)
+    write_census(model, rule, *census.arguments)
+    *attempts, take_census = compile_functions([*functions, census])
     controls = np.zeros(FIXED + MAX_TERMS)
     controls[COEFFICIENTS:][:terms] = ensemble.coefficients
     controls[FIXED:][:terms] = ensemble.fixed
@@ -52,37 +46,10 @@ def generate_stretches(model: SpinModel, rule: Rule, ensemble: Ensemble) -> Stre
         draws=rule.draws,
         attempts=np.array(attempts),
         take_census=int(take_census),
-        census=census,
+        census=blank_census(model, census_periods(model)),
         data=rule.data.words(),
         controls=controls,
     )
-
-
-def _order_periods(model: SpinModel) -> tuple[int, ...]:
-    axes = zip((1,) * model.lattice.dim, *(w.periods for w in model.order_waves), strict=True)
-    return tuple(map(min, (math.lcm(*axis) for axis in axes), model.lattice.extents))
-
-
-def _outer_cells(lattice: Lattice, line: Value) -> list[Value]:
-    strides = [
-        math.prod(lattice.shape[axis + 1 :]) // lattice.extents[-1]
-        for axis in range(lattice.dim - 1)
-    ]
-    cells = [line / stride for stride in strides]
-    return cells[:1] + [n % L for n, L in zip(cells[1:], lattice.extents[1:], strict=False)]
-
-
-def _flat(cells: Sequence[Value | int], extents: Sequence[int]) -> Value:
-    index: Value = summed(n * math.prod(extents[axis + 1 :]) for axis, n in enumerate(cells))
-    return index
-
-
-def _place(
-    cells: list[Value], periods: tuple[int, ...], sublattice: Value | int, basis: int
-) -> Value:
-    """Of a site in a supercell."""
-    within = [n % period for n, period in zip(cells, periods, strict=True)]
-    return _flat([*within, sublattice], [*periods, basis])
 
 
 def _stepped(n: Value, step: int, extent: int) -> Value:
@@ -103,7 +70,7 @@ def _gathered(
         *step, other = ((row + 8 * k).load("i64") for k in range(lattice.dim + 1))
         ahead = map(Value.__add__, cell, step)
         cells = [(n < L).choose(n, n - L) for n, L in zip(ahead, extents, strict=True)]
-        index = _flat([*cells, other], [*extents, len(lattice.basis)])
+        index = flat_index([*cells, other], [*extents, len(lattice.basis)])
         spin = spins + index * (rule.planes * rule.plane_bytes)
         return tuple((spin + p * rule.plane_bytes).load(rule.kind) for p in range(rule.planes))
 
@@ -120,7 +87,7 @@ def _attempts(
     code, lattice = Code(["ptr"] * 6 + ["i64"] * 3), model.lattice
     walker, data, controls, thresholds, uniforms, tuning, line, first, count = code.arguments
     basis, size = len(lattice.basis), rule.plane_bytes
-    outer, own = _outer_cells(lattice, line), Neighbour((0,) * lattice.dim, sublattice)
+    outer, own = outer_cells(lattice, line), Neighbour((0,) * lattice.dim, sublattice)
     around = rule.neighbourhoods[sublattice].offsets
     is_gathered = len(around) > _MOST_NEIGHBOURS
 
@@ -129,7 +96,7 @@ def _attempts(
 
     def start_of(site: Neighbour) -> Value:
         cells: list[Value | int] = [*map(_stepped, outer, site.cells, lattice.extents), 0, 0]
-        index = _flat(cells, [*lattice.extents, basis])
+        index = flat_index(cells, [*lattice.extents, basis])
         return walker + 8 * HEADER + index * (size * rule.planes)
 
     def attempt(i: Value, energy: Value, *sums: Value) -> Sequence[Value]:
@@ -145,7 +112,14 @@ def _attempts(
         draws = [
             (uniforms + i * (8 * rule.draws) + 8 * k).load("double") for k in range(rule.draws)
         ]
-        site = Surroundings(sublattice, near(own), near, draws, data, tuning)
+        site = Surroundings(
+            sublattice=sublattice,
+            old=near(own),
+            near=near,
+            uniforms=draws,
+            data=data,
+            tuning=tuning,
+        )
         if is_gathered:
             spins, cell = walker + 8 * HEADER, [*outer, first + i]
             gathered = _gathered(rule, lattice, sublattice, spins, data, cell)
@@ -154,7 +128,7 @@ def _attempts(
         changes = [c.to("double") * unit for c, unit in zip(raw, rule.units, strict=True)]
         for k, wave in enumerate(waves):
             if wave:
-                place = _place([*outer, first + i], wave[1], sublattice, basis)
+                place = place_in_supercell([*outer, first + i], wave[1], sublattice, basis)
                 changes[k] *= (data + wave[0] + place * 8).load("double")
         change = summed(control(COEFFICIENTS + k) * c for k, c in enumerate(changes))
         fixed = [control(FIXED + k) * c for k, c in enumerate(changes) if any_fixed]
@@ -181,30 +155,4 @@ def _attempts(
     ends = code.loop(count, attempt, *(word.load("double") for word in header))
     for word, value in zip(header, ends, strict=True):
         word.store(value)
-    return code
-
-
-def _census(model: SpinModel, rule: Rule, periods: tuple[int, ...]) -> Code:
-    code = Code(["ptr"] * 3)
-    spins, data, sums = code.arguments
-    if isinstance(rule, HandWrittenRule):
-        rule.measure(data, spins, sums)
-        return code
-    lattice, basis, length = model.lattice, len(model.lattice.basis), model.lattice.extents[-1]
-
-    def count_line(line: Value) -> None:
-        outer, sublattice = _outer_cells(lattice, line), line % basis
-
-        def count_site(x: Value) -> None:
-            assert isinstance(model, DeclaredModel)
-            spin = (
-                spins + ((line - sublattice) * length + x * basis + sublattice) * model.spin_bytes
-            )
-            parts = ((spin + p * rule.plane_bytes).load(rule.kind) for p in range(rule.planes))
-            place = _place([*outer, x], periods, sublattice, basis)
-            count_spin(model, sums, place, tuple(parts))
-
-        code.loop(length, count_site)
-
-    code.loop(model.sites // length, count_line)
     return code

@@ -58,7 +58,7 @@ class Batches(NamedTuple):
     tuning: Array
     thresholds: Array  # room for a batch of random numbers
     uniforms: Array
-    verdicts: Array  # thresholds that refuse and accept every attempt
+    forced: Array  # two thresholds: one refuses every attempt, and one accepts it
 
 
 @inlined
@@ -77,7 +77,7 @@ def _draw_batch(words: Words, count: int, draws: int, thresholds: Array, uniform
 def _attempt(
     work: Batches, walker: Words, row: int, weight: Weight, i: int, line: int, x: int, count: int
 ) -> None:
-    """So many attempts along a line, with the batch's random numbers from i on."""
+    """Make `count` attempts along a line, with the batch's random numbers from i on."""
     stretches, controls = work.stretches, work.stretches.controls
     sublattices = len(stretches.attempts)
     function = stretches.attempts[line % sublattices if sublattices > 1 else 0]
@@ -89,10 +89,10 @@ def _attempt(
         return
     for k in range(count):  # any other eta: find the change first, and then make it if it is due
         rest = (address(work.uniforms, (i + k) * stretches.draws), tuning, line, x + k, 1)
-        call(function, (*fixed, address(work.verdicts, 0), *rest))
+        call(function, (*fixed, address(work.forced, 0), *rest))
         action = action_change(weight, walker.view(np.float64)[ENERGY], controls[CHANGE])
         if action < work.thresholds[i + k] - controls[BIAS]:
-            call(function, (*fixed, address(work.verdicts, 1), *rest))
+            call(function, (*fixed, address(work.forced, 1), *rest))
 
 
 @cached
@@ -106,19 +106,21 @@ def sweep_sites(work: Batches, chains: Chains, age: int, count: int, trace: Trac
         for t in range(count):
             at_random = (age + t) % RANDOM_EVERY == 0
             attempts, x, y = lines * size, 0, 0
+            per_attempt = draws + 1 if at_random else draws  # one more picks the site
             if at_random:  # N - 1 to N + 1 attempts, lest certain flips conserve a parity
                 _draw_batch(generator, 2, 1, thresholds, uniforms)
                 attempts += int(uniforms[0] < 0.5) - int(uniforms[1] < 0.5)
             for first in range(0, attempts, BATCH):
                 i, batch = 0, min(BATCH, attempts - first)
-                _draw_batch(generator, batch, draws + at_random, thresholds, uniforms)
+                _draw_batch(generator, batch, per_attempt, thresholds, uniforms)
                 while i < batch:  # a stretch of one line at a time
                     if at_random:
                         place = uniforms[np.uint64(batch * draws + i)] * lines
                         y = int(place)
                         x, length = int((place - y) * size), 1
                     else:
-                        x, y = (0, y + 1) if x == size else (x, y)
+                        if x == size:
+                            x, y = 0, y + 1
                         length = min(batch - i, size - x)
                     _attempt(work, walker, row, weight, i, y, x, length)
                     i, x = i + length, x + length

@@ -44,7 +44,7 @@ class BlumeCapel(Declaration):
             spins=Discrete((-1, 0, 1)),
             hamiltonian=(
                 Term("bonds", -1.0, lattice.shell(1)),
-                Term("occupation", self.Delta, lattice.single_sites, "s1^2"),
+                Term("occupation", self.Delta, lattice.single_sites, formula="s1^2"),
                 *field_terms(lattice, self.h),
             ),
             order=(Amplitude("magnetisation", (uniform,)), TermDensity("occupation")),

@@ -45,6 +45,8 @@ class Ising(Declaration):
             spins=UP_OR_DOWN,
             hamiltonian=(Term("bonds", -self.J, lattice.shell(1)), *field_terms(lattice, self.h)),
             order=tuple(order),
+            # Saved chains of a hypercubic box with an odd side are those of the single-site kernel.
+            colour_period=2 if lattice.is_hypercubic else 1,
             ordered_state=ordered,
             ground_state=ground,
             bounds=(self._lowest(self.J), -self._lowest(-self.J)),

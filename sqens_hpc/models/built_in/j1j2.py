@@ -42,8 +42,14 @@ class J1J2(Declaration):
 
     def declare(self) -> DeclaredModel:
         check_energy_scale(J1=self.J1, J2=self.J2, h=self.h)
-        lattice, J1, J2, h = self.geometry, self.J1, self.J2, abs(self.h)
-        pattern = _ROWS if abs(J1) < 2 * J2 else _STAGGERED if J1 < 0 else _UNIFORM
+        lattice = self.geometry
+        J1, J2, h = self.J1, self.J2, abs(self.h)
+        if abs(J1) < 2 * J2:
+            pattern = _ROWS
+        elif J1 < 0:
+            pattern = _STAGGERED
+        else:
+            pattern = _UNIFORM
         aligned, striped = 2 * (J2 - abs(J1)), -2 * J2
         # Near these ties, the lowest level that a histogram resolves holds more than one pattern.
         tied = min(abs(aligned - striped), abs(J1)) < TIE * max(abs(J1), abs(J2))
@@ -66,6 +72,7 @@ class J1J2(Declaration):
                 Amplitude("staggered", (_STAGGERED,)),
                 Amplitude("stripe", (_ROWS, _COLUMNS)),
             ),
+            colour_period=2,  # as for the Ising model
             ordered_state=(-1 if self.h < 0 else 1, pattern) if is_known or not h else None,
             ground_state=ground if is_known else None,
             bounds=(min(aligned, striped) - h, 2 * max(J2 + abs(J1), -J2) + h),

@@ -42,7 +42,7 @@ class Potts(Declaration):
         return DeclaredModel(
             lattice=lattice,
             spins=potts_states(self.q),
-            hamiltonian=(Term("bonds", -self.J, lattice.shell(1), "delta(s1, s2)"),),
+            hamiltonian=(Term("bonds", -self.J, lattice.shell(1), formula="delta(s1, s2)"),),
             order=(Majority("magnetisation"),),
             ordered_state=(0, uniform_wave(lattice.dim)) if aligns else None,
             ground_state=ground if aligns else None,

@@ -27,12 +27,12 @@ class Block(NamedTuple):
     spins: Value  # the address of the first vector's first plane
     first: Value  # counts the vectors of all colours
     vectors: Whole
-    counts: Sequence[Value]  # see `VerdictWriter.count`
-    uniforms: Value  # the address of a random number for each verdict
+    counts: Sequence[Value]  # see `AcceptanceWriter.count`
+    uniforms: Value  # the address of a random number for each test
 
 
-class Judge(NamedTuple):
-    """The addresses that a replica's verdicts work with."""
+class Addresses(NamedTuple):
+    """The addresses that a replica's acceptance tests work with."""
 
     header: Value
     remainders: Value  # what rounding has taken from each coupling of the move
@@ -40,13 +40,16 @@ class Judge(NamedTuple):
     refused: Value  # a counter for each lane that is watched
 
 
-class VerdictWriter:
-    """Whole vectors are the usual block, and take less code than the parts of one."""
+class AcceptanceWriter:
+    """Writes the Metropolis test of a block.
 
-    def __init__(self, move: Move, places: Places, judge: Judge, lanes: Value) -> None:
-        """So many `lanes` of a vector are judged together."""
-        self._move, self._layout, self._places, self._judge = move, move.layout, places, judge
-        self._code, self._controls = judge.data.code, judge.data + places.controls
+    Whole vectors are the usual block, and take less code than the parts of one.
+    """
+
+    def __init__(self, move: Move, places: Places, at: Addresses, lanes: Value) -> None:
+        """`lanes` is the number of a vector's lanes that are accepted or refused together."""
+        self._move, self._layout, self._places = move, move.layout, places
+        self._at, self._code, self._controls = at, at.data.code, at.data + places.controls
         self._lanes, self._is_whole = lanes, lanes >= move.layout.lanes
 
     def no_counts(self) -> list[Value]:
@@ -58,7 +61,7 @@ class VerdictWriter:
         """Add the last move's changes to those of a block that may hold several vectors."""
 
         def add() -> list[Value]:
-            return list(map(Value.__add__, counts, self._move.read_changes(self._judge.data)))
+            return list(map(Value.__add__, counts, self._move.read_changes(self._at.data)))
 
         return self._code.when(self._is_whole, add, *counts) if counts else []
 
@@ -72,16 +75,16 @@ class VerdictWriter:
         code.when(refused >= 1, lambda: self._undo(block, refused))
 
     def renew_energy(self) -> Value:
-        """From the terms, as `kernel.energy_of` does, so that no rounding error outlives a pass."""
-        header, ones = self._judge.header, [1.0] * len(self._move.units)
+        """Sum the terms as `kernel.energy_of` does, so that no rounding error outlives a pass."""
+        header, ones = self._at.header, [1.0] * len(self._move.units)
         terms = [_real(header, TERMS + k) for k in range(len(ones))]
         energy = 0.0 + _dot(self._controls + 8 * COEFFICIENTS, terms, ones)
         (header + 8 * ENERGY).store(energy)
         return energy
 
     def _weigh_whole(self, block: Block) -> list[Value]:
-        """Gives a bit for each lane that is refused."""
-        code, counts = self._code, block.counts or self._move.read_changes(self._judge.data)
+        """Test whole vectors, and give a bit for each lane that is refused."""
+        code, counts = self._code, block.counts or self._move.read_changes(self._at.data)
         accepted, keep = self._weigh([each.total() for each in counts], block.uniforms)
 
         def kept() -> list[Value]:
@@ -91,18 +94,19 @@ class VerdictWriter:
         return code.when(accepted, kept, code.constant(255, "i64"))
 
     def _weigh_parts(self, block: Block) -> list[Value]:
-        """Each in turn, since it starts from the energy that the last one left."""
+        """Test the parts of a vector in turn, each from the energy that the last one left."""
         code, move, lanes = self._code, self._move, self._lanes
 
         def weigh(first: Value, random: Value, refused: Value) -> list[Value]:
             def add(lane: Value, *sums: Value) -> list[Value]:
-                counts = move.read_lane(self._judge.data, first + lane)
+                counts = move.read_lane(self._at.data, first + lane)
                 return list(map(Value.__add__, sums, counts))
 
             counts = code.loop(lanes, add, *[code.constant(0, move.change_kind)] * len(move.units))
             accepted, keep = self._weigh(counts, random)
             keep(accepted)
-            these, end = (code.constant(1, "i64") << lanes) - 1 << first, first + lanes
+            these = ((code.constant(1, "i64") << lanes) - 1) << first
+            end = first + lanes
             return [end < self._layout.lanes, end, random + 8, refused | accepted.choose(0, these)]
 
         zero = code.constant(0, "i64")
@@ -112,7 +116,7 @@ class VerdictWriter:
         self, counts: Sequence[Value], random: Value
     ) -> tuple[Value, Callable[[Truth], None]]:
         """Whether a change is accepted, and a function that adds it to the header if told to."""
-        header, controls = self._judge.header, self._controls
+        header, controls = self._at.header, self._controls
         counts, units = [count.to("double") for count in counts], self._move.units
         change, energy = _dot(controls + 8 * COEFFICIENTS, counts, units), _real(header, ENERGY)
         if self._places.is_quadratic:
@@ -124,7 +128,7 @@ class VerdictWriter:
             function.call(header, controls, *arrays)
             action = _real(controls, CHANGE)
         if self._move.is_rounded:
-            action += _dot(self._judge.remainders, counts, units)
+            action += _dot(self._at.remainders, counts, units)
 
         def keep(truth: Truth) -> None:
             for k, gain in ((ENERGY, change), *enumerate(map(Value.__mul__, counts, units), TERMS)):
@@ -133,27 +137,23 @@ class VerdictWriter:
         return accepts(action, random.load("double")), keep
 
     def _undo(self, block: Block, refused: Value) -> None:
-        layout, places, data, lanes = (
-            self._layout,
-            self._places,
-            self._judge.data,
-            self._layout.lanes,
-        )
+        layout, places = self._layout, self._places
+        data, lanes = self._at.data, layout.lanes
         mask = (data + places.lane_masks + refused * VECTOR_BYTES).load("i64", lanes)
-        flags = refused >> (data + places.lane_numbers).load("i64", lanes) & 1
+        flags = (refused >> (data + places.lane_numbers).load("i64", lanes)) & 1
 
         def undo_words(spins: Value, toggles: Value, k: Value) -> None:
             for plane in range(layout.planes):
                 place = spins + 8 * plane * layout.pitch + k * VECTOR_BYTES
                 flips = (toggles + 8 * plane * layout.span + k * VECTOR_BYTES).load("i64", lanes)
-                place.store(place.load("i64", lanes) ^ flips & mask)
+                place.store(place.load("i64", lanes) ^ (flips & mask))
 
         def undo_vector(i: Value) -> None:
             spins = block.spins + i * (8 * layout.span)
             toggles = data + places.toggles + i * (8 * layout.span * layout.planes)
             self._code.loop(layout.span // LANES, functools.partial(undo_words, spins, toggles))
             watched = (block.first + i) % WATCHED_VECTORS
-            (self._judge.refused + watched * VECTOR_BYTES).increase(flags)
+            (self._at.refused + watched * VECTOR_BYTES).increase(flags)
 
         self._code.loop(block.vectors, undo_vector)
 

@@ -21,7 +21,7 @@ def measured(lattice, alike):
         wavevectors=zone_path(lattice, alike).wavevectors,
         axes_are_alike=alike,
         **{key: np.array(value) for key, value in vars(lattice).items() if value},
-        bonded=None,
+        bonded=np.array(lattice.steps),
     )
     assert facts.lattice == lattice
     spins = np.random.default_rng(lattice.sites).normal(size=lattice.shape)

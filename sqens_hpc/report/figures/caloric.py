@@ -76,7 +76,7 @@ def by_stability(axes: Axes, subject: Subject, one: Layer, found: Transition, y:
     axes.fill_between(u, y.value - y.error, y.value + y.error, color=style.GREY, alpha=0.15, lw=0)
     for part in found.ranges:
         x = np.concatenate([[part.u_from], u[(u > part.u_from) & (u < part.u_to)], [part.u_to]])
-        look = STABILITY[part.kind] | {"label": part.kind}
+        look: dict[str, Any] = STABILITY[part.kind] | {"label": part.kind}
         if not subject.alone:
             look |= {"color": one.colour, "label": one.label if part.kind == "metastable" else None}
         axes.plot(x, np.interp(x, u, y.value, np.nan, np.nan), linewidth=1.4, **look)

@@ -81,7 +81,8 @@ def check_hdf5() -> Diagnosis:
 
 def check_cpu() -> Diagnosis:
     import numba
-    from numba.core.codegen import get_host_cpu_features
+
+    from sqens_hpc.kernels.compiling.numba_internals import get_host_cpu_features
 
     features = get_host_cpu_features().split(",")
     unit = next((unit for flag, unit in _VECTOR_UNITS.items() if f"+{flag}" in features), None)

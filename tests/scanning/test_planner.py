@@ -17,7 +17,7 @@ from sqens_hpc.scanning.planner import Refusal, runs_due
 from sqens_hpc.scanning.point import Point
 from sqens_hpc.scanning.request import make_request
 from sqens_hpc.scanning.results import PointResults
-from sqens_hpc.scanning.steps import FIRST_SWEEPS, shortfalls
+from sqens_hpc.scanning.steps import FIRST_SWEEPS
 from sqens_hpc.spec.runfile import Draft
 from tests.analysis.synthetic import analysis_of, pulls, smooth, two_phases
 
@@ -51,7 +51,7 @@ def follow(request, **model):
         (run,) = due
         own = finished(own, run, **model)
         steps.append("longer" if run.made else "new")
-    return own.found, steps
+    return driver._scan_point(request, FOLDER, own).found, steps
 
 
 def after(summary, overrides=()):
@@ -77,6 +77,7 @@ def test_noise_calls_for_sweeps_and_finite_size_for_sizes():
 
     point, steps = follow(request(latent_heat="0.15%"))
     assert steps[3] == "new"
+    assert "imprecise" not in [warning.code for warning in point.warnings]
     assert point.scaling.latent_heat.limit.error < 0.0015 * 0.6
 
 
@@ -84,7 +85,7 @@ def test_a_scan_ends_where_nothing_helps():
     unreachable = request(largest=24, latent_heat=1e-9)
     point, _ = follow(unreachable)
     assert point.scaling.sizes.tolist() == [16, 20, 24]
-    assert shortfalls(unreachable.precision, point.scaling)
+    assert point.warnings[-1].code == "imprecise"
     point, steps = follow(unreachable, tension=0)
     assert (point.verdict.code, point.scaling, steps) == ("no-transition", None, ["new"] * 3)
 

@@ -23,7 +23,7 @@ def _table(classes: list[type[RunTable]], stored: Mapping[str, Any]) -> RunTable
     annotations = {
         key: cls.model_fields[name].annotation for key, name in cls.field_names().items()
     }
-    restored = {}
+    restored: dict[str, Any] = {}
     for key, value in stored.items():
         with inside(key):
             restored[key] = _value(annotations.get(key), value)

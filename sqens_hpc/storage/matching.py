@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sqens_hpc.models.observables import order_columns, term_columns
 from sqens_hpc.storage.records import ModelFacts, State
 
-_MOMENTS = 3  # of an order parameter among the observables: |m|, m^2 and m^4
 _LEADING = 2  # columns of `bin_sums` before the observables
 
 
@@ -35,8 +35,8 @@ def matched(state: State, facts: ModelFacts) -> State:
     is_shared = set(facts.order_names) <= set(own.order_names)
     orders = [own.order_names.index(name) if is_shared else 0 for name in facts.order_names]
     terms = [own.term_names.index(name) for name in facts.term_names]
-    observables = [_MOMENTS * k + moment for k in orders for moment in range(_MOMENTS)]
-    observables += [_MOMENTS * len(own.order_names) + k for k in terms]
+    of_orders = [column for k in orders for column in order_columns(own, own.order_names[k])]
+    observables = of_orders + [term_columns(own)[k] for k in terms]
     columns = [*range(_LEADING), *(_LEADING + k for k in observables)]
     streams = replace(
         streams,
@@ -46,7 +46,7 @@ def matched(state: State, facts: ModelFacts) -> State:
         bin_sums=streams.bin_sums[..., columns],
     )
     if not is_shared:
-        streams.order[:] = streams.node_sums[..., : _MOMENTS * len(orders)] = np.nan
-        streams.bin_sums[..., _LEADING : _LEADING + _MOMENTS * len(orders)] = np.nan
+        streams.order[:] = streams.node_sums[..., : len(of_orders)] = np.nan
+        streams.bin_sums[..., _LEADING : _LEADING + len(of_orders)] = np.nan
     replicas = replace(state.replicas, terms=state.replicas.terms[:, terms])
     return replace(state, model=facts, streams=streams, replicas=replicas)

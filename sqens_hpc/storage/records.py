@@ -119,7 +119,7 @@ class Streams:
     `n // bin_steps - first_bin`. `bin_steps` is a power of two, the least that lets `BINS` bins
     hold every sample, so the bins of all replicas nest.
 
-    The Q observables are |m|, m^2 and m^4 of each order parameter, and then each term per site.
+    The Q observables are those that `models/observables.py` lists.
     They are summed in those bins, and by time bin at `NODES` nodes. Node j lies at the index
     `(first_node + j) * node_steps`, and its weight w(j) falls linearly from 1 there to 0 at the
     nodes beside it.

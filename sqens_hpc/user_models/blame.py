@@ -12,9 +12,8 @@ from pathlib import Path
 from types import CodeType
 from typing import Any, NamedTuple
 
-from numba.core.errors import NumbaError, UnsupportedBytecodeError
-
 from sqens_hpc.errors import InputError
+from sqens_hpc.kernels.compiling.numba_internals import NumbaError, UnsupportedBytecodeError
 
 _PIPELINE = re.compile(r"Failed in nopython mode pipeline.*")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")

@@ -82,7 +82,7 @@ def made_anew(run_file):
     return sqens.run(sqens.read_settings(run_file, "run.seed=2", "run.sweeps=1000"))
 
 
-@pytest.mark.parametrize("name", ["declared", "term", "skewed-cell"])
+@pytest.mark.parametrize("name", ["declared", "term", "skewed-cell", "j1j2", "python"])
 def test_it_pools_with_a_new_run(name, tmp_path):
     old, output, run_file = laid_out(DATA / f"kept/format-1-{name}.h5", tmp_path)
     assert sqens.analyze(output, made_anew(run_file)).sweeps == old.sweeps + 1000

@@ -14,8 +14,8 @@ from typing import Any
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import SqensError
 from sqens_hpc.methods import Method, method_for
-from sqens_hpc.parallel import signals, slurm, teams, watchdog
-from sqens_hpc.parallel.joining import Ranks, joined
+from sqens_hpc.parallel import signals, slurm, watchdog
+from sqens_hpc.parallel.joining import Ranks, has_other_teams, joined
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.sampling.building import check_continues
 from sqens_hpc.sampling.loop import sample
@@ -85,7 +85,7 @@ def run(
         starting = ExitStack()
         held.callback(starting.close)
         starting.enter_context(
-            watchdog.stage(_STARTING, speaks=world.rank == 0, beside_teams=teams.has_others(world))
+            watchdog.stage(_STARTING, speaks=world.rank == 0, beside_teams=has_other_teams(world))
         )
         settings, path = world.broadcast((settings, None if output is None else Path(output)))
         method = method_for(settings)
@@ -109,7 +109,7 @@ def run(
         run_file = run_file or (saved.run_file if saved else "")
         del saved  # a large state need not stay in memory twice
 
-        recorder = _Recorder(method, run_file, history, simulation.progress, path, world)
+        saver = _Saver(method, run_file, history, simulation.progress, path, world)
         surveying = simulation.progress.stage == "survey"
 
         def show(progress: Progress) -> None:
@@ -121,12 +121,12 @@ def run(
 
         def save(state: State | QuantumState) -> None:
             starting.close()
-            recorder.save(state)
+            saver.save(state)
 
         show(simulation.progress)
         schedule = Schedule(world, deadline, save_every if path else math.inf)
         cause = sample(simulation, schedule, save, show)
-        return Outcome(recorder.whole_result(), cause)
+        return Outcome(saver.whole_result(), cause)
 
 
 def saved_run(path: Path, settings: AnySettings) -> AnyResult | None:
@@ -143,7 +143,7 @@ def _seconds_of_job() -> float:
     return math.inf if left is None else left - _SLURM_MARGIN_SECONDS
 
 
-class _Recorder:
+class _Saver:
     """Makes results of states, with this start as the last entry of their history."""
 
     def __init__(
@@ -166,7 +166,12 @@ class _Recorder:
         seconds = time.monotonic() - self._start
         sweeps = max(state.progress.age + state.progress.sweep - self._first_sweep, 0)
         start = Restart(
-            self._started, seconds, self._world.size, state.kernel, self._versions, sweeps
+            started=self._started,
+            seconds=seconds,
+            ranks=self._world.size,
+            kernel=state.kernel,
+            versions=self._versions,
+            sweeps=sweeps,
         )
         result = self._method.record(self._run_file, (*self._history, start), state)
         if self._path is not None:

@@ -60,4 +60,5 @@ def simulate(**tables):
     from sqens_hpc.sampling.simulation import Simulation
 
     settings = build_settings(tables)
-    return Result(settings, "", (), finish(Simulation(settings, SingleRank(), judge=growth_needed)))
+    simulation = Simulation(settings, SingleRank(), growth_needed=growth_needed)
+    return Result(settings, "", (), finish(simulation))

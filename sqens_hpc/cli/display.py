@@ -88,7 +88,8 @@ class Display(Observer):
 
     def _bar(self, progress: Progress, share: float, columns: int) -> str:
         made, goal = self._method.count_progress(progress)
-        counts = f"{made:>{len(goal) + 3 * (self._method.unit == 'sample')}}/{goal}  "
+        decimals = len(".00") if self._method.unit == "sample" else 0
+        counts = f"{made:>{len(goal) + decimals}}/{goal}  "
         tail = f"{int(100 * share):3}%  {counts if columns >= 72 else ''}{self._left(progress):16}"
         width = min(max(columns - len(tail) - 13, 0), 40)
         full, empty = "━─" if sys.stderr.encoding.lower().startswith("utf") else "#-"

@@ -183,7 +183,7 @@ def _conclude(outcome: "Outcome", output: Path, seconds: float) -> None:
 
     if result := outcome.result:
         method = method_for(result.settings)
-        made = counted(result.sweeps, method.unit)
+        made = counted(method.measured(result), method.unit)
         for line in method.describe_end(result):
             say(line)
         if outcome.stopped_by:

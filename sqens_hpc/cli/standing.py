@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -33,7 +34,7 @@ class Standing:
 
     @property
     def seconds_left(self) -> float | None:
-        """At the speed of the last start that was long enough to tell."""
+        """The time left, at the speed of the last start that was long enough to tell."""
         if self.result is None:
             return None
         left = method_for(self.result.settings).sweeps_left(self.result.state.progress)
@@ -43,40 +44,43 @@ class Standing:
         seconds = left * timed[-1].seconds / timed[-1].sweeps
         return max(seconds - (self.age or 0), 0.0) if self.holder else seconds
 
+    @property
+    def measured(self) -> int:
+        return method_for(self.result.settings).measured(self.result) if self.result else 0
+
     @cached_property
     def shown(self) -> Presentation[Any] | None:
-        return present(self.result) if self.result and self.result.sweeps else None
+        return present(self.result) if self.result and self.measured else None
 
     def text(self) -> str:
         advice = {"stopped": "; the same command goes on", "finished": ""}
         lines = [f"{self.path}: {self.state}{advice.get(self.state, f' as {self.holder}')}"]
-        if result := self.result:
-            method, progress, starts = (
-                method_for(result.settings),
-                result.state.progress,
-                result.history,
-            )
-            percent = 100 * progress.sweep // max(progress.goal, 1)
-            spent = format_duration(sum(start.seconds for start in starts))
-            rows = {
-                "run": f"{method.describe()}, seed {result.state.seed}",
-                "progress": f"{method.describe_progress(progress)} ({percent}%)",
-                "time left": self.seconds_left and f"about {format_duration(self.seconds_left)}",
-                "time spent": starts
-                and f"{spent} in {counted(len(starts), 'start')}, "
-                f"the last on {counted(starts[-1].ranks, 'rank')}",
-                "last save": f"{format_duration(self.age or 0)} ago",
-            }
-            lines += [f"  {name:12}{value}" for name, value in rows.items() if value]
-            lines += [f"  {'warm-up':12}{line}" for line in hysteresis_lines(progress)]
+        if self.result:
+            lines += [f"  {label:12}{text}" for label, text in self._rows(self.result)]
         if self.shown:
             lines.append(health_text(self.shown.health()))
             lines += warning_lines(self.shown.analysis.warnings).splitlines()
         return "\n".join(lines)
 
+    def _rows(self, result: AnyResult) -> Iterator[tuple[str, str]]:
+        method, progress = method_for(result.settings), result.state.progress
+        percent = 100 * progress.sweep // max(progress.goal, 1)
+        yield "run", f"{method.describe()}, seed {result.state.seed}"
+        yield "progress", f"{method.describe_progress(progress)} ({percent}%)"
+        if self.seconds_left:
+            yield "time left", f"about {format_duration(self.seconds_left)}"
+        if history := result.history:
+            spent = format_duration(sum(start.seconds for start in history))
+            starts, ranks = counted(len(history), "start"), counted(history[-1].ranks, "rank")
+            yield "time spent", f"{spent} in {starts}, the last on {ranks}"
+        yield "last save", f"{format_duration(self.age or 0)} ago"
+        for line in hysteresis_lines(progress):
+            yield "warm-up", line
+
     def json(self) -> str:
         result = self.result
         progress = result.state.progress if result else None
+        unit = method_for(result.settings).unit if result else "sweep"
         warnings = self.shown.analysis.warnings if self.shown else ()
         return json.dumps(
             {
@@ -85,7 +89,7 @@ class Standing:
                 "stage": progress and progress.stage,
                 "sweep": progress and progress.sweep,
                 "goal": progress and progress.goal,
-                "sweeps": result.sweeps if result else 0,
+                f"{unit}s": self.measured,
                 "seconds_left": self.seconds_left,
                 "seconds_since_save": self.age,
                 "host": self.holder and self.holder.host,
@@ -99,6 +103,6 @@ class Standing:
 def read_standing(path: Path) -> Standing:
     holder = lock.holder(path)
     if holder and not path.exists():
-        return Standing(path, holder, None, None)
+        return Standing(path, holder, result=None, age=None)
     result = file.load(path)
-    return Standing(path, holder, result, max(time.time() - path.stat().st_mtime, 0.0))
+    return Standing(path, holder, result, age=max(time.time() - path.stat().st_mtime, 0.0))

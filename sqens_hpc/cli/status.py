@@ -29,7 +29,9 @@ def status(
             say(f"sqens: {error}")
             failed = True
         else:
-            print(standing.json() if as_json else "\n" * shown + standing.text(), flush=True)
+            if shown and not as_json:
+                print()
+            print(standing.json() if as_json else standing.text(), flush=True)
             shown = True
     if failed:
         raise typer.Exit(InputError.exit_status)

@@ -14,9 +14,9 @@ from sqens_hpc.models.model import SpinModel
 from sqens_hpc.report.declaration import declaration_lines
 from sqens_hpc.report.notation import NO_ORDERED_START, plain, printable, wavevector_text
 from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.forecast import attempt_seconds
 from sqens_hpc.sampling.resources.preflight import preflight
-from sqens_hpc.sampling.resources.speed import attempt_seconds
-from sqens_hpc.sampling.squeezing import Squeezing, choose_squeezing
+from sqens_hpc.sampling.system import System, build_system
 from sqens_hpc.spec.settings import Settings
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ Lines = Iterator[tuple[str, str]]  # each line's label and its text
 
 def inspect_model(settings: Settings) -> Lines:
     checked, model = preflight(settings), build_model(settings.model)
-    squeezing, table = choose_squeezing(settings, model), settings.model
+    system = build_system(settings, model)
+    squeezing, table = system.squeezing, settings.model
     dim = model.bonded_lattice(squeezing.variable.term).bonded_dim
     yield "model", f"{printable(table.name)}, {model.sites:,} sites in {dim}D"
     if isinstance(table, Declaration) and isinstance(model, DeclaredModel):
@@ -37,11 +38,11 @@ def inspect_model(settings: Settings) -> Lines:
     yield squeezing.variable.noun, f"within {low:z.4g} to {high:z.4g} per site"
     if checked:
         yield from _moves(checked, model)
-    if squeezing.variable.is_energy:
+    if squeezing.starts_in_ground_state:
         yield from _lowest(model)
     if (eta := settings.ensemble.eta) and settings.ensemble.kappa:
         yield "eta", f"{eta.formula}, convex over that range for every kappa"
-    yield from _kernel(settings, squeezing)
+    yield from _kernel(system)
 
 
 def _unconnected(model: SpinModel, squeezed: str | None) -> Lines:
@@ -81,14 +82,15 @@ def _lowest(model: SpinModel) -> Lines:
         yield "warning", text
 
 
-def _kernel(settings: Settings, squeezing: Squeezing) -> Lines:
-    table, model, is_reference = settings.model, squeezing.model, settings.run.kernel == "reference"
+def _kernel(system: System) -> Lines:
+    table, model = system.settings.model, system.model
+    is_reference = system.settings.run.kernel == "reference"
     kernel = "single-site" if is_reference else kernel_name(model)
-    nanoseconds = plain(float(f"{1e9 * attempt_seconds(settings, squeezing):.2g}"))
+    nanoseconds = plain(float(f"{1e9 * attempt_seconds(system):.2g}"))
     yield "kernel", f"{kernel}, about {nanoseconds} ns an attempt on this machine"
     if is_reference or kernel == "multispin":
         return
-    squeezed = squeezing.variable.term
+    squeezed = system.squeezing.variable.term
     if found := faster_size(table, model, squeezed):
         yield "hint", f"L = {show_size(found[0])} would run on the faster {found[1]} kernel"
     for term, faster in costly_terms(table, model, squeezed):

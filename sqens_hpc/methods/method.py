@@ -36,6 +36,9 @@ class Method(Protocol[R, S]):
         """Make those checks of a start that need no ranks."""
         return
 
+    def measured(self, result: R) -> int:
+        """How many of `unit` the result holds."""
+
     def is_done(self, saved: R) -> bool: ...
 
     def start(self, world: World, saved: R | None) -> Sampler[S]: ...
@@ -89,17 +92,11 @@ def cost_line(ranks: int, about: str, seconds: float, memory: tuple[int, int]) -
     return f"  on {counted(ranks, 'rank'):10} {about} {format_duration(seconds)}; memory {need}"
 
 
-def load_compiler() -> None:
-    """Numba's late imports are half of a warm start, and need not wait their turn."""
-    from numba.core.registry import cpu_target
-
-    cpu_target.target_context.refresh()
-
-
 def compile_in_turn(world: World, fill_cache: Callable[[], None]) -> None:
     # Ranks that compile at once repeat the same work. Rank 0 goes first, which is enough if the
     # nodes share the cache; then one rank of each other node; the rest find it filled.
-    for my_turn in (world.rank == 0, 0 < world.rank == world.node[0]):
+    leads_node = world.rank == world.node[0]
+    for my_turn in (world.rank == 0, leads_node and world.rank != 0):
         if my_turn:
             fill_cache()
         world.maximum(0)

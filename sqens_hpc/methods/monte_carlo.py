@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
-from sqens_hpc.methods.method import Method, compile_in_turn, cost_line, load_compiler
+from sqens_hpc.methods.method import Method, compile_in_turn, cost_line
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.notation import NO_ORDERED_START, counted, format_duration, size_text
@@ -15,7 +15,6 @@ from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.building import as_loaded
 from sqens_hpc.sampling.loop import Sampler
 from sqens_hpc.sampling.resources import memory
-from sqens_hpc.sampling.resources.forecast import forecast
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Progress, Restart, Result, State
@@ -51,7 +50,8 @@ class MonteCarlo(Method[Result, State]):
     def check_ranks(self, ranks: int) -> None:
         """Ranks beyond a ladder that a survey chooses are not refused: they idle."""
         kappas, copies = len(self.settings.ensemble.kappa or ()), self.settings.run.copies
-        if 0 < (most := kappas * copies) < ranks:
+        most = kappas * copies
+        if kappas and ranks > most:
             ladder = f"{kappas} kappas x {copies} copies" if copies > 1 else "one for each kappa"
             raise InputError(
                 f"{ranks} ranks are more than the {most} replicas ({ladder}). Use at most {most}, "
@@ -64,15 +64,19 @@ class MonteCarlo(Method[Result, State]):
     def check_model(self) -> None:
         preflight(self.settings)
 
+    def measured(self, result: Result) -> int:
+        return result.sweeps
+
     def is_done(self, saved: Result) -> bool:
         old, new = saved.settings.run, self.settings.run
         same_end = (old.sweeps, old.target_error) == (new.sweeps, new.target_error)
         return saved.state.progress.finished and (same_end or saved.sweeps >= new.most_sweeps)
 
     def start(self, world: World, saved: Result | None) -> Sampler[State]:
+        from sqens_hpc.kernels.compiling.numba_internals import load_compiler
         from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 
-        load_compiler()
+        load_compiler()  # which need not wait its turn
         on_rank_zero(world, lambda: preflight(self.settings))
         if world.size > 1:
             compile_in_turn(world, lambda: compile_kernels(self.settings))
@@ -126,6 +130,8 @@ class MonteCarlo(Method[Result, State]):
             yield f"warning: {NO_ORDERED_START}"
 
     def describe_forecast(self, ranks: int) -> Iterator[str]:
+        from sqens_hpc.sampling.forecast import forecast
+
         found = forecast(self.settings, _growth_needed)
         about = "about" if found.complete else "at least"
         useful = f"up to {found.replicas}, one for each replica; run.copies would fill more"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
 from sqens_hpc.errors import InputError
-from sqens_hpc.methods.method import Method, compile_in_turn, cost_line, load_compiler
+from sqens_hpc.methods.method import Method, compile_in_turn, cost_line
 from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import World
 from sqens_hpc.quantum import cost
@@ -43,9 +43,14 @@ class PureStates(Method[QuantumResult, QuantumState]):
             )
 
     def check_memory(self, ranks: int, node: Sequence[int]) -> None:
-        fewer = "put fewer ranks on a machine, as each holds whole states, " * (len(node) > 1)
+        fewer = (
+            "put fewer ranks on a machine, as each holds whole states, " if len(node) > 1 else ""
+        )
         advice = f"Lower model.L (each spin less halves the need), {fewer}or ask for more memory"
         machine.check_room(self.ample_memory(ranks, None), node, advice)
+
+    def measured(self, result: QuantumResult) -> int:
+        return result.samples
 
     def is_done(self, saved: QuantumResult) -> bool:
         from sqens_hpc.analysis.quantum import is_short
@@ -58,6 +63,7 @@ class PureStates(Method[QuantumResult, QuantumState]):
 
     def start(self, world: World, saved: QuantumResult | None) -> Sampler[QuantumState]:
         from sqens_hpc.analysis.quantum import is_short
+        from sqens_hpc.kernels.compiling.numba_internals import load_compiler
         from sqens_hpc.quantum.simulation import QuantumSimulation, compile_kernel
 
         load_compiler()

@@ -9,7 +9,6 @@ import numpy as np
 
 from sqens_hpc.parallel import machine, signals
 from sqens_hpc.parallel.joining import Ranks
-from sqens_hpc.parallel.joining import has_other_teams as has_others  # noqa: F401
 from sqens_hpc.parallel.world import World
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""Replicas, swaps, moment streams and the main loop."""
+"""Monte Carlo: the stages of `tuning/` make plans, and an `Executor` carries them out."""

@@ -64,13 +64,15 @@ def exchange(
         messages = (walkers[1], walkers[0]), (walkers[-2], walkers[-1])
         world.exchange(messages[0] if below else None, messages[1] if above else None)
         return _swap(segment, turn, *counters)
-    own, (offered, received) = walkers[1], walkers[::-2] if below else walkers[::2]
+    lower, own, upper = walkers
+    offered, received = (upper, lower) if below else (lower, upper)
     offered[:] = own  # into the row of the neighbour that is no partner in this turn
     message = offered, received
     world.exchange(message if below else None, message if above else None, meanwhile)
     later, own[ENERGY] = own[ENERGY], offered[ENERGY]
     swapped = _swap(segment, turn, *counters)
-    own[ENERGY] = own[ENERGY] if swapped else later
+    if not swapped:
+        own[ENERGY] = later
     return swapped
 
 

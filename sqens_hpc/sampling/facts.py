@@ -32,6 +32,7 @@ def describe(name: str, squeezing: Squeezing) -> ModelFacts:
     alike = _axes_are_alike(model)
     path = _path(squeezing, alike)
     spins = model.spins if isinstance(model, DeclaredModel) else None
+    is_misled = bool(spins) and squeezing.starts_in_ground_state and ordered_misleads(model)
     return ModelFacts(
         name=name,
         size=lattice.extents[0],
@@ -60,12 +61,12 @@ def describe(name: str, squeezing: Squeezing) -> ModelFacts:
         highest_energy=highest,
         spin_values=np.array(spins.values, float) if isinstance(spins, Discrete) else None,
         spins_on_circle=isinstance(spins, Discrete) and spins.on_circle,
-        has_ordered_start=not (spins and squeezing.variable.is_energy and ordered_misleads(model)),
+        has_ordered_start=not is_misled,
     )
 
 
 def _finest_step(squeezing: Squeezing) -> float:
-    """For energies that lie on no grid. It resolves a steep term's small values."""
+    """The narrowest bin for energies on no grid, which resolves a steep term's small values."""
     model, strongest = squeezing.model, float(squeezing.strengths.max())
     steps = [_FINEST_STEP * strongest]
     if isinstance(model, DeclaredModel):
@@ -91,7 +92,7 @@ def _axes_are_alike(model: SpinModel) -> bool:
 
 
 def _path(squeezing: Squeezing, axes_are_alike: bool) -> Path:
-    """It passes through the wavevector of the ordered start, if annealing found that."""
+    """The path passes through the wavevector of the ordered start, if annealing found that."""
     model = squeezing.model
     is_known = isinstance(model, DeclaredModel) and model.ordered_state
     peak = None if is_known else strongest_peak(model.lattice, model.fields(squeezing.starts()[0]))

@@ -35,9 +35,10 @@ class Lookahead:
         return count > 0
 
     def take_back(self) -> None:
-        """All but the walker, which a swap has replaced."""
-        for array, saved in zip(self._state, self._saved if self._made else (), strict=False):
-            array[...] = saved
+        """Restore all but the walker, which a swap has replaced."""
+        if self._made:
+            for array, saved in zip(self._state, self._saved, strict=True):
+                array[...] = saved
         self._made = 0
 
     def finish(self, age: int, due: int, tune_until: int) -> None:

@@ -8,13 +8,26 @@ from sqens_hpc.sampling.schedule import Schedule
 from sqens_hpc.storage.records import Progress
 
 if TYPE_CHECKING:
-    from sqens_hpc.sampling.simulation import Simulation
+    from sqens_hpc.sampling.replicas import RankReplicas  # which loads the compiler
 
 S = TypeVar("S")
 S_co = TypeVar("S_co", covariant=True)
 
 
-def advance(simulation: "Simulation", sweeps: int) -> None:
+class Tunable(Protocol):
+    """What `advance` needs of a simulation."""
+
+    replicas: "RankReplicas"
+
+    @property
+    def progress(self) -> Progress: ...
+
+    def next_tuning(self) -> int: ...
+
+    def tune(self) -> None: ...
+
+
+def advance(simulation: Tunable, sweeps: int) -> None:
     """Make at most so many sweeps of the ladder. Every rank does this for its own replicas.
 
     Each step falls due by the count of sweeps alone, so any split into calls gives the same bits.
@@ -33,7 +46,7 @@ def advance(simulation: "Simulation", sweeps: int) -> None:
 
 
 class Sampler(Protocol[S_co]):
-    """What the loop needs of a simulation. All ranks call each method together."""
+    """What `sample` needs of a simulation. All ranks call each method together."""
 
     @property
     def progress(self) -> Progress: ...

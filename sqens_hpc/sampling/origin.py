@@ -21,7 +21,7 @@ class Origin:
     lends_spins: bool
 
     def configuration(self, ladder: Ladder, row: int) -> NDArray[np.uint8]:
-        """The one whose old ensemble has the nearest slope to this row's, at its own energy."""
+        """The old configuration whose ensemble, at its energy, has the slope nearest this row's."""
         old, (copy, k) = self.state.ladder, divmod(row, len(ladder.kappa))
         rows = copy % old.copies * len(old.kappa) + np.arange(len(old.kappa))
         u = self.state.replicas.energies[rows] / self.state.model.sites
@@ -32,7 +32,10 @@ class Origin:
 
 
 def read_origin(settings: Settings, model: ModelFacts) -> Origin | None:
-    """None if the run names no result. One that has nothing to give is refused."""
+    """None if the run names no result. One that has nothing to give is refused.
+
+    Its survey serves only the same Hamiltonian, and its configurations any that they fit.
+    """
     if (path := settings.run.origin) is None:
         return None
     try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sqens_hpc.kernels.choice import KernelChoice
+from sqens_hpc import limits
 from sqens_hpc.kernels.kernel import (
     ENERGY,
     HEADER,
@@ -24,46 +24,49 @@ from sqens_hpc.parallel.world import World, share
 from sqens_hpc.sampling.correlations import Correlations
 from sqens_hpc.sampling.exchange import Rounds, Segment, exchange, swap_key
 from sqens_hpc.sampling.lookahead import Lookahead
-from sqens_hpc.sampling.squeezing import Squeezing
+from sqens_hpc.sampling.plan import Plan
 from sqens_hpc.sampling.streams import Recorder
-from sqens_hpc.storage.records import Replicas, State, Streams, decode_spins, encode_spins
+from sqens_hpc.sampling.system import System
+from sqens_hpc.storage.records import Replicas, Streams, decode_spins, encode_spins
 
 _LONGEST_CALL = 1024  # sweeps
 _SWAP_STREAM = 2
+_ENDLESS_ROUND = Rounds(limits.SWEEPS, limits.SWEEPS)
 _FIRST_PATTERN, _PATTERNS_PER_DOUBLING = 256, 4  # sweeps, and measurements of the correlations
 
 
 class RankReplicas:
-    """One rank's rows of a state, in the kernel's own form, for the length of a stage."""
+    """One rank's rows of a plan, in the kernel's own form, for the length of a stage."""
 
     def __init__(
-        self, squeezing: Squeezing, choice: KernelChoice, rounds: Rounds, state: State, world: World
+        self, system: System, plan: Plan, seed: int, streams: Streams, saved: Replicas, world: World
     ) -> None:
-        model, ladder, saved = squeezing.model, state.ladder, state.replicas
+        model, choice, ladder, progress = system.model, system.kernel, plan.ladder, plan.progress
         rows = share(ladder.replicas, world.rank, world.size)
         kappa = ladder.kappa[np.arange(rows.start - 1, rows.stop + 1) % len(ladder.kappa)]
         self._segment = Segment(
-            aligned_zeros((len(rows) + 2, HEADER + choice.words), np.uint64),
-            weigh(ladder.eta, kappa, model.sites),
-            rows.start - 1,
-            len(ladder.kappa),
-            swap_key(state.seed, _SWAP_STREAM, state.progress.step),
+            walkers=aligned_zeros((len(rows) + 2, HEADER + choice.words), np.uint64),
+            weights=weigh(ladder.eta, kappa, model.sites),
+            first=rows.start - 1,
+            kappas=len(ladder.kappa),
+            key=swap_key(seed, _SWAP_STREAM, progress.step),
         )
         self._walkers = self._segment.walkers[1:-1]
         self._headers = self._walkers.view(np.float64)[:, :HEADER]
         self._generators = aligned_zeros((len(rows), GENERATOR_WORDS), np.uint64)
-        self._ensemble = squeezing.ensemble(ladder.eta)
+        self._ensemble = system.squeezing.ensemble(ladder.eta)
         chains = Chains(self._walkers, self._generators, self._segment.weights.rows(slice(1, -1)))
         self._kernel = choice.build(chains, self._ensemble)
-        self._model, self._world, self._rounds = model, world, rounds
+        self._model, self._world = model, world
+        self._rounds = system.rounds if plan.swaps else _ENDLESS_ROUND
         self.round_is_over, self._turn = False, 0
-        self._recorder = Recorder(state.model, state.streams, state.progress.sweep)
-        self._correlations = Correlations(state.model)
+        self._recorder = Recorder(system.facts, streams, progress.sweep)
+        self._correlations = Correlations(system.facts)
         self._correlate_every = _correlate_every(model.lattice, choice.pace)
-        self._is_measuring = state.progress.stage == "measure"
+        self._is_measuring = progress.stage == "measure"
         self._trace = blank_trace(len(rows), _LONGEST_CALL, model)
         self._lookahead = Lookahead(self._kernel, self._generators, self._trace)
-        self._first_age, self._tune_until = state.progress.age, state.progress.tune_until
+        self._first_age, self._tune_until = progress.age, progress.tune_until
 
         self._generators[:] = saved.generators
         self._headers[:, HEADING] = saved.headings
@@ -71,12 +74,12 @@ class RankReplicas:
             spins = decode_spins(configuration, model.spin_type, model.lattice.shape)
             self._kernel.pack(spins, self._walkers[row, HEADER:])
             set_terms(self._walkers[row], saved.terms[row].tolist(), self._ensemble)
-        if state.kernel == choice.name and saved.tuning.size:
+        if saved.tuning.size:
             self._kernel.tuning[:], self._kernel.counters[:] = saved.tuning, saved.counters
 
     @property
     def sweeps(self) -> int:
-        """That each replica has made in this stage."""
+        """The sweeps that each replica has made in this stage."""
         return self._recorder.sweeps
 
     def sweep(self, end: int) -> int:
@@ -102,7 +105,7 @@ class RankReplicas:
     def exchange(self, end: int) -> None:
         """The sweeps go on until `end`, so a lone replica can begin the next ones as it waits."""
         recorder, meanwhile = self._recorder, None
-        if len(self._walkers) == 1 < self._world.size:
+        if len(self._walkers) == 1 and self._world.size > 1:
             age = self._first_age + self.sweeps
             meanwhile = functools.partial(self._lookahead.step, age, self._due(end))
         streams, time_bin = recorder.streams, recorder.time_bin
@@ -151,7 +154,9 @@ class RankReplicas:
         """What needs the whole configuration, and is therefore done seldom."""
         model = self._model
         drifts = model.term_steps is None  # real-valued terms gather rounding errors
-        for row, walker in enumerate(self._walkers if self._is_measuring or drifts else ()):
+        if not (self._is_measuring or drifts):
+            return
+        for row, walker in enumerate(self._walkers):
             spins = self._kernel.unpack(walker[HEADER:])
             if self._is_measuring:
                 self._recorder.record_pattern(row, *self._correlations.measure(model.fields(spins)))

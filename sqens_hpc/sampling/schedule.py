@@ -62,12 +62,14 @@ class Schedule:
             # A new stage may sweep at another speed, so its strides start from one sweep again.
             stride = max(1, min(int(seconds / sweep_seconds), _GROWTH * made))
             late, due = left < 2 * sweep_seconds, now >= self._next_save
-        self.stride, number, stop, save = self._world.maximum(stride, signals.received(), late, due)
+        self.stride, signum, stop, save = self._world.maximum(stride, signals.received(), late, due)
         self._mark = self._clock()
         if after.finished:
             return None, False
-        if number or stop:
-            return signal.Signals(number).name if number else self._deadline.cause, False
+        if signum:
+            return signal.Signals(signum).name, False
+        if stop:
+            return self._deadline.cause, False
         return None, bool(save)
 
     def saved(self) -> None:

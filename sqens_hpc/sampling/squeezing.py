@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Squeezing(ABC):
     variable: Variable
     coefficients: Array
     fixed: Array
+    starts_in_ground_state: ClassVar[bool]
 
     def ensemble(self, eta: Eta) -> Ensemble:
         return Ensemble(eta, self.coefficients, self.fixed)
@@ -61,8 +63,14 @@ class Squeezing(ABC):
     def starts(self) -> tuple[Spins, Spins | None]:
         """The cold start, and the hot one if that is not random."""
 
+    @abstractmethod
+    def describe_range(self, unit: float) -> str:
+        """For a message. `unit` is that of u, against which a rough value is rounded."""
+
 
 class EnergySqueezing(Squeezing):
+    starts_in_ground_state = True
+
     @property
     def lowest_state(self) -> Spins:
         from sqens_hpc.kernels.annealing import cold_start
@@ -84,8 +92,17 @@ class EnergySqueezing(Squeezing):
     def starts(self) -> tuple[Spins, None]:
         return self.lowest_state, None
 
+    def describe_range(self, unit: float) -> str:
+        low, high = self.ends
+        return (
+            f"u is the energy per site, from about {low:.3g} in the ordered phase to "
+            f"{round(high / unit, 1) * unit:z.3g} at infinite temperature"
+        )
+
 
 class TermSqueezing(Squeezing):
+    starts_in_ground_state = False  # the term's coupling is a placeholder
+
     @cached_property
     def extremes(self) -> tuple[Spins, Spins]:
         """The ground states when the term's coupling is far above zero, and far below."""
@@ -130,6 +147,10 @@ class TermSqueezing(Squeezing):
         low, high = self.extremes
         return (low, high) if self._actions[0] < self._actions[1] else (high, low)
 
+    def describe_range(self, unit: float) -> str:
+        low, high = self.ends
+        return f'the term "{self.variable.term}" goes from {low:z.3g} to {high:z.3g} per site'
+
     @cached_property
     def _actions(self) -> list[float]:
         return [math.fsum(self.fixed * self.model.terms(state)) for state in self.extremes]
@@ -141,7 +162,7 @@ def of_energy(model: SpinModel) -> EnergySqueezing:
 
 
 def choose_squeezing(settings: Settings, model: SpinModel) -> Squeezing:
-    couplings, ensemble = np.array(model.couplings, float), settings.ensemble
+    ensemble = settings.ensemble
     if ensemble.variable is None or ensemble.temperature is None:
         return of_energy(model)
     try:
@@ -153,5 +174,5 @@ def choose_squeezing(settings: Settings, model: SpinModel) -> Squeezing:
         model=model,
         variable=name_variable(settings.model.model_dump(), term, ensemble.temperature),
         coefficients=chosen.astype(float),
-        fixed=np.where(chosen, 0.0, couplings / ensemble.temperature),
+        fixed=np.where(chosen, 0.0, np.divide(model.couplings, ensemble.temperature)),
     )

@@ -54,7 +54,7 @@ def _make_room(sums: Sums, row: int, time_bins: int, index: int) -> None:
         for j in range(BINS):
             old[j], histogram[time_bin, j] = histogram[time_bin, j], 0
         for j in range(start, end):
-            histogram[time_bin, np.uint64((first + j >> shift) - new_first)] += old[j]
+            histogram[time_bin, np.uint64(((first + j) >> shift) - new_first)] += old[j]
     old_moments = np.empty((BINS, 2))
     for j in range(BINS):
         for k in range(2):
@@ -64,8 +64,8 @@ def _make_room(sums: Sums, row: int, time_bins: int, index: int) -> None:
         for k in range(by_bin.shape[1]):
             old_by_bin[j, k], by_bin[j, k] = by_bin[j, k], 0.0
     for j in range(start, end):
-        target, count = (first + j >> shift) - new_first, counts[j]
-        for k in range(by_bin.shape[1] if len(by_bin) else 0):
+        target, count = ((first + j) >> shift) - new_first, counts[j]
+        for k in range(by_bin.shape[1]):
             by_bin[target, k] += old_by_bin[j, k]
         offset = (first + j) % factor * steps * sums.step
         moments[target, 0] += old_moments[j, 0] + count * offset
@@ -92,17 +92,17 @@ def _add_moments(sums: Sums, row: int, time_bin: int, energies: Array) -> None:
 
 @inlined
 def _add_to_bins(sums: Sums, row: int, time_bin: int, indices: Counts) -> int:
-    """Up to the first sample that lies beyond the bins. Gives the number that were added."""
+    """Add samples up to the first that lies beyond the bins, and give their number."""
     histogram, moments = sums.histogram[row, time_bin], sums.bin_moments[row]
     steps, shift = sums.bin_steps[row], _bin_doublings(sums, row)
     lowest = sums.first_bin[row] * steps
     for t in range(len(indices)):
-        j = np.uint64(indices[t] - lowest >> shift)
+        j = np.uint64((indices[t] - lowest) >> shift)
         if j >= BINS:
             return t
         histogram[j] += 1
         if steps > 1:
-            x = (indices[t] & steps - 1) * sums.step
+            x = (indices[t] & (steps - 1)) * sums.step
             moments[j, 0] += x
             moments[j, 1] += x * x
     return len(indices)
@@ -112,6 +112,7 @@ def _add_to_bins(sums: Sums, row: int, time_bin: int, indices: Counts) -> int:
 def _add_observables(
     sums: Sums, trace: Trace, indices: Counts, row: int, time_bin: int, times: range
 ) -> None:
+    """Add the samples at these times, in the order of `models.observables.observables`."""
     values, orders, totals = sums.observables, trace.order.shape[2], sums.order[row, time_bin]
     first_bin, shift = sums.first_bin[row], _bin_doublings(sums, row)
     for t in times:
@@ -123,34 +124,35 @@ def _add_observables(
                 values[np.uint64(3 * k + power)] = value
                 totals[k, power] += value
         sums.order_samples[row, time_bin] += 1
-        if sums.nodes.node_sums.shape[2]:
-            for k in range(len(values) - 3 * orders):
-                keep_rolled()
-                values[3 * orders + k] = terms[k] / sums.sites
-            add_sample(sums.nodes, row, time_bin, index, values)
-            by_bin = sums.bin_sums[row, np.uint64((index >> shift) - first_bin)]
-            by_bin[0] += 1
-            by_bin[1] += index
-            for k in range(len(values)):
-                keep_rolled()
-                by_bin[2 + k] += values[k]
+        for k in range(len(values) - 3 * orders):
+            keep_rolled()
+            values[3 * orders + k] = terms[k] / sums.sites
+        add_sample(sums.nodes, row, time_bin, index, values)
+        by_bin = sums.bin_sums[row, np.uint64((index >> shift) - first_bin)]
+        by_bin[0] += 1
+        by_bin[1] += index
+        for k in range(len(values)):
+            keep_rolled()
+            by_bin[2 + k] += values[k]
 
 
 @inlined
 def _add_row(
     sums: Sums, trace: Trace, indices: Counts, row: int, age: int, first: int, length: int
 ) -> None:
-    """In stretches that end with a time bin, or where the bins of energy must move."""
+    """Add samples in stretches that end with a time bin, or where the bins of energy must move."""
     energies, count, t = trace.energy[row], len(indices), 0
     for k in range(count):
         indices[k] = math.floor((energies[k] - sums.origin) / sums.step + 0.5)
     while t < count:
         time_bin, filled = divmod(first + t, length)
         due = min(count, t + length - filled)
-        end = t + _add_to_bins(sums, row, time_bin, indices[t:due])
+        end = due
+        if sums.histogram.shape[2]:
+            end = t + _add_to_bins(sums, row, time_bin, indices[t:due])
+            ordered = range(t + -(age + t) % ORDER_EVERY, end, ORDER_EVERY)
+            _add_observables(sums, trace, indices, row, time_bin, ordered)
         _add_moments(sums, row, time_bin, energies[t:end])
-        ordered = range(t + -(age + t) % ORDER_EVERY, end, ORDER_EVERY)
-        _add_observables(sums, trace, indices, row, time_bin, ordered)
         if end < due:
             _make_room(sums, row, time_bin + 1, indices[end])
         t = end

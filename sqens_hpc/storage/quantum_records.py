@@ -76,7 +76,5 @@ class QuantumResult:
         """The random states that are finished."""
         return self.state.tally.count
 
-    sweeps = samples  # the name under which JSON and the commands read a run's length
-
 
 AnyResult = Result | QuantumResult

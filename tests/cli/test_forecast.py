@@ -1,5 +1,6 @@
 """`sqens run --dry-run`. The times are for the benchmarks to judge."""
 
+import functools
 import re
 
 import pytest
@@ -7,7 +8,7 @@ import pytest
 from sqens_hpc import read_settings
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.methods import method_for
-from sqens_hpc.sampling.resources import forecast
+from sqens_hpc.sampling import forecast
 from sqens_hpc.spec.runfile import build_settings
 from tests.commands import ROOT
 from tests.exact import simulate
@@ -17,23 +18,26 @@ from tests.exact import simulate
 def small_trials(monkeypatch):
     monkeypatch.setattr(forecast, "_TRIAL_SITES", 256)
     monkeypatch.setattr(forecast, "_TRIAL_SECONDS", 600)
+    monkeypatch.setattr(forecast, "_BATCH_SECONDS", 0.002)
 
 
 def potts(L, **run):
     return {"model": {"name": "potts", "q": 10, "L": L}, "run": {"seed": 1, "sweeps": 5000} | run}
 
 
+@functools.cache
+def foretold(L):
+    return forecast.forecast(build_settings(potts(L)), growth_needed)
+
+
 def test_a_small_lattice_is_tried_itself():
-    found, state = (
-        forecast.forecast(build_settings(potts(16)), growth_needed),
-        simulate(**potts(16)).state,
-    )
+    found, state = foretold(16), simulate(**potts(16)).state
     assert (found.tried, found.complete, found.replicas) == (None, True, state.ladder.replicas)
     assert found.sweeps > 5000 + 2 * state.progress.warmup_sweeps
 
 
 def test_a_large_lattice_is_extrapolated_and_keeps_the_lengths_that_are_given():
-    small, large = (forecast.forecast(build_settings(potts(L)), growth_needed) for L in (16, 64))
+    small, large = foretold(16), foretold(64)
     assert (large.tried.extents, large.ladder) == ((16, 16), None)
     assert large.replicas == 2 * small.replicas
     assert large.sweeps - 5000 == pytest.approx(16 * (small.sweeps - 5000), rel=0.05)

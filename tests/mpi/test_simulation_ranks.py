@@ -55,7 +55,7 @@ def tuned(**ensemble):
     ],
 )
 def test_ranks_change_no_bit(tables, world):
-    state = finish(Simulation(build_settings(tables), world, judge=growth_needed), leg=350)
+    state = finish(Simulation(build_settings(tables), world, None, growth_needed), leg=350)
     state = replace(state, replicas=rows.gather(state.replicas, world))
     if world.rank == 0:
         assert state.streams.swaps[..., 1].sum() > 0

@@ -8,14 +8,12 @@ import pytest
 from sqens_hpc import limits
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.precision import growth_needed
-from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.sampling.simulation import Simulation
-from sqens_hpc.sampling.tuning.spacing import kappa_at
 from sqens_hpc.spec.runfile import build_settings
 from tests.bits import differences
 from tests.exact import finish, simulate
@@ -66,12 +64,6 @@ def test_a_range_without_states_is_refused_before_any_sweep():
     settings = build_settings({"model": j1j2(16), "ensemble": {"energy": {"from": -99, "to": -50}}})
     with pytest.raises(InputError, match=r"ensemble\.energy: .* energy per site, from about -1\.2"):
         Simulation(settings, SingleRank())
-
-
-@pytest.mark.parametrize("formula", ["kappa*u", "-2*kappa*log(5 - u)", "((u - kappa)/0.2)**4"])
-def test_any_eta_can_be_aimed_at_an_energy(formula):
-    eta, u, beta = Eta("custom", formula), np.array([-1.0, 0.0, 0.5]), np.array([1.1, 0.3, -0.2])
-    assert eta.derivative(kappa_at(eta, u, beta), u) == pytest.approx(beta)
 
 
 def test_a_tuned_run_resumes_from_every_stage_with_the_same_bits():

@@ -1,1 +1,1 @@
-"""What a run needs: ranks, memory and time."""
+"""What a run is checked for before it starts, without the compiler where that can be."""

@@ -15,21 +15,18 @@ import numpy as np
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
-from sqens_hpc.kernels.choice import KernelChoice, choose_kernel
-from sqens_hpc.kernels.kernel import HEADER, Chains, blank_trace, set_terms
-from sqens_hpc.kernels.simd.generator import GENERATOR_WORDS
-from sqens_hpc.kernels.simd.vectors import aligned_zeros
-from sqens_hpc.kernels.weight import weigh
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.models.periods import ordering_period
-from sqens_hpc.sampling.building import build_model
-from sqens_hpc.sampling.squeezing import Squeezing, choose_squeezing
-from sqens_hpc.sampling.starts import first_replicas
-from sqens_hpc.sampling.tuning.survey import Survey
+from sqens_hpc.parallel.world import SingleRank
+from sqens_hpc.sampling.executor import Executor
+from sqens_hpc.sampling.plan import Plan, Stage, Start, beginning, power_of_two, starts_by_copy
+from sqens_hpc.sampling.squeezing import Squeezing
+from sqens_hpc.sampling.system import System
+from sqens_hpc.sampling.tuning.span import Span
 from sqens_hpc.schema import Fault
-from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.records import Pilots, decode_spins
+from sqens_hpc.storage import records
+from sqens_hpc.storage.records import Pilots, State
 
 # A small lattice bends back the most, and the block sweep takes none smaller than this.
 _FEWEST_SITES = 256
@@ -45,20 +42,60 @@ _WARMUP_BINS, _BINS = 4, 12
 _SEED, _STEP = 0, 2**16  # no run has so many steps, so none shares the pilots' random streams
 
 
-def run_pilots(settings: Settings, squeezing: Squeezing, choice: KernelChoice) -> Pilots | None:
+def run_pilots(own: System) -> Pilots | None:
     """None if the model accepts no lattice that is small enough."""
-    wanted = _SWEEPS_PER_SIDE * math.isqrt(squeezing.model.sites)
-    if smaller := _smaller_model(settings, squeezing.model):
-        squeezing = choose_squeezing(settings, smaller)
-        choice = choose_kernel(smaller, settings.run.kernel == "reference")
-    if (sites := squeezing.model.sites) > _MOST_SITES:
+    system = _smallest(own)
+    if (sites := system.model.sites) > _MOST_SITES:
         return None
-    ladder = _even_ladder(settings, squeezing)
-    sweeps = max(min(wanted, _affordable_sweeps(squeezing.model)), _FEWEST_SWEEPS)
-    u = _binned_means(squeezing, choice, ladder, 1 << (sweeps - 1).bit_length())
+    wanted = min(_SWEEPS_PER_SIDE * math.isqrt(own.model.sites), _affordable_sweeps(system.model))
+    aiming = _Aiming(system, power_of_two(max(wanted, _FEWEST_SWEEPS)))
+    executor = Executor(system, {"survey": aiming}, _SEED, SingleRank())
+    executor.begin(aiming.first())
+    while not executor.progress.finished:
+        executor.advance(executor.progress.goal)
+    ladder, u = executor.ladder, _binned_means(executor.state())
     beta = ladder.eta.derivative(ladder.kappa[:, None], u)
-    error = np.hypot(beta.std(axis=2, ddof=1) / math.sqrt(_BINS), _sawtooth(squeezing, ladder))
+    noise = beta.std(axis=2, ddof=1) / math.sqrt(_BINS)
+    error = np.hypot(noise, _sawtooth(system.squeezing, ladder))
     return Pilots(sites=sites, u=u.mean(axis=2), beta=beta.mean(axis=2), error=error)
+
+
+class _Aiming(Stage):
+    """Short trials, and then the plan whose replicas lie at even steps over the whole range."""
+
+    def __init__(self, system: System, sweeps: int) -> None:
+        self._box, self._span, self._sweeps = system.box, Span(system.squeezing), sweeps
+
+    def first(self) -> Plan:
+        return self._plan("survey", self._span.first_ladder(), _TRIAL_SWEEPS, Start.COLD)
+
+    def after(self, plan: Plan, state: State) -> Plan:
+        ladder, u = plan.ladder, _binned_means(state)[0].mean(axis=1)
+        if longer := self._span.stretched(ladder, u):
+            return self._plan("survey", longer, _TRIAL_SWEEPS, Start.COLD)
+        edges = np.linspace(u[0], u.max(), _KAPPAS + 1)
+        kappa = np.interp((edges[:-1] + edges[1:]) / 2, np.maximum.accumulate(u), ladder.kappa)
+        ladder = replace(ladder, kappa=kappa, copies=2)
+        return self._plan("warmup", ladder, self._sweeps, Start.COLD, Start.HOT)
+
+    def _plan(self, stage: records.Stage, ladder: Ladder, sweeps: int, *starts: Start) -> Plan:
+        tune_until = sweeps * _WARMUP_BINS // (_WARMUP_BINS + _BINS)
+        return Plan(
+            box=self._box,
+            ladder=ladder,
+            starts=starts_by_copy(ladder, *starts),
+            swaps=False,  # so that the pilots' errors are independent
+            histograms=False,
+            progress=beginning(stage, step=_STEP, goal=sweeps, tune_until=tune_until),
+        )
+
+
+def _binned_means(state: State) -> Array:
+    """(copies, kappas, `_BINS`) of u, after a warm-up."""
+    ladder, streams = state.ladder, state.streams
+    u = streams.shift[:, None] + streams.moments[..., 0] / streams.samples
+    means: Array = u.reshape(ladder.copies, len(ladder.kappa), _WARMUP_BINS + _BINS, -1).mean(3)
+    return means[..., _WARMUP_BINS:]
 
 
 def _affordable_sweeps(model: SpinModel) -> int:
@@ -82,54 +119,13 @@ def _sawtooth(squeezing: Squeezing, ladder: Ladder) -> float:
     return stiffness * step / 2 * math.exp(-2 * math.pi**2 / (model.sites * stiffness * step**2))
 
 
-def _even_ladder(settings: Settings, squeezing: Squeezing) -> Ladder:
-    """A ladder for both starts, whose replicas lie at even steps over the whole range of u."""
-    whole_range = settings.ensemble.model_copy(update={"energy": None})
-    survey = Survey(settings.model_copy(update={"ensemble": whole_range}), squeezing)
-    choice = choose_kernel(squeezing.model, reference=True)  # the quickest for so few sweeps
-    trial: Ladder | None = survey.first_ladder()
-    while trial:
-        ladder, u = trial, _binned_means(squeezing, choice, trial, _TRIAL_SWEEPS)[0].mean(axis=1)
-        trial = survey.stretched(ladder, u)
-    edges = np.linspace(u[0], u.max(), _KAPPAS + 1)
-    kappa = np.interp((edges[:-1] + edges[1:]) / 2, np.maximum.accumulate(u), ladder.kappa)
-    return replace(ladder, kappa=kappa, copies=2)
-
-
-def _binned_means(squeezing: Squeezing, choice: KernelChoice, ladder: Ladder, sweeps: int) -> Array:
-    """(copies, kappas, `_BINS`) of u after a warm-up. The first copy starts cold, a second hot."""
-    model, rows = squeezing.model, range(ladder.replicas)
-    cold = [row < len(ladder.kappa) for row in rows]
-    starts = first_replicas(squeezing, _SEED, _STEP, rows, cold, random=False, lent={})
-    walkers = aligned_zeros((len(rows), HEADER + choice.words), np.uint64)
-    generators = aligned_zeros((len(rows), GENERATOR_WORDS), np.uint64)
-    generators[:] = starts.generators
-    weights = weigh(ladder.eta, np.tile(ladder.kappa, ladder.copies), model.sites)
-    ensemble = squeezing.ensemble(ladder.eta)
-    kernel = choice.build(Chains(walkers, generators, weights), ensemble)
-    for walker, packed, terms in zip(walkers, starts.configurations, starts.terms, strict=True):
-        kernel.pack(decode_spins(packed, model.spin_type, model.lattice.shape), walker[HEADER:])
-        set_terms(walker, terms.tolist(), ensemble)
-
-    bin_sweeps = sweeps // (_WARMUP_BINS + _BINS)
-    trace, energies, age = blank_trace(len(rows), sweeps // 2, model), [], 0
-    while age < sweeps:
-        count = max(age, 1)  # a kernel tunes itself whenever its age has doubled
-        kernel.sweep(age, count, trace, _WARMUP_BINS * bin_sweeps)
-        energies.append(trace.energy[:, :count].copy())
-        age += count
-    u = np.concatenate(energies, axis=1) / model.sites
-    means: Array = u.reshape(ladder.copies, len(ladder.kappa), -1, bin_sweeps).mean(axis=3)
-    return means[..., _WARMUP_BINS:]
-
-
-def _smaller_model(settings: Settings, model: SpinModel) -> SpinModel | None:
-    """The model in the least box that it accepts; None if its own lattice is to serve."""
-    for box in _boxes(model) if model.sites > 2 * _FEWEST_SITES else ():
-        table = settings.model.model_copy(update={"L": box[0] if len(set(box)) == 1 else box})
-        with suppress(Fault, InputError):
-            return build_model(table)
-    return None
+def _smallest(system: System) -> System:
+    """The model in the least box that it accepts, which may be its own."""
+    if system.model.sites > 2 * _FEWEST_SITES:
+        for box in _boxes(system.model):
+            with suppress(Fault, InputError):
+                return system.in_box(box)
+    return system
 
 
 def _boxes(model: SpinModel) -> Iterator[tuple[int, ...]]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sqens_hpc.arrays import Array
-from sqens_hpc.ensembles.variable import ENERGY, Variable
+from sqens_hpc.ensembles.variable import Variable
 
 _GRID_LIMITS = (400, 8000)
 _TRIAL_TEMPERATURES = 48
@@ -21,15 +21,15 @@ class PilotCurve:
     u: Array
     beta: Array
     noise: Array  # the error of beta after a given number of sweeps, up to a factor
-    variable: Variable = ENERGY
+    variable: Variable
 
     @classmethod
-    def through(cls, points: Array, sites: int, variable: Variable = ENERGY) -> Self:
+    def through(cls, points: Array, sites: int, variable: Variable) -> Self:
         """`points` has the columns u, beta and noise, by rising u."""
         size = int(np.clip(20 * np.sqrt(sites), *_GRID_LIMITS))
         u = np.linspace(points[0, 0], points[-1, 0], size)
         beta, noise = (np.interp(u, points[:, 0], points[:, k]) for k in (1, 2))
-        return cls(sites, u, beta, noise, variable)
+        return cls(sites=sites, u=u, beta=beta, noise=noise, variable=variable)
 
     def distribution(self, log_weight: Array) -> Array:
         """The probability of each u, for weights exp(N log_weight) along the last axis."""

@@ -7,7 +7,6 @@ import numpy as np
 from sqens_hpc import limits
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
-from sqens_hpc.ensembles.variable import ENERGY, Variable
 from sqens_hpc.errors import InputError
 from sqens_hpc.sampling.tuning.pilot import PilotCurve
 
@@ -32,8 +31,7 @@ def space_ladder(
     With `leverage`, the ladder is as sparse as swaps allow, and further replicas go where
     they lower the error most: in proportion to leverage times noise.
     """
-    u = np.linspace(*window, _NODES)
-    kappa = np.sort(kappa_at(eta, u, np.interp(u, pilot.u, pilot.beta), pilot.variable))
+    kappa = np.sort(_kappas_at(pilot, eta, np.linspace(*window, _NODES)))
     kappa = np.unique(np.concatenate([kappa, np.linspace(kappa[0], kappa[-1], _NODES)]))
     middle, step = (kappa[1:] + kappa[:-1])[:, None] / 2, np.diff(kappa)
     p = pilot.distribution(-eta(middle, pilot.u))
@@ -55,27 +53,18 @@ def space_ladder(
     return _rounded(np.interp(np.linspace(0, place[-1], count), place, kappa))
 
 
-def kappa_at(eta: Eta, u: Array, beta: Array, variable: Variable = ENERGY) -> Array:
-    """The kappas whose distributions peak at u, given beta(u): eta'(kappa, u) = beta."""
-    reach = 2.0 ** np.arange(-30, 31)
-    trials = u[:, None] + np.concatenate([-reach[::-1], reach])
-    with np.errstate(all="ignore"):
-        excess = eta.derivative(trials, u[:, None]) - beta[:, None]
-        crosses = np.sign(excess[:, :-1]) * np.sign(excess[:, 1:]) <= 0
-        if not crosses.any(axis=1).all():
-            at = np.argmin(crosses.any(axis=1))
-            wanted = f"{variable.conjugate} = {variable.conjugate_per_beta * beta[at]:.3g}"
-            raise InputError(
-                f"ensemble: no kappa gives {wanted} at {variable.symbol} = {u[at]:.3g}; "
-                "list the kappas, or choose another eta"
-            )
-        rows, first = np.arange(len(u)), np.argmax(crosses, axis=1)
-        low, high, sign = trials[rows, first], trials[rows, first + 1], np.sign(excess[rows, first])
-        for _ in range(50):
-            middle = (low + high) / 2
-            same = np.sign(eta.derivative(middle, u) - beta) == sign
-            low, high = np.where(same, middle, low), np.where(same, high, middle)
-    return np.asarray(low)
+def _kappas_at(pilot: PilotCurve, eta: Eta, u: Array) -> Array:
+    """The kappas whose distributions peak at these u."""
+    beta, variable = np.interp(u, pilot.u, pilot.beta), pilot.variable
+    kappa = eta.kappa_at(u, beta)
+    if np.isnan(kappa).any():
+        at = np.argmax(np.isnan(kappa))
+        wanted = f"{variable.conjugate} = {variable.conjugate_per_beta * beta[at]:.3g}"
+        raise InputError(
+            f"ensemble: no kappa gives {wanted} at {variable.symbol} = {u[at]:.3g}; "
+            "list the kappas, or choose another eta"
+        )
+    return kappa
 
 
 def _rounded(kappa: Array) -> Array:

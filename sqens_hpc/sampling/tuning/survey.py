@@ -6,8 +6,8 @@
 3. Trials of the ladder itself, each longer than the last, until it needs no change.
 """
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -16,177 +16,135 @@ from sqens_hpc.ensembles.convexity import check_eta
 from sqens_hpc.ensembles.eta import Eta, gaussian
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
-from sqens_hpc.sampling.squeezing import Squeezing, TermSqueezing
+from sqens_hpc.sampling.origin import read_origin
+from sqens_hpc.sampling.plan import Plan, Stage, Start, beginning, starts_by_copy
+from sqens_hpc.sampling.system import System
 from sqens_hpc.sampling.tuning.pilot import PilotCurve
 from sqens_hpc.sampling.tuning.spacing import STEP, space_ladder
-from sqens_hpc.spec.settings import Settings
+from sqens_hpc.sampling.tuning.span import PILOT_KAPPAS, Span, two_digits
+from sqens_hpc.sampling.tuning.warmup import WarmUp
 from sqens_hpc.storage.records import State, Streams
 
-_PILOT_REPLICAS = 32
-FIRST_TRIAL, _LAST_TRIAL = 2, 6
+_FIRST_TRIAL, _LAST_TRIAL = 2, 6  # steps
 _STEPS_ACROSS = 8  # the softest ensemble has so many steps across the window
 _MARGIN = 3.0  # lambda over the steepest back-bending of beta(u)
 _LEAST_MARGIN = 1.5
-# The shares of a range that the first ladder may miss at either end: of one that the run file
-# gives, and of the whole range, whose very ends continuous spins reach only as beta diverges.
-_MISSED_OF_GIVEN, _MISSED_OF_WHOLE = 0.1, 0.25
-# A range of energy so much nearer to order than to disorder lies below a hard core, which is frozen
-# out there. Its own height then sets the unit.
-_HARD_CORE = 256
-_WIDEST = 2.0**12  # the span of beta at which stretching stops, times the width of the range
 
 
-class Step(NamedTuple):
-    """What a step of the survey leads to."""
+class Survey(Stage):
+    """`admit` refuses a ladder that is too long for the memory."""
 
-    points: Array  # (points, 3) u, beta and noise, from all steps so far
-    ladder: Ladder
-    final: bool
-    repeats: bool = False  # the step is made again, on this ladder
+    def __init__(self, system: System, warmup: WarmUp, admit: Callable[[Ladder], None]) -> None:
+        self._system, self._warmup, self._admit = system, warmup, admit
+        self._ensemble, self._squeezing = system.settings.ensemble, system.squeezing
+        self._sites, self._variable = system.model.sites, system.squeezing.variable
+        self._given = self._ensemble.energy.ends if self._ensemble.energy else None
 
+    @cached_property
+    def _span(self) -> Span:
+        """It may anneal the model, which a run that is past its survey is spared."""
+        return Span(self._squeezing, self._given)
 
-class Survey:
-    """Its unit of u is the distance from order to disorder, or the whole range of a term."""
+    def first(self) -> Plan:
+        """A given ladder needs no survey, and the points of another survey spare the pilot runs."""
+        ensemble = self._ensemble
+        if ensemble.kappa and ensemble.eta:
+            return self._warmup.first(Ladder(ensemble.eta, np.array(ensemble.kappa), 1), None, 0)
+        origin = read_origin(self._system.settings, self._system.facts)
+        if origin and origin.survey is not None:
+            pilot = PilotCurve.through(origin.survey, self._sites, self._variable)
+            ladder = self._trial_ladder(pilot, self._target(pilot)[0], pilot.mean_back_bending())
+            return self._plan(ladder, None, _FIRST_TRIAL)
+        lowest, highest = self._squeezing.bounds
+        if self._given and (self._given[1] <= lowest or self._given[0] >= highest):
+            raise self._no_states()
+        return self._plan(self._span.first_ladder(), None, 0)
 
-    def __init__(self, settings: Settings, squeezing: Squeezing) -> None:
-        model, strengths = squeezing.model, squeezing.strengths
-        self._ensemble, self._copies = settings.ensemble, settings.run.copies
-        self._sites, self._squeezing, self._variable = model.sites, squeezing, squeezing.variable
-        (self._low, self._high), self._bounds = squeezing.ends, squeezing.bounds
-        self._scale = _two_digits(max(abs(self._high - self._low), *strengths / 10))
-        if self._ensemble.energy and self._variable.is_energy:
-            height = self._ensemble.energy.ends[1] - self._low
-            if 0 < height < self._scale / _HARD_CORE:
-                self._scale = _two_digits(2 * height)
-        # As stiff as it can be while a single flip still fits into the window of energy.
-        self._stiff = _two_digits(min(100, model.sites / 8) / self._scale**2)
-        # An ensemble that is narrower than the cost of a move traps its replica on one level.
-        cost = 2 * np.multiply(strengths, model.term_steps or 1).max()
-        self._stiffest = max(self._stiff, _two_digits(model.sites / cost**2))
+    def after(self, plan: Plan, state: State) -> Plan:
+        following = self._following(state)
+        self._admit(following.ladder)
+        return following
 
-    def first_ladder(self) -> Ladder:
-        cold = 8 / self._scale / self._stiff  # reaches a beta at which the ground state freezes
-        low, high, shift = self._low, self._low + 0.95 * self._scale, 0.0
-        if isinstance(self._squeezing, TermSqueezing):  # either end of a term's range can freeze
-            high, shift = self._high + cold, self._squeezing.crossing / self._stiff
-        kappa = np.linspace(low - cold, high, _PILOT_REPLICAS)
-        if self._ensemble.energy:
-            first, last = self._ensemble.energy.ends
-            if last <= self._bounds[0] or first >= self._bounds[1]:
-                raise self._no_states()
-            first, last = np.clip([first, last], *self._bounds)
-            kappa = np.linspace(max(first, low) - cold, max(last, low) + cold, _PILOT_REPLICAS)
-        return Ladder(gaussian(self._stiff), kappa - shift, 1)
-
-    def stretched(self, ladder: Ladder, u: Array) -> Ladder | None:
-        """A longer first ladder, if replicas at these u fall short of the range to be surveyed.
-
-        The first ladder guesses the span of beta from the ends of the range alone. Between them, a
-        strong repulsion can hold u on a plateau over a far wider span.
-        """
-        first, last = self._wanted()
-        missed = (last - first) * (_MISSED_OF_GIVEN if self._ensemble.energy else _MISSED_OF_WHOLE)
-        below, above = u.min() > first + missed, u.max() < last - missed
-        span = np.ptp(ladder.kappa)
-        if first >= last or not (below or above) or span * self._stiff * (last - first) > _WIDEST:
-            return None
-        ends = ladder.kappa[0] - below * span, ladder.kappa[-1] + above * span
-        return replace(ladder, kappa=np.linspace(*ends, _PILOT_REPLICAS))
-
-    def _wanted(self) -> tuple[float, float]:
-        """The range of u to be surveyed, as far as the model is known to have states there."""
-        if not self._ensemble.energy:
-            return self._low, self._high
-        first, last = self._ensemble.energy.ends
-        return max(first, self._low), min(last, self._bounds[1])
-
-    def first_trial(self, points: Array) -> Ladder:
-        """The ladder of the step `FIRST_TRIAL`, from the points of a survey at another size."""
-        pilot = PilotCurve.through(points, self._sites, self._variable)
-        window, _ = self._target(pilot)
-        eta = self._eta(window, pilot.mean_back_bending(), final=False)
-        return Ladder(eta, space_ladder(pilot, eta, window, None), 1)
-
-    def after(self, state: State) -> Step:
+    def _following(self, state: State) -> Plan:
         ladder, step = state.ladder, state.progress.step
         u, variance, error = _settled_moments(state.streams)
         fresh = np.column_stack([u, ladder.eta.derivative(ladder.kappa, u), _smooth(error)])
         moving = self._sites * np.sqrt(variance) > state.model.energy_grain / 2
         points = _merge(state.survey, fresh[moving] if moving.any() else fresh)
-        if step == 0 and (longer := self.stretched(ladder, u)):
-            return Step(points, longer, final=False, repeats=True)
-        first, last = self._wanted()
-        if step == 0 and (points[0, 0] >= last or points[-1, 0] <= first):
-            points = _merge(points, fresh)  # the range lies between two frozen replicas
+        if step == 0:
+            if longer := self._span.stretched(ladder, u):
+                return self._plan(longer, points, step)
+            first, last = self._span.ends
+            if points[0, 0] >= last or points[-1, 0] <= first:
+                points = _merge(points, fresh)  # the range lies between two frozen replicas
         pilot = PilotCurve.through(points, self._sites, self._variable)
         window, leverage = self._target(pilot)
-        if step + 1 < FIRST_TRIAL:
-            return Step(points, self._pilot_ladder(pilot, window), False)
+        if step + 1 < _FIRST_TRIAL:
+            return self._plan(self._pilot_ladder(pilot, window), points, step + 1)
 
         # Replicas that stay in one phase look narrow, so the curve itself bounds the bend too.
-        bend = pilot.mean_back_bending()
-        given, final = self._ensemble.eta, False
-        if step >= FIRST_TRIAL:
+        bend, given = pilot.mean_back_bending(), self._ensemble.eta
+        if step >= _FIRST_TRIAL:
             tried, width = float(ladder.eta.derivative(0.0, 0.0, 2)), np.sqrt(variance.max())
             bend = max(bend, tried - 1 / (self._sites * max(width**2, 1e-300)))  # sigma''
             covered = u.min() - width <= window[0] and window[1] <= u.max() + width
-            single_peaked = (
-                tried >= min(_LEAST_MARGIN * bend, self._stiffest) or ladder.eta == given
-            )
-            final = (covered and single_peaked) or step == _LAST_TRIAL
-        eta = self._eta(window, bend, final)
-        if not final:
-            return Step(points, Ladder(eta, space_ladder(pilot, eta, window, None), 1), False)
-        kappa = space_ladder(pilot, eta, window, self._ensemble.count, leverage)
-        check_eta(eta, kappa, self._bounds, self._variable)
-        return Step(points, Ladder(eta, kappa, self._copies), True)
+            needed = min(_LEAST_MARGIN * bend, self._span.stiffest)
+            single_peaked = tried >= needed or ladder.eta == given
+            if (covered and single_peaked) or step == _LAST_TRIAL:
+                eta = given or self._gaussian(window, bend)
+                kappa = space_ladder(pilot, eta, window, self._ensemble.count, leverage)
+                check_eta(eta, kappa, self._squeezing.bounds, self._variable)
+                return self._warmup.first(Ladder(eta, kappa, 1), points, step + 1)
+        return self._plan(self._trial_ladder(pilot, window, bend), points, step + 1)
 
-    def _eta(self, window: tuple[float, float], bend: float, final: bool) -> Eta:
-        given = self._ensemble.eta
-        if given is not None and (final or given.kind == "gaussian"):
-            return given
-        stiffness = min(max(self._softest(window), _MARGIN * bend), self._stiffest)
-        return gaussian(_two_digits(stiffness))
+    def _plan(self, ladder: Ladder, points: Array | None, step: int) -> Plan:
+        sweeps = 2 * self._warmup.shortest * 2**step
+        return Plan(
+            box=self._system.box,
+            ladder=ladder,
+            starts=starts_by_copy(ladder, Start.COLD),
+            progress=beginning("survey", step=step, goal=sweeps, tune_until=sweeps // 2),
+            survey=points,
+        )
 
-    def _softest(self, window: tuple[float, float]) -> float:
-        """The lambda at which a few replicas span the window. Each then runs for the longest."""
-        count = self._ensemble.count
-        steps = count / 2 if count else _STEPS_ACROSS * (2 if self._ensemble.energy else 1)
-        return (steps * STEP / (window[1] - window[0])) ** 2 / self._sites
+    def _pilot_ladder(self, pilot: PilotCurve, window: tuple[float, float]) -> Ladder:
+        unit, stiff = self._span.unit, self._span.stiff
+        margin = max((window[1] - window[0]) / 4, unit / PILOT_KAPPAS)
+        u = np.array([max(window[0] - margin, pilot.u[0]), window[1] + margin])
+        first, last = np.round((u - np.interp(u, pilot.u, pilot.beta) / stiff) / unit, 4) * unit
+        return Ladder(gaussian(stiff), np.linspace(first, last, PILOT_KAPPAS), 1)
+
+    def _trial_ladder(self, pilot: PilotCurve, window: tuple[float, float], bend: float) -> Ladder:
+        """A trial is always Gaussian, so that its widths tell the curvature of the entropy."""
+        eta = self._ensemble.eta
+        if eta is None or eta.kind != "gaussian":
+            eta = self._gaussian(window, bend)
+        return Ladder(eta, space_ladder(pilot, eta, window, None), 1)
+
+    def _gaussian(self, window: tuple[float, float], bend: float) -> Eta:
+        """The softest that has one peak. Few replicas then span the window, and each runs long."""
+        if count := self._ensemble.count:
+            steps = count / 2
+        else:
+            steps = 2 * _STEPS_ACROSS if self._given else _STEPS_ACROSS
+        softest = (steps * STEP / (window[1] - window[0])) ** 2 / self._sites
+        return gaussian(two_digits(min(max(softest, _MARGIN * bend), self._span.stiffest)))
 
     def _target(self, pilot: PilotCurve) -> tuple[tuple[float, float], Array | None]:
         """The range of u to cover, and where within it errors count most."""
-        if not self._ensemble.energy:
+        if not self._given:
             p = pilot.at_peak()
             return pilot.window(p), pilot.leverage(p)
-        first, last = self._ensemble.energy.ends
-        low, high = max(first, pilot.u[0]), min(last, pilot.u[-1])
+        low, high = max(self._given[0], pilot.u[0]), min(self._given[1], pilot.u[-1])
         if low >= high:
             raise self._no_states()
         return (low, high), None
 
     def _no_states(self) -> InputError:
-        if not self._variable.is_energy:
-            return InputError(
-                f"ensemble.range: the model has no states in this range; the term "
-                f'"{self._variable.term}" goes from {self._low:z.3g} to {self._high:z.3g} per site'
-            )
         return InputError(
-            "ensemble.energy: the model has no states in this range; u is the energy per site, "
-            f"from about {self._low:.3g} in the ordered phase to "
-            f"{round(self._high / self._scale, 1) * self._scale + 0:.3g} at infinite temperature"
+            f"ensemble.{self._ensemble.range_key}: the model has no states in this range; "
+            f"{self._squeezing.describe_range(self._span.unit)}"
         )
-
-    def _pilot_ladder(self, pilot: PilotCurve, window: tuple[float, float]) -> Ladder:
-        margin = max((window[1] - window[0]) / 4, self._scale / _PILOT_REPLICAS)
-        u = np.linspace(max(window[0] - margin, pilot.u[0]), window[1] + margin, _PILOT_REPLICAS)
-        ends = (u - np.interp(u, pilot.u, pilot.beta) / self._stiff)[[0, -1]]
-        first, last = np.round(ends / self._scale, 4) * self._scale
-        return Ladder(gaussian(self._stiff), np.linspace(first, last, _PILOT_REPLICAS), 1)
-
-
-def _two_digits(x: float) -> float:
-    return float(f"{x:.1e}")
 
 
 def _settled_moments(streams: Streams) -> tuple[Array, Array, Array]:

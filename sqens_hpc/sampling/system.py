@@ -1,0 +1,65 @@
+"""A model in one box, with all that its replicas share."""
+
+from dataclasses import dataclass
+
+from sqens_hpc.kernels.choice import KernelChoice, choose_kernel
+from sqens_hpc.models.model import SpinModel
+from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.exchange import Rounds
+from sqens_hpc.sampling.facts import describe
+from sqens_hpc.sampling.squeezing import Squeezing, choose_squeezing
+from sqens_hpc.spec.settings import Settings
+from sqens_hpc.storage.records import ModelFacts, State
+
+_ROUND_LIMITS = (8, 1024)  # sweeps, once a run has aged
+_FIRST_ROUND = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    settings: Settings
+    squeezing: Squeezing
+    kernel: KernelChoice
+    facts: ModelFacts
+    rounds: Rounds
+
+    @property
+    def model(self) -> SpinModel:
+        return self.squeezing.model
+
+    @property
+    def box(self) -> tuple[int, ...]:
+        return self.model.lattice.extents
+
+    def in_box(self, box: tuple[int, ...]) -> "System":
+        """Raises a `Fault` or an `InputError` if the model refuses that box."""
+        if box == self.box:
+            return self
+        settings = resized(self.settings, box)
+        return build_system(settings, build_model(settings.model))
+
+
+def build_system(settings: Settings, model: SpinModel, saved: State | None = None) -> System:
+    """A run that is resumed keeps its saved facts and its rounds."""
+    squeezing, swap_every = choose_squeezing(settings, model), settings.run.swap_every
+    kernel = choose_kernel(model, settings.run.kernel == "reference")
+    if saved:
+        facts, longest = saved.model, saved.round_sweeps
+    else:
+        facts = describe(settings.model.name, squeezing)
+        longest = swap_every or _round_sweeps(model, kernel)
+    rounds = Rounds(swap_every or min(_FIRST_ROUND, longest), longest)
+    return System(settings=settings, squeezing=squeezing, kernel=kernel, facts=facts, rounds=rounds)
+
+
+def resized(settings: Settings, box: tuple[int, ...]) -> Settings:
+    """The same run in another box, into which no configuration of `run.start_from` fits."""
+    table = settings.model.model_copy(update={"L": box[0] if len(set(box)) == 1 else box})
+    run = settings.run.model_copy(update={"start_from": None})
+    return settings.model_copy(update={"model": table, "run": run})
+
+
+def _round_sweeps(model: SpinModel, kernel: KernelChoice) -> int:
+    """Rounds as short as they can be while a swap between ranks costs only a few per cent."""
+    sweeps = (1 << (kernel.pace // model.sites).bit_length()) // 2
+    return min(max(sweeps, _ROUND_LIMITS[0]), _ROUND_LIMITS[1])

@@ -74,7 +74,7 @@ class Timed:
             return np.nan
         # The usual 32 blocks know a variance to only 25%. These runs are long enough for more.
         finer = analyze(analysis.result)
-        vars(finer)["_binning"] = even_binning(analysis.streams.samples[0], 1, TIME_BINS)
+        vars(finer.chains[0])["binning"] = even_binning(analysis.streams.samples[0], 1, TIME_BINS)
         found = finer.transition or analysis.transition
         return self.preparing + self.measuring * float(found.beta.error / error) ** 2
 

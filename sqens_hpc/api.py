@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sqens_hpc import analysis, methods
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.notebook import Analysis as Analysis
-from sqens_hpc.report.notebook import Displayed, Pooled, RingAnalysis
+from sqens_hpc.report.notebook import Displayed, RingAnalysis
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.scaling import Extrapolation
 from sqens_hpc.schema import Fault
@@ -217,7 +217,7 @@ def _present(source: Source | None, discard: Discard) -> Presentation[Any]:
         amount = None if discard is None else values.sweeps_or_share(discard)
     except Fault as fault:
         raise InputError(f"discard: {fault.cause}") from None
-    if isinstance(source, Pooled) and amount:
+    if isinstance(source, Analysis) and len(source.chains) > 1 and amount:
         raise InputError("discard: these runs are pooled already; discard as you pool them")
     if isinstance(source, Displayed):
         shown = source._shown

@@ -31,7 +31,7 @@ def diagram_point(lattices: Sequence[LatticeSummary]) -> DiagramPoint:
     if not measured:
         return DiagramPoint(runs, None, Finding("undecided", "nothing is measured yet"), ())
     last, size = measured[-1], f"L = {measured[-1].model.lattice.size_text}"
-    if last.verdict.code == "none-seen" and any(w.code == "short" for w in last.warnings):
+    if last.verdict.code == "none-seen" and last.checks.is_short:
         message = f"the run at {size} shows no loop, but is too short to rule one out"
         return DiagramPoint(runs, None, Finding("undecided", message), own)
     if last.verdict.code == "none-seen":

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sqens_hpc.analysis.statistics.autocorrelation import FEWEST_TIME_BINS
+from sqens_hpc.analysis.statistics.jackknife import JACKKNIFE_BINS
 from sqens_hpc.errors import InputError
 from sqens_hpc.storage.records import BY_TIME_BIN, Result
 
@@ -16,7 +16,7 @@ def without_start(result: Result, amount: float, name: str) -> Result:
     if wanted == 0:
         return result
     # The sweeps before each time bin at which the rest can still be tested for a drift.
-    starts = np.append(0, np.cumsum(streams.samples[0]))[:-FEWEST_TIME_BINS]
+    starts = np.append(0, np.cumsum(streams.samples[0]))[:-JACKKNIFE_BINS]
     most = int(starts.max(initial=0)) if result.sweeps else 0
     if wanted > most:
         raise InputError(

@@ -6,7 +6,7 @@ from sqens_hpc.analysis.results import Checks, Finding, HeatPeak, Jumps, Transit
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.thermodynamics.phases import TwoPhases
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.records import ModelFacts, Progress
+from sqens_hpc.storage.records import ModelFacts
 
 
 @dataclass(frozen=True)
@@ -14,17 +14,19 @@ class LatticeSummary:
     name: str  # of its file, for messages
     settings: Settings
     model: ModelFacts
-    progress: Progress
+    finished: bool
     sweeps: int
     replicas: int
-    round_trips: int
     verdict: Finding
     checks: Checks
-    warnings: tuple[Finding, ...]
     transition: Transition | None
     phases: TwoPhases | None
     jumps: Jumps | None
     heat_peak: HeatPeak | None  # only if there is no transition
+
+    @property
+    def warnings(self) -> tuple[Finding, ...]:
+        return self.checks.warnings
 
 
 def summarise(analysis: LatticeAnalysis, name: str) -> LatticeSummary:
@@ -32,13 +34,11 @@ def summarise(analysis: LatticeAnalysis, name: str) -> LatticeSummary:
         name=name,
         settings=analysis.result.settings,
         model=analysis.model,
-        progress=analysis.result.state.progress,
+        finished=analysis.finished,
         sweeps=analysis.sweeps,
-        replicas=analysis.ladder.replicas,
-        round_trips=analysis.health.round_trips,
+        replicas=sum(run.ladder.replicas for run in analysis.chains),
         verdict=analysis.verdict,
         checks=analysis.checks,
-        warnings=analysis.warnings,
         transition=analysis.transition,
         phases=analysis.two_phases,
         jumps=analysis.jumps,

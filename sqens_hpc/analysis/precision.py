@@ -6,43 +6,43 @@ import numpy as np
 
 from sqens_hpc.analysis.results import Estimate
 from sqens_hpc.analysis.run import LatticeAnalysis, analyze
+from sqens_hpc.analysis.statistics.significance import CERTAIN, ESTABLISHED
 from sqens_hpc.storage.records import Result
 
 _TRANSITION_ERROR = 1e-4  # relative, of its beta
 _PEAK_ERROR = 1e-3  # relative, of the beta at which the specific heat peaks
-# The rule is tested many times, and a run stops at the first pass (optional stopping). The barrier,
-# or else the fall of beta, therefore needs more standard errors than a single test would.
-_BARRIER_SIGMAS, _FALL_SIGMAS = 6.5, 4.0
 
 
 def growth_needed(result: Result) -> float:
     """The factor by which the run must grow: at most 1 if it may stop, and infinity if unknown."""
     analysis, target = analyze(result), result.settings.run.target_error
-    hopeless = result.state.progress.starts_met is False  # more sweeps cannot lift this veto
     if target is not None:
         growth = float(np.max(analysis.targeted_errors / target) ** 2)
-        unreliable = {warning.code for warning in analysis.run_warnings} & {"short"}
-    elif hopeless:
+    elif analysis.checks.is_hopeless:
         return 1.0
     else:
         growth = _growth_for_transition(analysis)
-        unreliable = {warning.code for warning in analysis.warnings} & {"short", "mixing"}
-    too_soon = unreliable and growth < 2 and not hopeless
-    return math.inf if math.isnan(growth) or too_soon else growth
+    # The checks reweight, so a run that is far from its target is spared them.
+    is_too_soon = growth < 2 and analysis.checks.is_short and not analysis.checks.is_hopeless
+    return math.inf if math.isnan(growth) or is_too_soon else growth
 
 
 def _growth_for_transition(analysis: LatticeAnalysis) -> float:
-    """The growth that locates a transition, or rules one out and locates the peak of c."""
+    """The growth that locates a transition, or rules one out and locates the peak of c.
+
+    A run stops at the first of many tests that it passes (optional stopping). The barrier, or else
+    the fall of beta, therefore needs more standard errors than a single test would.
+    """
     if found := analysis.transition:
         precision = float(found.beta.error / (_TRANSITION_ERROR * _unit(analysis, found.beta)))
-        return max(precision, _BARRIER_SIGMAS / found.significance) ** 2
+        return max(precision, ESTABLISHED / found.significance) ** 2
     if analysis.verdict.code in ("too-noisy", "vetoed"):
         return math.inf
     if (peak := analysis.heat_peak) is None:  # beyond the ladder, where no sweep can find it
         return 1.0
     u, fall = analysis.caloric.u.value, analysis.curve.inverse_c
     central = np.abs(analysis.curve.u - np.nanmedian(u)) < np.nanstd(u)
-    if np.any(fall.value[central] < _FALL_SIGMAS * fall.error[central]):
+    if np.any(fall.value[central] < CERTAIN * fall.error[central]):
         return math.inf
     return float(peak.beta.error / (_PEAK_ERROR * _unit(analysis, peak.beta))) ** 2
 

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from sqens_hpc.analysis.results import Estimate, Finding, Points
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.analysis.thermodynamics.caloric import full_table
@@ -87,7 +88,7 @@ class QuantumAnalysis:
         psi = -(np.log(self._traces[..., 0]) + state.powers * math.log(state.scale)) / self.sites
         spectrum = energy_range(self.sites, self.result.settings.model.J)
         ensemble = formulas.EnsembleMoments(
-            self.eta, self.kappa, self.sites, moments, spectrum=spectrum
+            EnsembleList.of(self.eta, self.kappa), self.sites, moments, spectrum=spectrum
         )
         return ensemble, psi
 

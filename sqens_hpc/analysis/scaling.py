@@ -23,6 +23,7 @@ from sqens_hpc.analysis.results import (
 )
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY, extrapolate, with_systematic
+from sqens_hpc.analysis.statistics.significance import CERTAIN, SIGNIFICANT
 from sqens_hpc.analysis.thermodynamics.infinite import (
     TRUE_BARRIER,
     CoexistenceLimit,
@@ -35,8 +36,6 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.lattices.family import Family, family
 from sqens_hpc.storage.identity import model_difference
 
-_SIGNIFICANT = 3.0  # standard errors
-_CONTRADICTED = 4.0  # standard errors between the measured ratio of phases and the stated one
 _BAD_QUALITY = 0.003  # of a fit whose errors have been scaled up to match
 
 
@@ -187,7 +186,7 @@ def _usable(lattices: Sequence[LatticeSummary]) -> tuple[list[LatticeSummary], l
         f"{run.name}: the run is not finished, and has measured {run.sweeps:,} sweeps so far; "
         "let it end, or resume it with the command that started it"
         for run in lattices
-        if not run.progress.finished
+        if not run.finished
     ]
     if len(found) < 2:
         heading = "fewer than two of the results show a transition"
@@ -224,7 +223,7 @@ def _coexistence(sizes: _Sizes, log_stated: float | None) -> CoexistenceLimit | 
 def _contradiction(measured: CoexistenceLimit, stated: float) -> Finding | None:
     log_phases = measured.log_phases
     sigmas = abs(log_phases.value - math.log(stated)) / log_phases.error
-    if sigmas < _CONTRADICTED:
+    if sigmas < CERTAIN:
         return None
     ratio = Decimal(float(log_phases.value)).exp()  # which may lie beyond floating point
     return Finding(
@@ -365,14 +364,14 @@ def _growth(sizes: _Sizes, tension: Fit, vanishes: bool) -> Finding:
     # The rise from each of the two sizes before the largest, and its standard error.
     rises = barrier.value[-1] - barrier.value[-3:-1]
     noise = np.hypot(barrier.error[-1], barrier.error[-3:-1])
-    grows, is_low = np.any(rises > _SIGNIFICANT * noise), barrier.value[-1] < TRUE_BARRIER
+    grows, is_low = np.any(rises > SIGNIFICANT * noise), barrier.value[-1] < TRUE_BARRIER
     expected = barrier.value[-2] * (area[-1] / area[-2] - 1)
     course = (
         f"from {barrier.value[-2]:.3g} at {sizes.text(-2)} to {barrier.value[-1]:.3g} "
         f"at {sizes.text(-1)}"
     )
     # Below its correlation length, the barrier of a weak transition grows, but only slowly.
-    stalls = rises[-1] + _SIGNIFICANT * noise[-1] < expected / 4 and not grows
+    stalls = rises[-1] + SIGNIFICANT * noise[-1] < expected / 4 and not grows
     if stalls and (len(area) > 2 or vanishes):
         message = f"the barrier goes {course}: it does not grow as {law}"
         return Finding("not-growing", f"{message}, as a first-order transition requires")
@@ -388,7 +387,7 @@ def _growth(sizes: _Sizes, tension: Fit, vanishes: bool) -> Finding:
         cause, remedy = f"two sizes cannot show that it grows as {law}", "add a third size"
     elif not grows_as_area(barrier, area):
         cause, remedy = f"it grows far more slowly than {law}", "add larger sizes"
-    elif tension.limit.value < _SIGNIFICANT * tension.limit.error:
+    elif tension.limit.value < SIGNIFICANT * tension.limit.error:
         cause, remedy = "the limit of two_sigma could be zero", "add larger sizes"
     else:
         message = f"the barrier grows as {law}, {course}, as a first-order transition requires"

@@ -45,11 +45,10 @@ def present_pooled(runs: "Sequence[Presentation[Any]]") -> "Presentation[Any]":
     if len(runs) == 1:
         return runs[0]
     from sqens_hpc.analysis.pooling import pool
-    from sqens_hpc.report.notebook import Pooled
     from sqens_hpc.report.pooled import PooledPresentation
 
     names = [run.name for run in runs]
-    pooled = pool([run.lattice(_NOT_POOLED) for run in runs], names, Pooled)
+    pooled = pool([run.lattice(_NOT_POOLED) for run in runs], names)
     return PooledPresentation(pooled, " + ".join(names))
 
 

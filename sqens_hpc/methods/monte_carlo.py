@@ -90,11 +90,11 @@ class MonteCarlo(Method[Result, State]):
         return replace(result, state=state) if world.rank == 0 else None
 
     def present(self, result: Result, name: str) -> "LatticePresentation":
-        from sqens_hpc.analysis import analyze
+        from sqens_hpc.analysis.statistics.samples import Chains
         from sqens_hpc.report.lattice import LatticePresentation
         from sqens_hpc.report.notebook import Analysis
 
-        return LatticePresentation(Analysis(result, analyze(result).streams), name)
+        return LatticePresentation(Analysis((Chains(result),)), name)
 
     def sweeps_left(self, progress: Progress) -> int | None:
         run, left = self.settings.run, max(progress.goal - progress.sweep, 0)

@@ -4,7 +4,6 @@ from html import escape
 from typing import Any
 
 from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
-from sqens_hpc.analysis.pooling import PooledAnalysis
 from sqens_hpc.report import text
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.tables.table import Table
@@ -46,10 +45,6 @@ class Displayed:
 
 class Analysis(Displayed, LatticeAnalysis):
     """The thermodynamics of a lattice model. Each part is worked out when it is first read."""
-
-
-class Pooled(Analysis, PooledAnalysis):
-    """The thermodynamics of several runs of one model and size."""
 
 
 class RingAnalysis(Displayed, QuantumAnalysis):

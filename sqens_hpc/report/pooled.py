@@ -1,8 +1,5 @@
 """Several runs of one model and size in words."""
 
-from typing import cast
-
-from sqens_hpc.analysis.pooling import PooledAnalysis
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.report.notation import counted
 
@@ -10,13 +7,12 @@ from sqens_hpc.report.notation import counted
 class PooledPresentation(LatticePresentation):
     @property
     def _runs(self) -> list[LatticePresentation]:
-        pooled = cast(PooledAnalysis, self.analysis)
-        return list(map(LatticePresentation, pooled.runs, pooled.names))
+        return [LatticePresentation(run, run.chains[0].name) for run in self.analysis.runs]
 
     @property
     def extent(self) -> str:
-        kappas = counted(len(self.analysis.ladder.kappa), "kappa")
-        state = "in all" if self.analysis.result.finished else "so far"
+        kappas = counted(len(self.analysis.kappa), "kappa")
+        state = "in all" if self.analysis.finished else "so far"
         return f"{len(self._runs)} runs pooled: {kappas}, {self.measured:,} sweeps {state}"
 
     def methods(self) -> str:

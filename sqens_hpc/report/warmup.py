@@ -16,13 +16,11 @@ def hysteresis_lines(progress: Progress) -> list[str]:
 
 
 def _trend(found: Hysteresis) -> str:
+    """No advice is given here, since a gap that has stood for long often closes at once."""
     if not found.earlier_sum:
         return ""
     left = sum(found.gap) / found.earlier_sum
     change = f"its sum over the kappas is {left:.0%} of that after {found.sweeps // 2:,} sweeps"
     if left < _CLOSING:
         return f"; the gap is closing ({change})"
-    remedy = "only a smaller L will help"
-    if found.term:
-        remedy = f'set ensemble.variable = "{found.term}" and temperature = {found.temperature!r}'
-    return f"; the gap is not closing ({change}), and if that lasts, {remedy}"
+    return f"; the gap is not closing ({change}), but may yet do so suddenly"

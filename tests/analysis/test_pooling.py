@@ -37,7 +37,7 @@ def test_four_runs_on_one_ladder_halve_the_errors():
     runs = [wells(seed) for seed in range(4)]
     pooled = pool(runs, NAMES)
     assert (codes(pooled), pooled.sweeps) == ([], 4 * runs[0].sweeps)
-    assert np.array_equal(pooled.ladder.kappa, runs[0].ladder.kappa)
+    assert np.array_equal(pooled.kappa, runs[0].ladder.kappa)
     each = np.array([run.caloric.u.value for run in runs])
     assert pooled.caloric.u.value == pytest.approx(each.mean(axis=0), abs=1e-12)
     for read in (lambda a: a.caloric.u.error, lambda a: a.dos.log_g.error[100:-100]):
@@ -56,7 +56,7 @@ def test_unlike_ladders_lengths_and_copies_give_the_exact_density_of_states():
     ]
     runs = [seeded(result, seed) for seed, result in enumerate(results)]
     pooled = pool(runs, NAMES[:3])
-    assert len(pooled.ladder.kappa) == 24
+    assert len(pooled.kappa) == 24
     assert pooled.absolute
     assert "disagree" not in codes(pooled)
     dos = pooled.dos
@@ -75,6 +75,26 @@ def test_runs_that_disagree_are_named_and_give_no_transition():
     assert "between c.h5 and the others" in message
     assert (pooled.transition, pooled.verdict.code) == (None, "vetoed")
     assert pool([wells(0), wells(1, 30.0)], NAMES[:2]).transition
+
+
+def test_a_warning_of_many_runs_is_given_once_and_names_them():
+    short = [wells(seed, sweeps=640) for seed in range(30)]
+    warning, *others = pool(short, [f"{k}.h5" for k in range(30)]).warnings
+    assert [each.code for each in (warning, *others)] == ["short", "mixing"]
+    assert warning.message.startswith("0.h5, and likewise all other runs: the run is too short")
+    (warning, *_) = pool([short[0], wells(31), short[1]], NAMES[:3]).warnings
+    assert warning.message.startswith("a.h5, and likewise c.h5: the run is too short")
+
+
+def test_two_families_keep_a_kappa_that_they_share():
+    spectrum, kappa = lattice(6, 0.6, 0.4), np.linspace(-1.8, 0.2, 7)
+    etas = gaussian(2.0), gaussian(3.0)
+    runs = [seeded(draw(spectrum, eta, kappa, 1e5, k, blocks=32), k) for k, eta in enumerate(etas)]
+    pooled = pool(runs, NAMES[:2])
+    assert sorted(pooled.kappa) == sorted([*kappa, *kappa])
+    assert sorted(pooled.caloric.beta.value) == pytest.approx(
+        sorted(np.concatenate([run.caloric.beta.value for run in runs]))
+    )
 
 
 def test_a_copy_another_model_and_another_size_are_refused_by_name():
@@ -161,17 +181,17 @@ def test_terms_and_order_parameters_are_matched_by_name(terms, order_names):
         for seed, listed in enumerate([terms.items(), reversed(terms.items())])
     ]
     pooled = sqens.analyze(*results)
-    model, streams = pooled.model, pooled.streams
+    model = pooled.model
     assert (model.term_names, model.order_names) == (tuple(terms), order_names or ("rows",))
     means = [row["mean"] for row in json.loads(analysis_json(pooled._shown))["order"]]
     assert {mean is None for mean in means} == {not order_names}
-    for run, rows in zip(pooled.runs, ([0, 1], [2, 3]), strict=True):
-        totals = streams.bin_sums[rows].sum(axis=1)
-        at_nodes = streams.node_sums[rows].sum(axis=(1, 2))
+    for run, (streams, *_) in zip(pooled.runs, pooled._samples.parts, strict=True):
+        totals = streams.bin_sums.sum(axis=1)
+        at_nodes = streams.node_sums.sum(axis=(1, 2))
         assert at_nodes == pytest.approx(totals[:, 2:], nan_ok=True)
         energy = totals[:, -len(terms) :] @ model.couplings / totals[:, 0]
         assert energy == pytest.approx(run.caloric.u.value, abs=0.02)
         for k, name in enumerate(order_names):
             own = run.streams.order[:, :, run.model.order_names.index(name)].sum(axis=1)
-            assert streams.order[rows, :, k].sum(axis=1) == pytest.approx(own)
+            assert streams.order[:, :, k].sum(axis=1) == pytest.approx(own)
             assert totals[:, 2 + 3 * k : 5 + 3 * k] == pytest.approx(own)

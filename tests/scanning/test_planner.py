@@ -93,7 +93,7 @@ def test_a_scan_ends_where_nothing_helps():
 def failing(summary, harm, sweeps):
     warning = Finding("short", "")
     check = Check(name="length", statistic=1, bound=0, warning=warning, harm=harm, sweeps=sweeps)
-    return replace(summary, checks=Checks((check,)), warnings=(warning,))
+    return replace(summary, checks=Checks((check,)))
 
 
 def test_a_run_gets_the_sweeps_that_its_check_asks_for_and_a_hopeless_one_ends_the_growth():

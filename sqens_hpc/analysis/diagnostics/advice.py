@@ -28,6 +28,11 @@ def squeezing_table(found: Hysteresis) -> str:
     return f"{TABLE_FOLLOWS}variable = {variable}\ntemperature = {found.temperature!r}"
 
 
+def more_sweeps(measured: int, needed: int = 0) -> int:
+    """The sweeps to ask for after a failed check. What is `needed` is only a lower bound."""
+    return max(4 * measured, 2 * needed)
+
+
 def round_up(value: float) -> float:
     """The next of 1, 2, 5, 10, 20 and so on."""
     power = 10.0 ** math.floor(math.log10(value))
@@ -57,9 +62,10 @@ class LadderAdvice:
         if not self.automatic:
             return f"add kappas at {side} {self.variable.plural}"
         more = (last - first) / 2
-        if more == 0 and not self.variable.is_energy:  # every replica is frozen in one state
+        if more == 0 and self.variable.temperature is not None:  # every replica is frozen
             return "raise ensemble.temperature"
-        return f"run again with {self._range(first - low * more, last + high * more)}"
+        wider = self._range(first - more if low else first, last + more if high else last)
+        return f"run again with {wider}"
 
     def across_transition(self) -> str:
         """How to cover both sides of the nearest transition that the pilot runs saw."""

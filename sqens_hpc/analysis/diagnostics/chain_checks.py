@@ -1,121 +1,78 @@
-"""Warnings that the chain may not sample its ensemble at all, however small its errors look."""
+"""Checks that the chains sample their ensembles, however small their errors look."""
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import expit
 
-from sqens_hpc.analysis.diagnostics.advice import name_kappas, round_up, squeezing_table
-from sqens_hpc.analysis.results import Finding, Health
-from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.diagnostics.advice import LadderAdvice, more_sweeps, name_kappas
+from sqens_hpc.analysis.results import Check, Finding, Harm, Health, failing_at
+from sqens_hpc.analysis.statistics.histograms import EnergyBins, energy_at, summed
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
+from sqens_hpc.analysis.statistics.samples import Chains, Samples
+from sqens_hpc.analysis.thermodynamics.caloric import power_sums
+from sqens_hpc.analysis.thermodynamics.formulas import central_moments
 from sqens_hpc.arrays import Array
-from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.storage.records import State, Streams
+from sqens_hpc.comparison import VETO, sigmas
+from sqens_hpc.storage.records import TIME_BINS
 
-FEWEST_TRIPS = 3
-_EXPECTED_TRIPS = 50  # if the swap rates predict this many, too few are a warning in themselves
-# An interface diffuses across the lattice in about L^2 sweeps, a crossing. In the ten-state Potts
-# model a round trip takes about a hundred, and errors from fewer than 24 were often too small.
-_CROSSINGS_PER_TRIP, _FEWEST_CROSSINGS = 100, 24
-_FALSE_ALARM_RATE = 1e-4  # low, since this warning is a veto and slow modes give heavy tails
+_JAMMED = 0.1  # the acceptance rate of the worst block of sites, over the mean
 _TOLERATED_TILT = 0.01  # the bins' width alone can cause a tenth of this
-
-
-def starts_disagree(state: State) -> Finding | None:
-    progress = state.progress
-    if progress.starts_met is not False:
-        return None
-    where = "".join(
-        f" ({found.quantity} differs by up to {max(found.gap):.2g} at {name_kappas(found.kappa)})"
-        for found in progress.hysteresis[-1:]
-    )
-    cause = (
-        f"the hot and cold starts still disagreed after {progress.warmup_sweeps:,} sweeps, the "
-        f"limit of the automatic warm-up{where}"
-    )
-    if hidden := [found for found in progress.hysteresis if found.term]:
-        return Finding(
-            "unequilibrated",
-            f"{cause}: two phases have the same energy, and this term tells them apart; squeeze "
-            f"it, with this table in the run file:{squeezing_table(hidden[0])}",
-        )
-    return Finding(
-        "unequilibrated",
-        f"{cause}: two phases may have the same "
-        f"{state.model.variable.noun}, or a domain wall may be stuck; lower model.L, or set "
-        f"run.warmup = {round_up(10 * progress.age):g} "
-        'and compare run.start = "ordered" with "random"',
-    )
+_FEWEST_SHARED = 500  # samples that two histograms have in common
+_WITHIN_BINS = 0.01  # the fraction of the log ratio's variance that may lie within energy bins
 
 
 @allowing_nan
-def mixing(state: State, streams: Streams, health: Health, bends_back: bool) -> Finding | None:
-    """Too few round trips, if the swap rates predict many or nothing else shows mixing."""
-    ladder = state.ladder
-    rate = health.swap_rate.value[:-1]
-    if health.round_trips >= FEWEST_TRIPS or len(rate) == 0:
+def jammed(run: Chains, health: Health) -> Check | None:
+    share = np.where(health.acceptance == 0, 0, health.worst_acceptance / health.acceptance)
+    if run.sweeps < TIME_BINS or np.isnan(share).all():
         return None
-    # Alternating even and odd pairs give round trips at this rate, after the first crossing.
-    rounds, resistance = 2 * streams.swaps[0, :, 0].sum(), 2 + 2 * np.sum((1 - rate) / rate)
-    expected = ladder.copies * (rounds / resistance - len(ladder.kappa))
-    if state.progress.starts_met:  # no hidden barrier is left, but swaps cannot outrun an interface
-        expected = min(expected, ladder.replicas * _crossings(state, streams) / _CROSSINGS_PER_TRIP)
-    if not (expected >= _EXPECTED_TRIPS or (bends_back and not state.progress.starts_met)):
+    kappa = run.ladder.kappa
+    stuck = kappa[share < _JAMMED]
+    return Check(
+        name="Worst block acceptance",
+        meaning="Of the least accepted block of sites, as a share of the mean over the blocks.",
+        statistic=float(np.nanmin(share)),
+        bound=_JAMMED,
+        should_be="at least",
+        unit="share",
+        kappas=tuple(stuck.tolist()),
+        remark=f"lowest at kappa = {kappa[np.nanargmin(share)]:g}",
+        warning=Finding(
+            "jammed",
+            f"at {name_kappas(stuck)} nearly all moves in one block of sites are rejected; raise "
+            'run.warmup, lower lambda, or set run.kernel = "reference"',
+        ),
+        harm=Harm.VALUES,
+    )
+
+
+def frozen(samples: Samples, advice: LadderAdvice) -> Check | None:
+    """Whether the energy of a replica is constant in most of the jackknife bins."""
+    if samples.runs[0].sweeps < TIME_BINS:
         return None
-    if expected >= _EXPECTED_TRIPS:
-        cause = f", although the swap rates would allow {expected:.0f}: a slow process holds them"
-        cause += " up, such as a droplet or strip transition, or two phases at one "
-        cause += state.model.variable.noun
-        remedy = f"{_longer(streams)}, or lower model.L"
+    model, variable = samples.model, samples.model.variable
+    moments = central_moments(*power_sums(samples))
+    is_stuck = np.mean(moments.second == 0, axis=0) > 0.5
+    stuck = samples.ensembles.kappa[is_stuck]
+    energies = model.sites * np.median(moments.mean, axis=0)[is_stuck]
+    ground = model.energy_origin if model.ground_energy is None else model.ground_energy
+    ends = np.array([ground] if model.highest_energy is None else [ground, model.highest_energy])
+    at_an_end = np.abs(energies[:, None] - ends) <= model.energy_step / 2 + 1e-12 * np.abs(ends)
+    if at_an_end.any(axis=1).all():
+        place, remedy = variable.at_an_end, f"drop such kappas, or move them {variable.inwards}"
     else:
-        cause = ", too few to show that the two phases have their equilibrium weights"
-        tried_both = state.progress.starts_met is not None
-        remedy = _longer(streams) if tried_both else _longer_or_both_starts(streams)
-    trips = f"{health.round_trips} round trip{'' if health.round_trips == 1 else 's'}"
-    return Finding("mixing", f"the configurations made {trips} along the ladder{cause}; {remedy}")
-
-
-def slow_decay(state: State, streams: Streams, bends_back: bool, short: bool) -> Finding | None:
-    """A back-bending in a short run from only a hot or only a cold start. Round trips then prove
-    nothing, since a metastable phase also makes them while it decays one replica at a time."""
-    if not (bends_back and short) or state.progress.starts_met is not None:
-        return None
-    return Finding(
-        "mixing",
-        f"{state.model.variable.conjugate} bends back in a run that is too short to tell two "
-        "phases in equilibrium from one that slowly turns into the other; "
-        f"{_longer_or_both_starts(streams)}",
+        place = f"at one {variable.singular}"
+        remedy = 'lower lambda, drop such kappas, or set run.start = "ordered"'
+    if advice.automatic:
+        remedy = "ignore these rows of the table"
+    message = (
+        f"at {name_kappas(stuck)} the replica is stuck {place}, so its {variable.conjugate} is not "
+        f"that of equilibrium and its error bars are unreliable; {remedy}"
     )
-
-
-def few_crossings(
-    state: State, streams: Streams, health: Health, bends_back: bool
-) -> Finding | None:
-    """Droplets grow and decay slowly, and the fast noise of a long ladder can hide that."""
-    crossings = _crossings(state, streams)
-    if not bends_back or health.round_trips >= FEWEST_TRIPS or crossings >= _FEWEST_CROSSINGS:
-        return None
-    enough = round_up(_FEWEST_CROSSINGS * max(state.model.lattice.extents) ** 2)
-    return Finding(
-        "short",
-        "the run is too short for reliable error bars: the interfaces between the phases have had "
-        f"little time to move; raise run.sweeps to {enough:g} or more",
-    )
-
-
-def _crossings(state: State, streams: Streams) -> float:
-    return int(streams.samples[0].sum()) / max(state.model.lattice.extents) ** 2
-
-
-def _longer(streams: Streams) -> str:
-    return f"raise run.sweeps to {round_up(10 * max(int(streams.samples[0].sum()), 1)):g} or more"
-
-
-def _longer_or_both_starts(streams: Streams) -> str:
-    both_starts = "leave out run.warmup, so that the warm-up runs until hot and cold starts agree"
-    return f"{_longer(streams)}, or {both_starts}"
+    return failing_at(stuck, "Frozen kappas", Finding("frozen", message))
 
 
 @allowing_nan
-def wrong_weights(ladder: Ladder, tilts: Array) -> Finding | None:
+def wrong_weights(run: Chains, tilts: Array) -> Check | None:
     """Whether neighbouring histograms contradict their weights, in one pair or on average."""
     pairs = np.flatnonzero(jackknife(tilts).error > 0)
     if len(pairs) == 0:
@@ -123,16 +80,71 @@ def wrong_weights(ladder: Ladder, tilts: Array) -> Finding | None:
     each = tilts[:, pairs]
     overall = np.average(each, axis=1, weights=jackknife(each).error ** -2)
     tilt = jackknife(np.column_stack([each, overall]))
-    limit = -stdtrit(len(tilts) - 2, _FALSE_ALARM_RATE / (2 * len(tilt.value)))
-    wrong = np.abs(tilt.value) > np.maximum(limit * tilt.error, _TOLERATED_TILT)
-    if not wrong.any():
-        return None
-    kappa = ladder.kappa[pairs[wrong[:-1]] if wrong[:-1].any() else pairs]
-    return Finding(
-        "weights",
-        f"at {name_kappas(kappa)}, the ratio of neighbouring histograms does not match the ratio "
-        f"of their weights (its slope is off by up to {np.abs(tilt.value[wrong]).max():.0%}), so "
-        "the run does not sample its ensembles, as when two phases do not mix; raise run.warmup "
-        "and run.sweeps, and if that does not help, check a model of your own with `sqens check`, "
-        'or compare with run.kernel = "reference"',
+    deviations = np.abs(sigmas(tilt.value, tilt.error**2, len(tilts) - 2))
+    deviations[np.abs(tilt.value) <= _TOLERATED_TILT] = 0
+    bound, kappa = VETO.bound(len(deviations)), run.ladder.kappa[pairs]
+    is_wrong, worst = deviations[:-1] > bound, int(np.argmax(deviations))
+    wrong = kappa[is_wrong] if is_wrong.any() else kappa
+    where = f"highest at kappa = {kappa[worst]:g}" if worst < len(kappa) else "over all kappas"
+    return Check(
+        name="Ratio of histograms",
+        meaning="How far the ratio of neighbouring histograms is from that of their weights.",
+        statistic=float(deviations[worst]),
+        bound=bound,
+        unit="sigma",
+        kappas=tuple(wrong.tolist()),
+        remark=where if deviations[worst] else f"its slope is right to {_TOLERATED_TILT:.0%}",
+        warning=Finding(
+            "weights",
+            f"at {name_kappas(wrong)}, the ratio of neighbouring histograms does not match the "
+            f"ratio of their weights (its slope is off by {abs(tilt.value[worst]):.0%}), so the "
+            "run does not sample its ensembles, as when two phases do not mix; raise run.warmup "
+            "and run.sweeps, and if that does not help, check a model of your own with "
+            '`sqens check`, or compare with run.kernel = "reference"',
+        ),
+        harm=Harm.VALUES,
+        sweeps=more_sweeps(run.sweeps),
     )
+
+
+@allowing_nan
+def histogram_tilts(samples: Samples, bins: list[EnergyBins], rows: int) -> Array:
+    """Resampled (rows, R): the relative error in the slope of each log ratio of neighbours.
+
+    The ratio of two histograms must be that of their weights, whatever the density of states.
+    """
+    model, tilts = samples.model, np.full((rows, len(samples.ensembles)), np.nan)
+    for k in range(len(bins) - 1):
+        common = summed(bins[k : k + 2])
+        one, other = (
+            np.array([common.rebinned(part, row) for row in leave_out(part.counts)])
+            for part in bins[k : k + 2]
+        )
+        if not _comparable(one, other):
+            continue
+        pair, u = samples.ensembles[k : k + 2], energy_at(model, common.mean[:, None]) / model.sites
+        log_ratio = model.sites * np.diff(pair.eta(u))[:, 0]
+        log_ratio -= np.average(log_ratio, weights=np.minimum(one[0], other[0]))
+        # With these weights, both histograms estimate the same distribution: their overlap.
+        one, other = one * expit(-log_ratio), other * expit(log_ratio)
+        means = [np.sum(h * log_ratio, axis=1) / h.sum(axis=1) for h in (one, other)]
+        variance = np.average((log_ratio - means[0][0]) ** 2, weights=one[0])
+        # A bin is weighted at its mean, which fails where the ratio changes much within it.
+        slope = np.diff(pair.eta(u, 1))[:, 0] * model.energy_step
+        if np.average(slope**2 * common.variance, weights=one[0]) < _WITHIN_BINS * variance:
+            tilts[:, k] = (means[0] - means[1]) / variance
+    return tilts
+
+
+def _comparable(one: Array, other: Array) -> bool:
+    """Whether two resampled histograms have enough in common for a slope with a reliable error.
+
+    The slope rests on the samples outside the most frequent level. If those come in a few
+    excursions, as in a cold replica, the jackknife cannot estimate the variance of their number.
+    """
+    shared = np.minimum(one[0], other[0])
+    beside = np.arange(len(shared)) != np.argmax(shared)
+    if shared[beside].sum() < _FEWEST_SHARED:
+        return False
+    by_bin = ((h[0] - h[1:])[:, beside & (shared > 0)].sum(axis=1) for h in (one, other))
+    return all(np.all(counts > 0) for counts in by_bin)

@@ -1,14 +1,14 @@
-"""Warnings about the choice of the ensembles."""
+"""Checks of the choice of the ensembles."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice, name_kappas, round_up
-from sqens_hpc.analysis.results import Finding
+from sqens_hpc.analysis.results import Check, Finding, failing_at
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.significance import SIGNIFICANT, threshold
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, concavity
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting
@@ -18,28 +18,24 @@ from sqens_hpc.storage.records import ModelFacts
 
 _LEAST_OVERLAP = 0.03  # Gaussians 4.3 standard deviations apart, which swap twice in 1000 tries
 _GOOD_SPACING = 1.5  # standard deviations of u
-_FALSE_ALARM_RATE = 1e-3
 # Two far peaks make a run slow and its errors large, so a deep valley has a lower threshold.
-_DEEP, _SIGNIFICANT = 2.0, 3.0  # in log g, and in standard errors
+_DEEP = 2.0  # in log g
 _JUMP = 3.0  # the step in u over the step that a flat caloric curve would give
 _SAFETY = 3.0  # lambda over the largest sigma''
 
 
-def single(ensemble: EnsembleMoments) -> Finding | None:
+def single(ensemble: EnsembleMoments) -> Check | None:
     if len(ensemble.kappa) > 1:
         return None
-    curve = "caloric curve" if ensemble.variable.is_energy else "isotherm"
-    return Finding(
-        "single",
-        f"one kappa gives one point of the {curve}, with no swaps to help it mix; "
-        "give a range of kappa to trace the curve",
+    message = (
+        f"one kappa gives one point of the {ensemble.variable.curve}, with no swaps to help it "
+        "mix; give a range of kappa to trace the curve"
     )
+    return failing_at(ensemble.kappa, "Lone kappas", Finding("single", message))
 
 
 @allowing_nan
-def gap(
-    ensemble: EnsembleMoments, reweighting: Reweighting, advice: LadderAdvice
-) -> Finding | None:
+def gap(ensemble: EnsembleMoments, reweighting: Reweighting, advice: LadderAdvice) -> Check | None:
     broken = [section.replicas.stop - 1 for section in reweighting.sections[:-1]]
     gaps = np.union1d(np.flatnonzero(reweighting.overlaps < _LEAST_OVERLAP), broken).astype(int)
     if len(gaps) == 0:
@@ -53,11 +49,11 @@ def gap(
     remedy = f"add about {missing} more between these kappas" if missing else "lower lambda"
     remedy = advice.denser("there") if advice.automatic else remedy
     effect = "neither swaps nor reweighting cross" if k in broken else "swaps rarely cross"
-    return Finding(
-        "gap",
+    message = (
         f"the {ensemble.variable.noun} histograms at kappa = {kappa[k]:g} and {kappa[k + 1]:g} "
-        f"hardly overlap{others}, so {effect} the gap; {remedy}",
+        f"hardly overlap{others}, so {effect} the gap; {remedy}"
     )
+    return failing_at(kappa[gaps], "Gaps in the ladder", Finding("gap", message))
 
 
 @allowing_nan
@@ -67,7 +63,7 @@ def peaks(
     reweighting: Reweighting,
     arcs: Sequence[Arc],
     advice: LadderAdvice,
-) -> Finding | None:
+) -> Check | None:
     """Whether sigma - eta has more than one peak at some kappa."""
     seen, convexity = np.zeros(len(ensemble.kappa), bool), 0.0
     for arc in arcs:
@@ -84,29 +80,26 @@ def peaks(
         curvature = np.abs(concavity(ensemble)[0])
         convexity = max(convexity, float(np.median(curvature[ensemble.moments.second[0] > 0])))
     stiffness = round_up(_SAFETY * max(convexity, ensemble.slope(u, 2).max()))
-    change = (
-        "raise lambda to" if ensemble.eta.kind == "gaussian" else "use a gaussian with lambda ="
-    )
+    is_gaussian = ensemble.ensembles.kind == "gaussian"
+    change = "raise lambda to" if is_gaussian else "use a gaussian with lambda ="
     variable = ensemble.variable
-    shift = f"{'-' if variable.sign > 0 else '+'} {variable.conjugate} / "
-    shift += "lambda" if variable.is_energy else "(T lambda)"
-    then = "" if advice.automatic else f", and move kappa to {variable.symbol} {shift}"
-    return Finding(
-        "peaks",
+    then = "" if advice.automatic else f", and move kappa to {variable.gaussian_centre}"
+    message = (
         f"at {name_kappas(ensemble.kappa[seen | unseen])} the {variable.noun} histogram has more "
         f"than one peak, so {variable.symbol} and {variable.conjugate} there mix two phases; "
-        f"{change} {stiffness:g}{then}",
+        f"{change} {stiffness:g}{then}"
     )
+    return failing_at(ensemble.kappa[seen | unseen], "Bimodal kappas", Finding("peaks", message))
 
 
 def _bimodal_on(arc: Arc, ensemble: EnsembleMoments) -> Array:
     """For each kappa, whether sigma - eta has a significant valley on the arc."""
-    eta = ensemble.eta(ensemble.kappa[:, None], arc.u)
+    eta = ensemble.eta(arc.u[:, None]).T
     xi = np.nan_to_num(arc.sigma[0] - eta, nan=-np.inf)
     before = np.maximum.accumulate(xi, axis=1)
     after = np.maximum.accumulate(xi[:, ::-1], axis=1)[:, ::-1]
     depth = np.nan_to_num(np.minimum(before, after) - xi)
-    limit = -stdtrit(max(len(arc.sigma) - 2, 1), _FALSE_ALARM_RATE / len(arc.u))
+    limit = threshold(len(arc.sigma), len(arc.u))
     split = np.zeros(len(eta), bool)
     for k in np.flatnonzero(depth.max(axis=1) > 0):
         valley = int(np.argmax(depth[k]))
@@ -115,8 +108,8 @@ def _bimodal_on(arc: Arc, ensemble: EnsembleMoments) -> Array:
         dip = jackknife(arc.sigma[:, lower] - arc.sigma[:, valley])
         wide = arc.u[high] - arc.u[low] >= arc.narrowest
         deep = ensemble.sites * depth[k, valley] > _DEEP
-        threshold = min(limit, _SIGNIFICANT) if deep else limit
-        split[k] = wide and depth[k, valley] > threshold * dip.error
+        required = min(limit, SIGNIFICANT) if deep else limit
+        split[k] = wide and depth[k, valley] > required * dip.error
     return split
 
 
@@ -136,7 +129,7 @@ def _bimodal_across_gap(
             split[section.replicas] |= wide & (inside > 0) & (section.widths**2 > inside)
     # Across a gap, the energy may jump from one peak to the other.
     squeeze = np.abs(ensemble.slope(u, 2))
-    flat = np.abs(ensemble.eta.kappa_derivative(kappa, u, 1) / squeeze)[:-1] * np.diff(kappa)
+    flat = np.abs(ensemble.ensembles.kappa_derivative(u, 1) / squeeze)[:-1] * np.diff(kappa)
     for section in reweighting.sections[:-1]:
         k = section.replicas.stop - 1
         jump = abs(u[k + 1] - u[k])

@@ -4,40 +4,33 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
-from sqens_hpc.analysis.results import Estimate, Finding, Transition
+from sqens_hpc.analysis.results import Checks, Estimate, Finding, Transition
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.significance import ESTABLISHED, LIKELY, threshold
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
 from sqens_hpc.analysis.thermodynamics.intruders import Intruder, intruders
 
-# Warnings after which the curve may be wrong by more than any error bar shows.
-VETOES = ("unequilibrated", "mixing", "copies", "disagree", "jammed", "weights")
-
 _SHORT_RUN_FACTOR = 2.0  # how much more significant a transition must be when the run is short
-_CLEAR_FALL = 2.0  # standard errors
-_CLEAR_RISE = 6.0
 _MORE_SWEEPS = "raise run.sweeps"
 
 
-def judge(
+def reach_verdict(
     ensemble: EnsembleMoments,
     arcs: Sequence[Arc],
-    warnings: Sequence[Finding],
+    checks: Checks,
     locate: Callable[[Intruder], Transition | None],
     advice: LadderAdvice,
 ) -> tuple[Finding, Transition | None]:
     """The verdict, and the transition if there is one. `locate` finds it on a part of the curve."""
-    codes = [warning.code for warning in warnings]
-    strictness = _SHORT_RUN_FACTOR if "short" in codes else 1.0
+    strictness = _SHORT_RUN_FACTOR if checks.is_short else 1.0
     found = intruders(ensemble.sites, arcs)
     real = [each for each in found if each.significance > strictness * each.threshold]
-    vetoes = [code for code in codes if code in VETOES]
     bends_back = f"{advice.variable.conjugate} bends back"
-    if vetoes:
-        cause = f'the warning "{vetoes[0]}" makes the curve unreliable'
+    if checks.vetoes:
+        cause = f'the warning "{checks.vetoes[0].warning.code}" makes the curve unreliable'
         message = f"{bends_back}, but {cause}" if real else f"{cause}, so it may hide a transition"
         return Finding("vetoed", f"{message}; fix that first"), None
     if real and (transition := locate(real[0])):
@@ -51,15 +44,14 @@ def judge(
     return _absent(ensemble, arcs, found, strictness, advice), None
 
 
-def points_beyond(arcs: Sequence[Arc], sites: int, of_energy: bool) -> bool:
-    """Whether the curve bends back, or falls most slowly, where the ladder ends."""
+def points_beyond(arcs: Sequence[Arc], lowest_beta: float) -> bool:
+    """Whether the curve falls most slowly where the ladder ends."""
     if not arcs:
         return False
-    flattest = min(_flattest(arc, of_energy) for arc in arcs)
+    flattest = min(_flattest(arc, lowest_beta) for arc in arcs)
     open_low = flattest.at_low_end and not flattest.at_ground
     open_high = flattest.at_high_end and not flattest.at_top
-    bends_back = any(each.significance > each.threshold for each in intruders(sites, arcs))
-    return open_low or open_high or bends_back
+    return open_low or open_high
 
 
 def _one_sided(intruder: Intruder, arcs: int, advice: LadderAdvice) -> Finding:
@@ -104,7 +96,7 @@ def _rises(ensemble: EnsembleMoments) -> bool:
     beta = ensemble.slope(mean)[:, np.argsort(mean[0], kind="stable")]
     high = int(np.argmax(beta[0] - np.minimum.accumulate(beta[0])))
     rise = jackknife(beta[:, high] - beta[:, np.argmin(beta[0, : high + 1])])
-    return bool(rise.value > -stdtrit(len(mean) - 2, 1e-3 / beta.shape[1]) * rise.error)
+    return bool(rise.value > threshold(len(mean), beta.shape[1]) * rise.error)
 
 
 class _Flattest(NamedTuple):
@@ -123,15 +115,15 @@ def _no_back_bending(
     arcs: Sequence[Arc], found: Sequence[Intruder], advice: LadderAdvice
 ) -> Finding:
     variable = advice.variable
-    flattest = min(_flattest(arc, variable.is_energy) for arc in arcs)
+    flattest = min(_flattest(arc, variable.lowest_beta) for arc in arcs)
     near, conjugate = f"near {variable.symbol} = {flattest.u:.4g}", variable.conjugate
     falls = f"{conjugate} {variable.falls}"
     best = max(found, key=lambda each: each.significance / each.threshold, default=None)
-    if best is None and flattest.least < -_CLEAR_RISE:
+    if best is None and flattest.least < -ESTABLISHED:
         message = f"{near} {conjugate} bends back, but only over a few levels"
         message += ", as on any small lattice"
         return Finding("none-seen", f"{message}; raise model.L")
-    if flattest.least < _CLEAR_FALL:
+    if flattest.least < LIKELY:
         message = f"{near} the noise could hide a back-bending of {conjugate}"
         if best and best.significance < best.threshold:
             message += f" (the barrier is {best.significance:.1f} standard errors, and a "
@@ -154,14 +146,14 @@ def _no_back_bending(
 
 
 @allowing_nan
-def _flattest(arc: Arc, of_energy: bool) -> _Flattest:
+def _flattest(arc: Arc, lowest_beta: float) -> _Flattest:
     step = max(round(arc.resolution / (arc.u[1] - arc.u[0])), 1)
     span = min(max(len(arc.u) // 6, 4 * step), len(arc.u) - 1)
     fall = _fall(arc, span)
     k = int(np.argmin(fall.value))
     closely = _fall(arc, min(step, span))[k : k + span]
     # Nothing lies beyond infinite temperature.
-    hot = of_energy and arc.beta[0, 0] > 0 >= arc.beta[0, -1]
+    hot = arc.beta[0, 0] > lowest_beta and arc.beta[0, -1] <= lowest_beta
     return _Flattest(
         fall=float(fall.value[k]),
         u=(arc.u[k] + arc.u[k + span]) / 2,

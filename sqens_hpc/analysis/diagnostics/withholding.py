@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis.diagnostics.advice import LadderAdvice
-from sqens_hpc.analysis.diagnostics.verdict import VETOES
-from sqens_hpc.analysis.results import Estimate, Finding
+from sqens_hpc.analysis.results import Checks, Estimate, Finding
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -19,18 +18,18 @@ Record = TypeVar("Record", bound="DataclassInstance")
 UNEXPLORED = Finding(
     "unexplored",
     "canonical values are withheld, since the curve points to a transition beyond the ladder and "
-    "the result holds no pilot runs that could weigh the phase there; a result of an older version "
-    "gets them when it is extended, so raise run.sweeps and run it again",
+    "the result holds no pilot runs that could weigh the phase there; raise run.sweeps and run it "
+    "again, which adds them",
 )
 
 
-def veto(warnings: Sequence[Finding]) -> Finding | None:
-    if not (codes := [warning.code for warning in warnings if warning.code in VETOES]):
+def veto(checks: Checks) -> Finding | None:
+    if not checks.vetoes:
         return None
     return Finding(
         "vetoed",
-        f'the warning "{codes[0]}" says that the run has not sampled its ensembles, so all that is '
-        "derived from their weights is withheld; fix that first",
+        f'the warning "{checks.vetoes[0].warning.code}" says that the run has not sampled its '
+        "ensembles, so all that is derived from their weights is withheld; fix that first",
     )
 
 

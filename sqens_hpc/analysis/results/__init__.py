@@ -1,6 +1,6 @@
 """What analysis finds: on one lattice, and from several sizes."""
 
-from sqens_hpc.analysis.results.check import Check, Checks, Harm
+from sqens_hpc.analysis.results.check import Check, Checks, Harm, failing_at
 from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding, stacked
 from sqens_hpc.analysis.results.lattice import (
     Caloric,
@@ -56,6 +56,7 @@ __all__ = [
     "StabilityRange",
     "TermJump",
     "Transition",
+    "failing_at",
     "stacked",
     "temperature_at",
 ]

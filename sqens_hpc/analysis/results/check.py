@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import Literal
 
 from sqens_hpc.analysis.results.estimate import Finding
+from sqens_hpc.arrays import Array
 
 
 class Harm(Enum):
@@ -25,8 +26,8 @@ class Check:
     statistic: float
     bound: float
     should_be: Literal["at most", "at least"] = "at most"
-    unit: Literal["count", "share", "sigma"] = "count"
-    kappas: tuple[float, ...] = ()  # of the replicas that fail, or else of the one nearest to it
+    unit: Literal["count", "share", "sigma", "agreement"] = "count"
+    kappas: tuple[float, ...] = ()  # of the replicas concerned; none if it is about the whole run
     remark: str = ""  # where the statistic is worst, or what sets the bound
     warning: Finding  # what to say if it fails
     harm: Harm = Harm.NOTHING_ELSE
@@ -79,3 +80,11 @@ class Checks:
         """The failed check that asks for the most sweeps. None if sweeps would not help."""
         asking = [check for check in self.failed if check.sweeps and not self.is_hopeless]
         return max(asking, key=lambda check: check.sweeps, default=None)
+
+
+def failing_at(kappas: Array, name: str, warning: Finding) -> Check | None:
+    """A check that counts the kappas with some fault. Without any there is nothing to show."""
+    if len(kappas) == 0:
+        return None
+    concerned = tuple(kappas.tolist())
+    return Check(name=name, statistic=len(kappas), bound=0, kappas=concerned, warning=warning)

@@ -50,8 +50,8 @@ class Health:
     effective_samples: Array  # (R,) of u, in all copies
     acceptance: Array  # (R,) of the kernel's blocks of sites; NaN for a kernel that has none
     worst_acceptance: Array  # (R,) of any one such block
-    drift: Array  # (R,) u in the second half minus u in the first, in standard errors
-    copy_scatter: Array  # (R,) of u between the copies, in standard errors; near 1 if they agree
+    drift: Array  # (R,) u in the second half minus u in the first, in sigma
+    copy_scatter: Array  # (R,) the rms deviation of a copy's u, in sigma; near 1 if they agree
     tilt: Estimate  # (R,) relative error in the slope of the log ratio to the next histogram
     round_trips: int  # of all copies
     blocks: int  # the number of jackknife bins
@@ -200,8 +200,7 @@ class Transition:
     @property
     def coupling(self) -> Estimate | None:
         """The squeezed term's own, such as Delta or -h. None if the energy is squeezed."""
-        variable = self.variable
-        return None if variable.is_energy else self.beta.scaled(variable.coupling_per_beta)
+        return self.variable.coupling(self.beta)
 
     @property
     def x_low(self) -> Estimate:

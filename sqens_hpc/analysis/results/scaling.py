@@ -133,5 +133,4 @@ class Scaling:
     @property
     def coupling(self) -> Fit | None:
         """The squeezed term's own, such as Delta or -h. None if the energy is squeezed."""
-        variable = self.variable
-        return None if variable.is_energy else self.beta.scaled(variable.coupling_per_beta)
+        return self.variable.coupling(self.beta)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sqens_hpc.analysis.statistics.jackknife import (
+    JACKKNIFE_BINS,
     Binning,
     allowing_nan,
     even_binning,
@@ -18,8 +19,6 @@ from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import ModelFacts, Streams
 
-FEWEST_TIME_BINS = 32  # for any test of a series
-_USUAL, _LONG, _LONGEST = 32, 16, 8  # numbers of jackknife bins
 _FALSE_ALARM_RATE = 0.003
 _TOLERATED_LOSS = 0.04  # of the variance, at the lower bound of the correlation
 _WINDOW_GROWTH = 4
@@ -31,6 +30,8 @@ class TimeSeries:
 
     means: Array  # (copies, complete time bins, S)
     names: tuple[str, ...]  # such as "u at kappa = -1.2"
+    kappas: tuple[tuple[float, ...], ...]  # of the replicas behind each
+    of_u: Counts  # the first series are u itself, at these places of the ladder
     time_bins: int  # how many have begun
 
     @cached_property
@@ -40,7 +41,7 @@ class TimeSeries:
         if not self.names:
             return np.empty(0)
         scores = ndtri((_ranks(self.means) + 0.5) / length)
-        correlation = lag_correlation(scores - scores.mean(axis=1, keepdims=True)) + 1 / length
+        correlation = _lag_correlation(scores - scores.mean(axis=1, keepdims=True)) + 1 / length
         return np.asarray(np.clip(correlation, -0.99, 0.99))
 
     def lower_bounds(self, false_alarm_rate: float) -> Array:
@@ -50,11 +51,15 @@ class TimeSeries:
         bounds: Array = np.tanh(np.arctanh(self.autocorrelation) - margin)
         return bounds
 
-    def too_correlated(self) -> NDArray[np.bool_]:
-        """For each series, whether even long jackknife bins surely underestimate the error."""
-        length = max(self.time_bins, 1) / math.ceil(_LONG / len(self.means))
+    def growth_to_decorrelate(self) -> Array:
+        """For each series, the least factor on the run's length that gives honest errors.
+
+        Above 1, even jackknife bins of twice the usual length surely underestimate the error.
+        """
+        length = max(self.time_bins, 1) / math.ceil(JACKKNIFE_BINS / 2 / len(self.means))
         correlation = self.lower_bounds(_FALSE_ALARM_RATE)
-        return 2 * correlation / ((1 - correlation**2) * length) > _TOLERATED_LOSS
+        lost_variance = 2 * correlation / ((1 - correlation**2) * length)
+        return lost_variance / _TOLERATED_LOSS
 
 
 @allowing_nan
@@ -65,8 +70,9 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     the order parameters, and in the sums, because swaps spread it among neighbouring replicas.
     """
     whole, begun = full_time_bins(streams.samples[0]), len(streams.samples[0])
-    if whole < FEWEST_TIME_BINS:
-        return TimeSeries(np.empty((ladder.copies, whole, 0)), (), begun)
+    if whole < JACKKNIFE_BINS:  # too few for any test
+        nothing, nowhere = np.empty((ladder.copies, whole, 0)), np.empty(0, np.int64)
+        return TimeSeries(means=nothing, names=(), kappas=(), of_u=nowhere, time_bins=begun)
 
     def by_copy(values: Array) -> Array:
         return values[:, :whole].reshape(ladder.copies, -1, whole).transpose(0, 2, 1)
@@ -74,6 +80,8 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     u = by_copy(streams.shift[:, None] + streams.moments[..., 0] / streams.samples)
     symbol = model.variable.symbol
     columns, names = [u], [f"{symbol} at kappa = {kappa:g}" for kappa in ladder.kappa]
+    kappas: list[tuple[float, ...]] = [(kappa,) for kappa in ladder.kappa.tolist()]
+    kappas *= 1 + len(model.order_names)
     for k, name in enumerate(model.order_names):
         columns.append(by_copy(streams.order[..., k, 0] / streams.order_samples))
         names += [f"the {name} order at kappa = {kappa:g}" for kappa in ladder.kappa]
@@ -81,20 +89,30 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     for first, last in _windows(len(ladder.kappa)):
         columns.append(scaled[..., first : last + 1].sum(axis=-1, keepdims=True))
         names.append(f"{symbol} over kappa = {ladder.kappa[first]:g} to {ladder.kappa[last]:g}")
+        kappas.append(tuple(ladder.kappa[first : last + 1].tolist()))
     means = np.concatenate(columns, axis=-1)
     kept = np.flatnonzero(_varies(means))
-    return TimeSeries(means[..., kept], tuple(names[k] for k in kept), begun)
+    return TimeSeries(
+        means=means[..., kept],
+        names=tuple(names[k] for k in kept),
+        kappas=tuple(kappas[k] for k in kept),
+        of_u=kept[kept < len(ladder.kappa)],
+        time_bins=begun,
+    )
 
 
 def choose_binning(samples: Counts, series: TimeSeries) -> Binning:
     """Fewer and longer bins if the time bins are correlated. `samples` is one replica's."""
-    count = _LONG if np.any(series.lower_bounds(0.1) > 0) else _USUAL
-    count = _LONGEST if series.too_correlated().any() else count
+    count = JACKKNIFE_BINS
+    if np.any(series.growth_to_decorrelate() > 1):
+        count //= 4
+    elif np.any(series.lower_bounds(0.1) > 0):
+        count //= 2
     return even_binning(samples, len(series.means), count)
 
 
 @allowing_nan
-def lag_correlation(deviations: Array) -> Array:
+def _lag_correlation(deviations: Array) -> Array:
     """The lag-1 autocorrelation of an array (copies, time bins, S) with zero mean."""
     products = np.sum(deviations[:, 1:] * deviations[:, :-1], axis=(0, 1))
     correlation: Array = np.nan_to_num(products / np.sum(deviations**2, axis=(0, 1)))

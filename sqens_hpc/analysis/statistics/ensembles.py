@@ -1,6 +1,5 @@
 """The list of ensembles that an analysis rests on."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,17 +38,14 @@ class EnsembleList:
 
     def eta(self, u: ArrayLike, order: int = 0) -> Array:
         """Each ensemble's eta, or its derivative of that order with respect to u."""
-        return self._by_family(lambda eta, kappa, u: eta.derivative(kappa, u, order), u)
+        _, u = np.broadcast_arrays(self.kappa, np.asarray(u, float))
+        values = np.empty(u.shape)
+        for index, eta in enumerate(self.etas):
+            own = self.family == index
+            values[..., own] = eta.derivative(self.kappa[own], u[..., own], order)
+        return values
 
     def kappa_derivative(self, u: ArrayLike, order: int = 0) -> Array:
         """As `Eta.kappa_derivative`. NaN for several families, which no path in kappa joins."""
         derivative = self.etas[0].kappa_derivative(self.kappa, u, order)
         return derivative if len(self.etas) == 1 else np.full_like(derivative, np.nan)
-
-    def _by_family(self, evaluate: Callable[[Eta, Array, Array], Array], u: ArrayLike) -> Array:
-        _, u = np.broadcast_arrays(self.kappa, np.asarray(u, float))
-        values = np.empty(u.shape)
-        for index, eta in enumerate(self.etas):
-            own = self.family == index
-            values[..., own] = evaluate(eta, self.kappa[own], u[..., own])
-        return values

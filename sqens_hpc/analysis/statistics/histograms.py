@@ -1,4 +1,4 @@
-"""Energy histograms on nested bins: read from the streams, pooled, compared and normalised."""
+"""Energy histograms on nested bins: read from the streams, summed, compared and normalised."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis.results import Histogram
-from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife, leave_out
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
+from sqens_hpc.analysis.statistics.samples import Replica, Samples
 from sqens_hpc.arrays import Array, Counts
-from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.storage.records import ModelFacts, Streams
+from sqens_hpc.storage.records import ModelFacts
 
 _REPLICA_BINS = 128  # the most that a replica's histogram shows
 _ONE_LEVEL = 1e-7  # a spread below this, in steps of the grid, is rounding
@@ -49,7 +49,7 @@ class EnergyBins:
         return float(np.sqrt(np.average(distance**2 + self.variance, weights=self.total)))
 
     def holding(self, part: "EnergyBins") -> Counts:
-        """For each bin of a histogram that was pooled into this one, the bin that contains it."""
+        """For each bin of a histogram that was summed into this one, the bin that contains it."""
         return np.searchsorted(self.first, part.first, side="right") - 1
 
     def rebinned(self, part: "EnergyBins", counts: Array) -> Array:
@@ -61,13 +61,13 @@ def energy_at(model: ModelFacts, index: ArrayLike) -> Array:
     return model.energy_origin + np.asarray(index, np.float64) * model.energy_step
 
 
-def ladder_bins(
-    model: ModelFacts, ladder: Ladder, streams: Streams, binning: Binning
-) -> list[EnergyBins]:
-    """Each kappa's histogram, with its copies pooled."""
+def ensemble_histograms(samples: Samples) -> list[EnergyBins]:
+    """Each ensemble's histogram, summed over the replicas that sample it."""
+    model = samples.model
 
-    def of_replica(copy: int, row: int) -> EnergyBins:
-        counts = binning.of_copy(copy, streams.histogram[row])
+    def of_replica(replica: Replica) -> EnergyBins:
+        streams, row = replica.streams, replica.row
+        counts = replica.binned(streams.histogram[row])
         held = np.flatnonzero(counts.any(axis=0))
         counts, steps = counts[:, held], streams.bin_steps[row]
         total = counts.sum(axis=0)
@@ -83,17 +83,16 @@ def ladder_bins(
             offset=np.where(one_level, np.rint(offset), offset),
             variance=np.where(one_level, 0, second - first**2) / model.energy_step**2,
             counts=counts,
-            sums=binning.of_copy(copy, energies / model.energy_step),
+            sums=replica.binned(energies / model.energy_step),
         )
 
-    kappas = len(ladder.kappa)
-    return [
-        pool([of_replica(copy, copy * kappas + k) for copy in range(ladder.copies)])
-        for k in range(kappas)
-    ]
+    by_place: list[list[Replica]] = [[] for _ in range(len(samples.ensembles))]
+    for replica in samples.replicas():
+        by_place[replica.place].append(replica)
+    return [summed([of_replica(replica) for replica in replicas]) for replicas in by_place]
 
 
-def pool(parts: Sequence[EnergyBins]) -> EnergyBins:
+def summed(parts: Sequence[EnergyBins]) -> EnergyBins:
     """The sum of several histograms. Where bins nest, the widest absorbs the others."""
     if len(parts) == 1:
         return parts[0]
@@ -104,9 +103,9 @@ def pool(parts: Sequence[EnergyBins]) -> EnergyBins:
     widest = _widest(first, steps)
     target = np.searchsorted(first[widest], first, side="right") - 1
     offset = offset + (first - first[widest][target])
-    pooled = np.bincount(target, total)
-    mean = np.bincount(target, total * offset) / pooled
-    spread = np.bincount(target, total * (variance + (offset - mean[target]) ** 2)) / pooled
+    counted = np.bincount(target, total)
+    mean = np.bincount(target, total * offset) / counted
+    spread = np.bincount(target, total * (variance + (offset - mean[target]) ** 2)) / counted
     counts = np.zeros((len(parts[0].counts), len(widest)))
     for part in parts:
         into = np.searchsorted(first[widest], part.first, side="right") - 1

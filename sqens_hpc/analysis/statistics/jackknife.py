@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 from sqens_hpc.analysis.results import Estimate
 from sqens_hpc.arrays import Array, Counts
 
-_MOST_GROUPS = 64  # of copies
+# Correlated time bins halve this number, once or twice. Many copies may double it.
+JACKKNIFE_BINS = 32
+ROUNDING = 1e-12  # the relative error of a sum over many bins
 
 
 # Too few samples leave values undefined. NaN reports that, so NumPy need not warn.
@@ -40,34 +42,39 @@ def leave_out(by_bin: Array) -> Array:
 
 @dataclass(frozen=True)
 class Binning:
-    """The jackknife bins. Bin `group * len(starts) + k` is interval k of a group of copies."""
+    """The jackknife bins of one run, as intervals of time bins in each of its copies."""
 
     starts: Counts  # the first time bin of each interval
-    groups: Counts  # (copies,)
+    bins: Counts  # (copies, intervals) the jackknife bin that each interval goes into
 
     @property
     def count(self) -> int:
-        return (int(self.groups[-1]) + 1) * len(self.starts)
+        return int(self.bins.max(initial=-1)) + 1
+
+    @property
+    def copies(self) -> int:
+        return len(self.bins)
+
+    def coarsened(self, count: int) -> "Binning":
+        """The same, with neighbouring jackknife bins joined until `count` are left."""
+        edges = np.arange(count) * self.count // count
+        return Binning(self.starts, np.searchsorted(edges, self.bins, side="right") - 1)
 
     def of_copy(self, copy: int, sums: NDArray[Any]) -> Array:
         """One replica's sums (B, ...), in the jackknife bins of the whole run (J, ...)."""
         merged = np.zeros((self.count, *sums.shape[1:]))
-        first = self.groups[copy] * len(self.starts)
         if self.count:
-            merged[first : first + len(self.starts)] = np.add.reduceat(sums, self.starts)
+            bins, first = np.unique(self.bins[copy], return_index=True)
+            merged[bins] = np.add.reduceat(sums, self.starts[first])
         return merged
 
     def merge(self, sums: NDArray[Any]) -> Array:
         """All replicas' sums (G, B, ...), by jackknife bin and kappa (J, R, ...)."""
-        by_copy = np.split(sums, len(self.groups))
+        by_copy = np.split(sums, self.copies)
         merged = np.zeros((self.count, len(by_copy[0]), *sums.shape[2:]))
         for copy, part in enumerate(by_copy):
             merged += self.of_copy(copy, part.swapaxes(0, 1))
         return merged
-
-    def resample(self, sums: NDArray[Any]) -> Array:
-        """All replicas' sums (G, B, ...), resampled (J + 1, R, ...)."""
-        return leave_out(self.merge(sums))
 
 
 def full_time_bins(samples: Counts) -> int:
@@ -79,5 +86,6 @@ def even_binning(samples: Counts, copies: int, count: int) -> Binning:
     """About `count` jackknife bins in all. A short last time bin joins the one before it."""
     whole = full_time_bins(samples)
     per_group = min(math.ceil(count / copies), whole)
-    groups = np.arange(copies) * min(copies, _MOST_GROUPS) // copies
-    return Binning(-(np.arange(per_group) * -whole // max(per_group, 1)), groups)
+    groups = np.arange(copies) * min(copies, 2 * JACKKNIFE_BINS) // copies
+    starts = np.ceil(np.arange(per_group) * whole / max(per_group, 1)).astype(np.int64)
+    return Binning(starts, groups[:, None] * per_group + np.arange(per_group))

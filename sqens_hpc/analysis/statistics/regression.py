@@ -11,13 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sqens_hpc.analysis.results import Estimate
-from sqens_hpc.analysis.statistics.jackknife import Binning, jackknife, leave_out
+from sqens_hpc.analysis.statistics.jackknife import ROUNDING, jackknife, leave_out
+from sqens_hpc.analysis.statistics.samples import Replica
 from sqens_hpc.arrays import Array, Counts
-from sqens_hpc.storage.records import Streams
 
 _STIFFNESS = 0.05  # against bending, in samples: it settles the nodes that have next to none
 _FLATNESS = 1e-6  # against a slope, for a replica that sits on one level
-_ROUNDING = 1e-12  # relative
 
 
 @dataclass(frozen=True)
@@ -50,10 +49,10 @@ class ReplicaFit:
         return sums[:, 0], sums[:, 1:] / np.maximum(sums[:, :1], 1)
 
 
-def fit_replica(streams: Streams, binning: Binning, copy: int, row: int) -> ReplicaFit:
+def fit_replica(replica: Replica) -> ReplicaFit:
+    streams, row = replica.streams, replica.row
     weights, sums = (
-        leave_out(binning.of_copy(copy, part[row]))
-        for part in (streams.node_weights, streams.node_sums)
+        leave_out(replica.binned(part[row])) for part in (streams.node_weights, streams.node_sums)
     )
     node = np.arange(weights.shape[1])
     gram = np.zeros((len(weights), len(node), len(node)))
@@ -77,7 +76,7 @@ def fit_replica(streams: Streams, binning: Binning, copy: int, row: int) -> Repl
 
 def with_fit_error(rows: Array) -> Estimate:
     """From rows as `ReplicaFit.at` gives them. The error includes the effect of the bins' width."""
-    return jackknife(rows[:-1]).widened(rows[-1] - rows[0]).widened(_ROUNDING * rows[0])
+    return jackknife(rows[:-1]).widened(rows[-1] - rows[0]).widened(ROUNDING * rows[0])
 
 
 def _hats(place: Array, nodes: Counts) -> Array:

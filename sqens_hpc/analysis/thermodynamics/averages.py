@@ -10,29 +10,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.analysis.results import CanonicalOrder, Order
-from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.analysis.statistics.regression import fit_replica, with_fit_error
+from sqens_hpc.analysis.statistics.samples import Samples
 from sqens_hpc.analysis.thermodynamics.conversion import Converter
 from sqens_hpc.analysis.thermodynamics.mechanical import order_from_means
 from sqens_hpc.analysis.thermodynamics.reweighting import Section
 from sqens_hpc.arrays import Array
-from sqens_hpc.models.observables import order_columns, term_columns
-from sqens_hpc.storage.records import ModelFacts, Streams
+from sqens_hpc.models.observables import observables, order_columns, term_columns
+from sqens_hpc.storage.records import ModelFacts
 
 
 @dataclass(frozen=True)
 class Averager:
     """Reweights all Q `observables` alike. A mean has the J + 2 rows of `ReplicaFit.at`."""
 
-    model: ModelFacts
-    streams: Streams
-    binning: Binning
+    samples: Samples
     converter: Converter
     _by_section: dict[int, Array] = field(default_factory=dict)
 
+    @property
+    def model(self) -> ModelFacts:
+        return self.samples.model
+
     def canonical_order(self, beta: Array) -> CanonicalOrder:
         rows = len(self.converter.sampled.moments.mean)
-        means = np.empty((rows + 1, len(beta), self.streams.node_sums.shape[3]))
+        means = np.empty((rows + 1, len(beta), len(observables(self.model))))
         for k, value in enumerate(beta):
             means[:, k] = self.means(np.full(rows, value))
 
@@ -51,7 +54,7 @@ class Averager:
         """(J + 2, Q) at a resampled beta, of the states with low <= u < high, if covered."""
         found = self.converter.canonical_distribution(beta)
         if found is None:
-            return np.full((len(beta) + 1, self.streams.node_sums.shape[3]), np.nan)
+            return np.full((len(beta) + 1, len(observables(self.model))), np.nan)
         weights = np.where((low <= found.u) & (found.u < high), found.weights, 0.0)
         weights = np.append(weights, weights[:1], axis=0)
         values = self._microcanonical(found.section)[:, found.energies]
@@ -66,7 +69,7 @@ class Averager:
     @allowing_nan
     def _fit(self, section: Section) -> Array:
         """(J + 2, A, Q): the replicas' fits, each weighted by its samples there."""
-        model, streams, kappas = self.model, self.streams, len(self.converter.sampled.kappa)
+        model = self.model
         place = (section.u * model.sites - model.energy_origin) / model.energy_step
         # An energy stands for its whole bin, unless that is coarse and so has many.
         bins, level, alone = section.bins, np.rint(place).astype(int), section.coarse[section.bin]
@@ -74,11 +77,10 @@ class Averager:
         end = np.where(alone, level, start + bins.steps[section.bin] - 1)
 
         total = np.zeros((len(section.weights) + 1, len(place)))
-        sums = np.zeros((*total.shape, streams.node_sums.shape[3]))
-        for row in range(len(streams.shift)):
-            copy, k = divmod(row, kappas)
-            if section.replicas.start <= k < section.replicas.stop:
-                fit = fit_replica(streams, self.binning, copy, row)
+        sums = np.zeros((*total.shape, len(observables(model))))
+        for replica in self.samples.replicas():
+            if section.replicas.start <= replica.place < section.replicas.stop:
+                fit = fit_replica(replica)
                 near = np.flatnonzero((end >= fit.nodes[0]) & (start <= fit.nodes[-1]))
                 samples, means = fit.at(place[near], start[near], end[near])
                 total[:, near] += samples

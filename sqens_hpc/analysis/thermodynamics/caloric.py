@@ -4,37 +4,44 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from sqens_hpc.analysis.results import Caloric, Estimate, Finding, Points
-from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
+from sqens_hpc.analysis.statistics.samples import Part, Samples
+from sqens_hpc.analysis.statistics.significance import LIKELY, threshold
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.analysis.thermodynamics.expansion import at_mean, at_peak, in_heat_bath, is_quadratic
-from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
+from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, central_moments
 from sqens_hpc.arrays import Array
-from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.ensembles.variable import ENERGY, Variable
-from sqens_hpc.storage.records import Streams
-
-_CLEAR_OF_POLE = 2.0  # standard errors by which sigma'' must differ from zero
-_FALSE_ALARM_RATE = 1e-3  # that noise alone gives c an error bar anywhere along a curve
 
 
-def power_sums(ladder: Ladder, streams: Streams) -> tuple[Array, Array]:
-    """A centre for each kappa (R,), and all its copies' sums of (u - centre)^0..4 (G, B, 5)."""
-    centre = streams.shift[: len(ladder.kappa)]
-    offset = (streams.shift - np.tile(centre, ladder.copies))[:, None]
-    own = [streams.samples, *np.moveaxis(streams.moments, -1, 0)]
-    sums = [
-        np.sum([math.comb(n, k) * own[k] * offset ** (n - k) for k in range(n + 1)], axis=0)
-        for n in range(5)
-    ]
-    return centre, np.stack(sums, axis=-1)
+def power_sums(samples: Samples) -> tuple[Array, Array]:
+    """A centre for each ensemble (R,), and the sums of (u - centre)^0..4 in it (J, R, 5)."""
+    centre = np.array([shifts[0] for shifts in samples.by_ensemble("shift")])
+
+    def about_centre(part: Part) -> Array:
+        offset = (part.streams.shift - centre[part.places])[:, None]
+        own = [part.streams.samples, *np.moveaxis(part.streams.moments, -1, 0)]
+        sums = [
+            np.sum([math.comb(n, k) * own[k] * offset ** (n - k) for k in range(n + 1)], axis=0)
+            for n in range(5)
+        ]
+        return np.stack(sums, axis=-1)
+
+    return centre, samples.merge(about_centre)
 
 
-def resampled_moments(ladder: Ladder, streams: Streams, binning: Binning) -> Moments:
-    centre, sums = power_sums(ladder, streams)
-    return central_moments(centre, binning.resample(sums))
+def ensemble_moments(samples: Samples) -> EnsembleMoments:
+    """The resampled moments of u in each ensemble."""
+    model, (centre, sums) = samples.model, power_sums(samples)
+    return EnsembleMoments(
+        ensembles=samples.ensembles,
+        sites=model.sites,
+        moments=central_moments(centre, leave_out(sums)),
+        variable=model.variable,
+        spacing=model.energy_grain / model.sites,
+    )
 
 
 @allowing_nan
@@ -56,10 +63,9 @@ def _clear_of_poles(concavity: Array) -> NDArray[np.bool_]:
     """
     found = jackknife(concavity)
     pull = np.nan_to_num(found.value / found.error)
-    sign = np.where(np.abs(pull) > _CLEAR_OF_POLE, np.sign(pull), 0)
+    sign = np.where(np.abs(pull) > LIKELY, np.sign(pull), 0)
     stretch = np.cumsum(np.diff(sign, prepend=0) != 0)
-    threshold = -stdtrit(max(len(concavity) - 2, 1), _FALSE_ALARM_RATE / max(len(pull), 1))
-    return np.isin(stretch, stretch[np.abs(pull) > threshold])
+    return np.isin(stretch, stretch[np.abs(pull) > threshold(len(concavity), len(pull))])
 
 
 def caloric_table(e: EnsembleMoments) -> Caloric:

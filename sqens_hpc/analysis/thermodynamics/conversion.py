@@ -10,8 +10,10 @@ from scipy.special import logsumexp
 
 from sqens_hpc.analysis.results import Canonical, Converted, HeatPeak, Histogram
 from sqens_hpc.analysis.statistics import mbar
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.statistics.histograms import density
-from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import ROUNDING, allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.significance import FEW_SAMPLES
 from sqens_hpc.analysis.thermodynamics.expansion import at_mean
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
@@ -22,11 +24,9 @@ from sqens_hpc.storage.records import ModelFacts
 CANONICAL = canonical()
 
 _NEGLIGIBLE = 36.0  # in the log of a weight
-_TAIL_SAMPLES = 32  # the outermost samples, which stand in for the unsampled energies
-_LEVEL_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
+FEWEST_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
 _STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of any sampled weight
 _FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
-_ROUNDING = 1e-12  # relative, of sums over the energies
 _GRID = 161
 _HISTOGRAM_BINS = 256
 
@@ -67,7 +67,7 @@ class Converter:
         moments, psi = self._moments(eta, kappa)
         beta = eta.derivative(kappa, moments.mean) + 0 * moments.mean
         rounding = self._rounding(moments, beta[0], psi[0])
-        ensemble = replace(self.sampled, eta=eta, kappa=kappa, moments=moments)
+        ensemble = replace(self.sampled, ensembles=EnsembleList.of(eta, kappa), moments=moments)
         beta_rounding = rounding.u * eta.derivative(kappa, moments.mean[0], 2)
         return Converted(
             kappa=kappa,
@@ -82,8 +82,7 @@ class Converter:
         moments, psi = self._moments(CANONICAL, beta)
         rounding = self._rounding(moments, beta, psi[0])
         response = self.model.variable.response(beta)
-        temperature = self.model.variable.temperature
-        cold = beta if temperature is None else np.full_like(beta, 1 / temperature)  # 1 / T
+        cold = self.model.variable.inverse_temperature(beta)
         c = jackknife(response * self.model.sites * moments.second)
         free_energy = jackknife(psi / cold).widened(np.where(cold, rounding.psi / cold, np.nan))
         absolute = self.reweighting.absolute
@@ -114,6 +113,14 @@ class Converter:
         return HeatPeak(
             jackknife(beta[top] + step * shift), jackknife(at + shift * (after - before) / 4)
         )
+
+    def outweighed(self, eta: Eta, kappas: Array) -> NDArray[np.bool_]:
+        """For each kappa, whether an unsampled phase is why it has no distribution."""
+        return np.zeros(len(kappas), bool)
+
+    def metastable_replicas(self) -> NDArray[np.bool_]:
+        """For each kappa, whether an unsampled phase may matter at its own beta."""
+        return np.zeros(len(self.sampled.kappa), bool)
 
     def covered_betas(self) -> Array:
         """A rising grid over the covered betas, closest where the energy moves fastest."""
@@ -201,11 +208,11 @@ class Converter:
         """Continuous energies are recorded to the nearest multiple of `model.energy_step`."""
         model = self.model
         step = 0 if model.discrete else model.energy_step / model.sites
-        u = step / 2 + _ROUNDING * np.abs(moments.mean[0])
+        u = step / 2 + ROUNDING * np.abs(moments.mean[0])
         return _Rounding(
             u=u,
             n_var=model.sites * u * (2 * np.sqrt(moments.second[0]) + u),
-            psi=np.abs(beta) * u + _ROUNDING * np.abs(psi) + mbar.CONVERGED / model.sites,
+            psi=np.abs(beta) * u + ROUNDING * np.abs(psi) + mbar.CONVERGED / model.sites,
         )
 
     def _moments(self, eta: Eta, kappa: Array) -> tuple[Moments, Array]:
@@ -254,10 +261,12 @@ class Converter:
         if section.trapped:
             return False
         tolerated = min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05)
-        open_ends = [1] * (not section.at_top) + [-1] * (not section.at_ground)
-        for outwards in open_ends:
+        for outwards, is_spectrum_end in ((1, section.at_top), (-1, section.at_ground)):
+            if is_spectrum_end:
+                continue
+            # The outermost samples stand in for the energies that were not sampled.
             inwards = slice(None, None, -outwards)
-            depth = np.searchsorted(np.cumsum(section.counts[inwards]), _TAIL_SAMPLES)
+            depth = np.searchsorted(np.cumsum(section.counts[inwards]), FEW_SAMPLES)
             tail = section.u[inwards][min(int(depth), len(section.u) - 1)]
             if found.share(outwards * (found.u - tail) >= 0) > tolerated:
                 return False
@@ -267,7 +276,7 @@ class Converter:
             slopes = outwards * (section.betas - eta.derivative(kappa, u))
             # Where the ladder ends inside a back-bending, allow for twice as much bending again.
             distance = self.model.sites * np.abs(section.means - u)
-            far = distance >= _LEVEL_SPACINGS * self.model.energy_grain
+            far = distance >= FEWEST_SPACINGS * self.model.energy_grain
             bend = slopes[last] - np.min(slopes, where=far, initial=slopes[last])
             rises = slopes[last] + 2 * bend > 0
             if rises and found.share(outwards * (found.u - u) >= 0) < 0.25:

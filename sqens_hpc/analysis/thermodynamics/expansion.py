@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.analysis.results import Estimate, Finding
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.significance import CERTAIN, LIKELY, SIGNIFICANT
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
 from sqens_hpc.arrays import Array
@@ -19,13 +20,10 @@ Holds = NDArray[np.bool_]
 # The second difference s of N eta from level to level. By Poisson's summation, the levels leave a
 # ripple of exp(-2 pi^2 / s) in the moments: 4e-4 here, and 20 times that at s = 4.
 _STIFFEST = 2.5
-_RIPPLE = 3.0  # standard errors of the skewness or the kurtosis that show such a ripple
 # Of N eta from its parabola, two standard deviations from the mean. A shell with n = 2 reaches it
 # where eta'(mean) misses the mean of eta' by 7%.
 _MOST_DEPARTURE = 0.5
 _MOST_SKEWNESS = 2.0  # that of an exponential distribution, whose peak lies at its end
-_SIGNIFICANT = 2.0  # standard errors by which a bound must be broken, so that noise selects nothing
-_CLEARLY_CONCAVE = 4.0  # standard errors of sigma'', whose square the canonical formulas divide by
 
 
 def at_mean(estimate: Estimate, e: EnsembleMoments) -> Estimate:
@@ -69,10 +67,10 @@ def spans_levels(e: EnsembleMoments) -> Holds:
     A stiff one may still be sound, where weaker terms fill in the levels of the strongest. It is
     then Gaussian, whereas a ripple shows most in the higher cumulants.
     """
-    below, at, above = (e.eta(e.kappa, e.moments.mean[0] + k * e.spacing) for k in (-1, 0, 1))
+    below, at, above = (e.eta(e.moments.mean[0] + k * e.spacing) for k in (-1, 0, 1))
     stiff: Holds = e.sites * (below - 2 * at + above) > _STIFFEST
     shape = jackknife(np.stack([e.moments.skewness, e.moments.excess_kurtosis], axis=1))
-    return np.asarray(~stiff | np.all(np.abs(shape.value) < _RIPPLE * shape.error, axis=0))
+    return np.asarray(~stiff | np.all(np.abs(shape.value) < SIGNIFICANT * shape.error, axis=0))
 
 
 @allowing_nan
@@ -80,8 +78,8 @@ def is_quadratic(e: EnsembleMoments) -> Holds:
     """Whether eta follows its parabola about the mean, across the distribution."""
     u = e.moments.mean[0]
     step = np.array([[-2], [2]]) * np.sqrt(e.moments.second[0])
-    parabola = e.eta(e.kappa, u) + e.slope(u) * step + e.slope(u, 2) * step**2 / 2
-    departure = e.sites * np.abs(e.eta(e.kappa, u + step) - parabola)
+    parabola = e.eta(u) + e.slope(u) * step + e.slope(u, 2) * step**2 / 2
+    departure = e.sites * np.abs(e.eta(u + step) - parabola)
     return ~np.asarray(np.any(departure > _MOST_DEPARTURE, axis=0))
 
 
@@ -112,7 +110,7 @@ def finds_peak(e: EnsembleMoments) -> Holds:
 @allowing_nan
 def has_canonical_peak(e: EnsembleMoments) -> Holds:
     concavity = jackknife(formulas.concavity(e))
-    concave = concavity.value > _CLEARLY_CONCAVE * concavity.error
+    concave = concavity.value > CERTAIN * concavity.error  # the formulas divide by its square
     skewed = _clearly_positive(np.abs(formulas.canonical_skewness(e)) - _MOST_SKEWNESS)
     holds: Holds = (concave & ~skewed) | np.isnan(e.moments.mean[0])
     return holds
@@ -130,6 +128,7 @@ def _least_spectrum(e: EnsembleMoments) -> tuple[Array, Array]:
 
 
 def _clearly_positive(resampled: Array) -> Holds:
+    """A bound must be broken by more than noise, so that noise selects no values."""
     found = jackknife(resampled)
-    positive: Holds = found.value > _SIGNIFICANT * np.nan_to_num(found.error)
+    positive: Holds = found.value > LIKELY * np.nan_to_num(found.error)
     return positive

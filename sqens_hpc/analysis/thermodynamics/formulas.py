@@ -4,13 +4,13 @@ Kappa runs along the last axis, and any axes before it are carried along. With
 xi = sigma - eta, the distribution of u is proportional to exp(N xi).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.arrays import Array
-from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.ensembles.variable import ENERGY, Variable
 
 
@@ -48,18 +48,24 @@ def central_moments(centre: Array, power_sums: Array) -> Moments:
 
 @dataclass(frozen=True)
 class EnsembleMoments:
-    """A squeezed ensemble of N sites at each kappa, and the moments of u in it."""
+    """Squeezed ensembles of N sites, and the moments of u in each."""
 
-    eta: Eta
-    kappa: Array
+    ensembles: EnsembleList
     sites: int
     moments: Moments
     variable: Variable = ENERGY
     spacing: float = 0.0  # of the levels of u; 0 if they are dense
     spectrum: tuple[float, float] | None = None  # the least and the greatest u, if they are known
 
+    @property
+    def kappa(self) -> Array:
+        return self.ensembles.kappa
+
+    def eta(self, u: Array) -> Array:
+        return self.ensembles.eta(u)
+
     def slope(self, u: Array, order: int = 1) -> Array:
-        return self.eta.derivative(self.kappa, u, order)
+        return self.ensembles.eta(u, order)
 
 
 @allowing_nan
@@ -90,14 +96,14 @@ def peak_beta(e: EnsembleMoments) -> Array:
 def entropy(e: EnsembleMoments, psi: Array) -> Array:
     """Sigma at the peak energy, to O(1/N^2)."""
     width = np.log(2 * np.pi * e.moments.second) / (2 * e.sites)
-    sigma: Array = e.eta(e.kappa, peak_energy(e.moments)) - psi - width
+    sigma: Array = e.eta(peak_energy(e.moments)) - psi - width
     return sigma
 
 
 @allowing_nan
 def raw_entropy(e: EnsembleMoments, psi: Array) -> Array:
     """Sigma at the mean energy, to O(log N / N)."""
-    return e.eta(e.kappa, e.moments.mean) - psi
+    return e.eta(e.moments.mean) - psi
 
 
 @allowing_nan
@@ -126,7 +132,7 @@ def canonical_psi(e: EnsembleMoments, psi: Array) -> Array:
     """Beta times the canonical free energy, at the peak's beta, to O(1/N^2)."""
     v = peak_energy(e.moments)
     widths = np.log1p(e.slope(v, 2) / _xi_second(e)) / (2 * e.sites)
-    canonical: Array = psi - e.eta(e.kappa, v) + e.slope(v) * v + widths
+    canonical: Array = psi - e.eta(v) + e.slope(v) * v + widths
     return canonical
 
 
@@ -142,7 +148,7 @@ def psi_integral(e: EnsembleMoments) -> tuple[Array, Array]:
     if len(h) == 0:
         return zero, zero
     m, dk = e.moments, 1e-3 * h.min()
-    first, second = (e.eta.kappa_derivative(e.kappa, m.mean, order) for order in (1, 2))
+    first, second = (e.ensembles.kappa_derivative(m.mean, order) for order in (1, 2))
     variance = first**2 * m.second + first * second * m.third
     variance += second**2 * (m.fourth - m.second**2) / 4
     slope = _mean_force(e, e.kappa)
@@ -161,7 +167,8 @@ def _mean_force(e: EnsembleMoments, kappa: Array) -> Array:
     """The mean of d eta / d kappa, by its series about the mean energy."""
     m = e.moments
     terms = {0: np.ones(1), 2: m.second / 2, 3: m.third / 6, 4: m.fourth / 24}
-    forces = [e.eta.kappa_derivative(kappa, m.mean, n) * term for n, term in terms.items()]
+    ensembles = replace(e.ensembles, kappa=kappa)
+    forces = [ensembles.kappa_derivative(m.mean, n) * term for n, term in terms.items()]
     total: Array = np.sum(forces, axis=0)
     return total
 

@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.significance import LIKELY, threshold
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
 from sqens_hpc.arrays import Array
-
-_FALSE_ALARM_RATE = 1e-3
-_PHASE_SEEN = 2.0  # standard errors by which beta must lie beyond its coexistence value
 
 
 @dataclass(frozen=True)
@@ -42,7 +39,6 @@ def intruders(sites: int, arcs: Sequence[Arc]) -> list[Intruder]:
     places = sum(np.ptp(arc.u) / arc.resolution for arc in arcs)
     found = []
     for arc in arcs:
-        threshold = -stdtrit(max(len(arc.sigma) - 2, 1), _FALSE_ALARM_RATE / places)
         for low, high in pairwise(_hull(arc.u, arc.sigma[0])):
             if arc.u[high] - arc.u[low] < arc.narrowest:
                 continue
@@ -51,7 +47,7 @@ def intruders(sites: int, arcs: Sequence[Arc]) -> list[Intruder]:
             deepest = int(np.argmax(depth[0]))
             barrier = jackknife(depth[:, deepest])
             beyond = [arc.beta[:, :low] - beta[:, None], beta[:, None] - arc.beta[:, high + 1 :]]
-            seen = [np.any(e.value > _PHASE_SEEN * e.error) for e in map(jackknife, beyond)]
+            seen = [np.any(e.value > LIKELY * e.error) for e in map(jackknife, beyond)]
             found.append(
                 Intruder(
                     arc=arc,
@@ -60,12 +56,16 @@ def intruders(sites: int, arcs: Sequence[Arc]) -> list[Intruder]:
                     deepest=low + deepest,
                     barrier=float(barrier.value),
                     significance=float(np.nan_to_num(barrier.value / barrier.error)),
-                    threshold=threshold,
+                    threshold=threshold(len(arc.sigma), places),
                     low_seen=bool(seen[0]),
                     high_seen=bool(seen[1]),
                 )
             )
     return sorted(found, key=lambda intruder: -intruder.barrier)
+
+
+def bends_back(sites: int, arcs: Sequence[Arc]) -> bool:
+    return any(each.significance > each.threshold for each in intruders(sites, arcs))
 
 
 def _hull(u: Array, sigma: Array) -> list[int]:

@@ -11,10 +11,9 @@ import numpy as np
 from sqens_hpc.analysis.results import Estimate, Jumps, TermJump, Transition
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.analysis.statistics.regression import with_fit_error
+from sqens_hpc.analysis.statistics.significance import CERTAIN
 from sqens_hpc.analysis.thermodynamics.averages import Averager
 from sqens_hpc.arrays import Array
-
-_CLEAR_OF_ZERO = 4.0  # standard errors of a jump, before anything is divided by it
 
 
 @allowing_nan
@@ -27,14 +26,15 @@ def term_jumps(transition: Transition, averager: Averager) -> Jumps:
 
     variable = model.variable
     squeezed = np.array([name == variable.term for name in model.term_names])
-    temperature = variable.temperature or 1 / beta
+    temperature = 1 / variable.inverse_temperature(beta)
     couplings = np.where(squeezed, temperature * beta, model.couplings)
     energy = np.sum(couplings * jump, axis=-1, keepdims=True)
     # The run finds T, or the squeezed term's coupling, with all other couplings fixed.
-    shift = temperature * jump / energy if variable.is_energy else -jump / jump[..., squeezed]
+    coefficients = variable.coefficients(model.term_names, model.couplings)
+    shift = variable.boundary_shift(beta, jump, np.sum(coefficients * jump, axis=-1, keepdims=True))
 
     jumps = _estimate(jump)
-    clear = np.abs(jumps.value) > _CLEAR_OF_ZERO * jumps.error
+    clear = np.abs(jumps.value) > CERTAIN * jumps.error
     columns = {
         "low": _estimate(low),
         "high": _estimate(high),

@@ -5,21 +5,21 @@ Unlike the ordinary one, it keeps the parts of the entropy that are not concave.
 
 import numpy as np
 
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.arrays import Array
-from sqens_hpc.ensembles.eta import Eta
 
 
 @allowing_nan
-def entropy_from_psi(eta: Eta, kappa: Array, psi: Array, u: Array) -> Array:
+def entropy_from_psi(ensembles: EnsembleList, psi: Array, u: Array) -> Array:
     """The minimum over kappa of eta - psi, at each u. `psi` is resampled, and so is the answer."""
-    return _least(kappa, eta(kappa, u[:, None]), psi)
+    return _least(ensembles.kappa, ensembles.eta(u[:, None]), psi)
 
 
 @allowing_nan
-def psi_from_entropy(eta: Eta, u: Array, entropy: Array, kappa: Array) -> Array:
+def psi_from_entropy(ensembles: EnsembleList, u: Array, entropy: Array) -> Array:
     """The minimum over u of eta - entropy, at each kappa. Both are resampled."""
-    return _least(u, eta(kappa[:, None], u), entropy)
+    return _least(u, ensembles.eta(u[:, None]).T, entropy)
 
 
 def _least(x: Array, eta: Array, known: Array) -> Array:

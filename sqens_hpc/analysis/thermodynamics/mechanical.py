@@ -5,24 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from sqens_hpc.analysis.results import Estimate, Mechanical, Order
-from sqens_hpc.analysis.statistics.jackknife import Binning, allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.samples import Samples
 from sqens_hpc.arrays import Array
-from sqens_hpc.storage.records import ModelFacts, Streams
 
 
 @allowing_nan
-def mechanical_variables(model: ModelFacts, streams: Streams, binning: Binning) -> Mechanical:
-    samples = binning.resample(streams.order_samples)[..., None, None]
-    order = binning.resample(streams.order) / samples
-    patterns = binning.resample(streams.pattern_samples)[..., None]
+def mechanical_variables(samples: Samples) -> Mechanical:
+    model = samples.model
+    order = samples.resample("order") / samples.resample("order_samples")[..., None, None]
+    patterns = samples.resample("pattern_samples")[..., None]
     orders = (
         order_from_means(name, model.sites, order[:, :, k])
         for k, name in enumerate(model.order_names)
     )
     return Mechanical(
         orders=tuple(orders),
-        correlation=jackknife(binning.resample(streams.correlation) / patterns),
-        structure=jackknife(binning.resample(streams.structure) / patterns),
+        correlation=jackknife(samples.resample("correlation") / patterns),
+        structure=jackknife(samples.resample("structure") / patterns),
     )
 
 

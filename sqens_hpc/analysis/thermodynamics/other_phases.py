@@ -9,22 +9,26 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
-from sqens_hpc.analysis.thermodynamics.conversion import CANONICAL, Converter, Distribution
+from sqens_hpc.analysis.statistics.significance import FEW_SAMPLES, SIGNIFICANT
+from sqens_hpc.analysis.thermodynamics.conversion import (
+    CANONICAL,
+    FEWEST_SPACINGS,
+    Converter,
+    Distribution,
+)
 from sqens_hpc.analysis.thermodynamics.reweighting import Section
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.records import ModelFacts, Pilots
 
-_SIGNIFICANT = 3.0  # standard errors
-_LEVEL_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
 # A smaller lattice has its transition elsewhere, by the log of the ratio of the phases' numbers
 # over the latent heat of its sites. For Potts models up to q = 1000 the greater of these bounds it:
 _LOG_PHASES, _SHARE_OF_RISE = 3.0, 0.25
 _FLANK = 8.0  # an advised range ends where the log of a phase's weight has fallen by this much
-_TAIL_SAMPLES = 32  # the outermost samples of a ladder, which are too few to weigh what they saw
 _GRID = 400
 
 Span = tuple[float, float]
@@ -36,7 +40,7 @@ class Loop(NamedTuple):
     low: float  # u at its two spinodals
     high: float
     beta: float  # midway between theirs
-    doubt: float  # how far the transition of the run's own lattice may lie from the pilots'
+    uncertainty: float  # how far the transition of the run's own lattice may lie from the pilots'
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ class OtherPhases:
                 far = self.u <= loop.low
             else:
                 continue
-            gain = log_p[far] + loop.doubt * distance[far] - log_p[sampled].max()
+            gain = log_p[far] + loop.uncertainty * distance[far] - log_p[sampled].max()
             if np.any(self.sites * gain + 2 * np.log(distance[far]) > np.log(noise)):
                 return True
         return False
@@ -107,7 +111,7 @@ class OtherPhases:
         span = _GRID // 6
         middle = self.beta[span // 2 :][: _GRID - span]
         k = int(np.argmin(self.beta[:-span] - self.beta[span:]))
-        return Loop(low=self.u[k], high=self.u[k + span], beta=middle[k], doubt=0.0)
+        return Loop(low=self.u[k], high=self.u[k + span], beta=middle[k], uncertainty=0.0)
 
 
 @dataclass(frozen=True)
@@ -116,16 +120,14 @@ class GuardedConverter(Converter):
 
     others: OtherPhases
 
-    def outweighed(self, eta: Eta, kappas: Array) -> Array:
-        """For each kappa, whether that alone is why it has no distribution."""
+    def outweighed(self, eta: Eta, kappas: Array) -> NDArray[np.bool_]:
         unguarded = super()._distribution
         found = (unguarded(eta, kappa, 1) if self.others.loops else None for kappa in kappas)
         pairs = zip(found, kappas, strict=True)
         return np.array([bool(one and self._is_outweighed(one, eta, k)) for one, k in pairs], bool)
 
-    def metastable_replicas(self) -> Array:
-        """For each kappa, whether an unsampled phase may matter at its own beta."""
-        found = np.zeros(len(self.sampled.kappa), bool)
+    def metastable_replicas(self) -> NDArray[np.bool_]:
+        found = super().metastable_replicas()
         for section in self.reweighting.sections if self.others.loops else ():
             rows = zip(section.betas, section.means, section.widths**2, strict=True)
             found[section.replicas] = [self._may_outweigh(section, CANONICAL, *row) for row in rows]
@@ -146,7 +148,7 @@ class GuardedConverter(Converter):
         self, section: Section, eta: Eta, kappa: float, peak: float, variance: float
     ) -> bool:
         running = np.cumsum(section.counts)
-        tails = np.searchsorted(running, [_TAIL_SAMPLES, running[-1] - _TAIL_SAMPLES])
+        tails = np.searchsorted(running, [FEW_SAMPLES, running[-1] - FEW_SAMPLES])
         low, high = np.sort(section.u[np.minimum(tails, len(running) - 1)])
         # A distribution that sits on one level is still as uncertain as the levels are far apart.
         level = self.model.energy_grain / self.model.sites
@@ -160,7 +162,7 @@ def _merged_starts(pilots: Pilots) -> tuple[Array, Array, Array]:
     A replica that is stuck, as behind a domain wall, strains against its ensemble with an outlying
     beta. Where the starts differ, the one nearer to the median therefore counts.
     """
-    agree = np.abs(np.diff(pilots.beta, axis=0)) <= _SIGNIFICANT * np.hypot(*pilots.error)
+    agree = np.abs(np.diff(pilots.beta, axis=0)) <= SIGNIFICANT * np.hypot(*pilots.error)
     nearer = np.argmin(np.abs(pilots.beta - np.median(pilots.beta)), axis=0)
     weights = np.where(agree, 0.5, np.arange(2)[:, None] == nearer)
     u, beta = ((weights * values).sum(axis=0) for values in (pilots.u, pilots.beta))
@@ -174,13 +176,15 @@ def _loops(u: Array, beta: Array, error: Array, sites: int, model: ModelFacts) -
     error = np.hypot(error[:-1], error[1:]) / 2
     rise, noise = beta - beta[:, None], np.hypot(error, error[:, None])  # [from, to]
     width = u - u[:, None]
-    wide = sites * width > _LEVEL_SPACINGS * model.energy_grain
-    left = np.where(wide & (rise > _SIGNIFICANT * noise), rise, 0)
+    wide = sites * width > FEWEST_SPACINGS * model.energy_grain
+    left = np.where(wide & (rise > SIGNIFICANT * noise), rise, 0)
     loops = []
     while left.any():
         low, high = pair = np.unravel_index(np.argmax(left), left.shape)
         shift = max(_LOG_PHASES / (sites * width[pair]), _SHARE_OF_RISE * rise[pair])
-        doubt = shift * (1 - sites / model.sites) + noise[pair]
-        loops.append(Loop(low=u[low], high=u[high], beta=beta[low] + rise[pair] / 2, doubt=doubt))
+        uncertainty = shift * (1 - sites / model.sites) + noise[pair]
+        loops.append(
+            Loop(low=u[low], high=u[high], beta=beta[low] + rise[pair] / 2, uncertainty=uncertainty)
+        )
         left[: high + 1, low:] = 0  # the rises that overlap this one
     return loops

@@ -9,19 +9,16 @@ from scipy.special import ive, logsumexp
 
 from sqens_hpc.analysis.results import DensityOfStates, Estimate
 from sqens_hpc.analysis.statistics import mbar, quadrature
-from sqens_hpc.analysis.statistics.histograms import EnergyBins, energy_at, overlap, pool
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
+from sqens_hpc.analysis.statistics.histograms import EnergyBins, energy_at, overlap, summed
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
+from sqens_hpc.analysis.statistics.significance import FEW_SAMPLES
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
 from sqens_hpc.arrays import Array, Counts
-from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.records import ModelFacts
 
-_SHARED_SAMPLES = 32  # that two neighbouring histograms need in common to be connected
-_AMPLE_OVERLAP = 0.2  # connects them however short the run is
+_AMPLE_OVERLAP = 0.2  # of two histograms connects them, however short the run is
 _GROUND_SHARE = 0.1  # of a replica's samples on the lowest level mark it as the ground state
-# A replica that visits a bin in rare bursts may have missed it altogether, and the jackknife cannot
-# see that. The error of a bin with fewer samples therefore allows for this many.
-_FEW_SAMPLES = 32
 _TRAPPED = 0.99  # of a replica's samples on one level
 _SPAN = 5.0  # standard deviations each way of the beta = 0 distribution
 
@@ -79,7 +76,7 @@ def reweight(model: ModelFacts, ensemble: EnsembleMoments, bins: list[EnergyBins
     if not bins:
         return Reweighting(np.full(len(ensemble.kappa) - 1, np.nan), ())
     overlaps = np.array([overlap(*pair) for pair in pairwise(bins)])
-    gaps = overlaps < min(_SHARED_SAMPLES / bins[0].total.sum(), _AMPLE_OVERLAP)
+    gaps = overlaps < min(FEW_SAMPLES / bins[0].total.sum(), _AMPLE_OVERLAP)
     ends = [0, *(np.flatnonzero(gaps) + 1).tolist(), len(bins)]
 
     def solved(start: int, end: int) -> list[Section]:
@@ -113,21 +110,21 @@ def density_of_states(model: ModelFacts, reweighting: Reweighting) -> DensityOfS
 def _section(
     model: ModelFacts, ensemble: EnsembleMoments, each: list[EnergyBins], replicas: slice
 ) -> Section:
-    bins, kappa = pool(each[replicas]), ensemble.kappa[replicas]
-    at_ground = _reaches_ground(model, ensemble, each[replicas], replicas.start)
+    bins, own = summed(each[replicas]), ensemble.ensembles[replicas]
+    at_ground = _reaches_ground(model, own, each[replicas])
     at_top = _reaches_top(model, bins)
     coarse = quadrature.coarse_bins(bins, each[replicas], at_ground, at_top)
     nodes = quadrature.nodes(bins, each[replicas], coarse)
     u = energy_at(model, nodes.index) / model.sites
 
     energies, ensembles = _band(bins, each[replicas], nodes.index)
-    band = mbar.Band(energies, ensembles, model.sites * ensemble.eta(kappa[ensembles], u[energies]))
+    band = mbar.Band(energies, ensembles, model.sites * own[ensembles].eta(u[energies]))
     means = ensemble.moments.mean[0, replicas]
     widths = np.sqrt(ensemble.moments.second[0, replicas])
     # Neighbours are about equally likely to have given an energy midway between theirs.
     fraction = (widths[:-1] + 1e-300) / (widths[:-1] + widths[1:] + 2e-300)
     midway = means[:-1] + fraction * np.diff(means)
-    steps = ensemble.eta(kappa[1:], midway) - ensemble.eta(kappa[:-1], midway)
+    steps = own[1:].eta(midway) - own[:-1].eta(midway)
     samples = leave_out(np.column_stack([part.counts.sum(axis=1) for part in each[replicas]]))
     guess = model.sites * np.append(0, np.cumsum(steps))
     solution = mbar.solve(band, nodes.counts, samples, guess)
@@ -136,7 +133,7 @@ def _section(
         replicas=replicas,
         means=means,
         widths=widths,
-        betas=ensemble.eta.derivative(kappa, means),
+        betas=own.eta(means, 1),
         bins=bins,
         coarse=coarse,
         bin=nodes.bin,
@@ -148,32 +145,29 @@ def _section(
         psi=solution.f / model.sites,
         at_ground=at_ground,
         at_top=at_top,
-        trapped=any(
-            _is_trapped(model, ensemble.eta, value, part, bins)
-            for value, part in zip(kappa, each[replicas], strict=True)
-        ),
+        trapped=_is_trapped(model, own, each[replicas], bins),
     )
 
 
 def _is_trapped(
-    model: ModelFacts, eta: Eta, kappa: float, own: EnergyBins, pooled: EnergyBins
+    model: ModelFacts, ensembles: EnsembleList, each: list[EnergyBins], whole: EnergyBins
 ) -> bool:
     """Whether an ensemble that is narrower than a move keeps its replica on one level.
 
     A replica whose weight drives it to an end of the spectrum is only cold, not trapped.
     """
-    k = int(np.argmax(own.total))
-    u = energy_at(model, own.mean[k]) / model.sites
-    level, slope = pooled.holding(own)[k], eta.derivative(kappa, u)
-    at_end = (level == 0 and slope > 0) or (level == len(pooled.first) - 1 and slope < 0)
-    narrow = eta.derivative(kappa, u, 2) * model.energy_grain**2 > model.sites
-    return bool(narrow and own.total[k] > _TRAPPED * own.total.sum() and not at_end)
+    peaks = [(part, int(np.argmax(part.total))) for part in each]
+    u = energy_at(model, [part.mean[k] for part, k in peaks]) / model.sites
+    level = np.array([whole.holding(part)[k] for part, k in peaks])
+    is_held = np.array([part.total[k] > _TRAPPED * part.total.sum() for part, k in peaks])
+    slope = ensembles.eta(u, 1)
+    at_end = ((level == 0) & (slope > 0)) | ((level == len(whole.first) - 1) & (slope < 0))
+    is_narrow = ensembles.eta(u, 2) * model.energy_grain**2 > model.sites
+    return bool(np.any(is_narrow & is_held & ~at_end))
 
 
-def _reaches_ground(
-    model: ModelFacts, ensemble: EnsembleMoments, each: list[EnergyBins], start: int
-) -> bool:
-    """Whether the histograms from the kappa `start` on reach the lower end of the spectrum.
+def _reaches_ground(model: ModelFacts, ensembles: EnsembleList, each: list[EnergyBins]) -> bool:
+    """Whether the histograms reach the lower end of the spectrum.
 
     If the model gives no ground energy, its ordered state counts, unless the run went lower. Then
     the end is a level on which a replica accumulates although its weight favours lower energies.
@@ -187,10 +181,8 @@ def _reaches_ground(
     bottom = each[k].mean[0]
     beyond = (energy_at(model, bottom) - spin_flip_energy(model)) / model.sites
     return any(
-        part.mean[0] == bottom
-        and part.total[0] > _GROUND_SHARE * part.total.sum()
-        and ensemble.eta.derivative(kappa, beyond) > 0
-        for part, kappa in zip(each, ensemble.kappa[start:], strict=False)
+        part.mean[0] == bottom and part.total[0] > _GROUND_SHARE * part.total.sum() and slope > 0
+        for part, slope in zip(each, ensembles.eta(beyond, 1), strict=True)
     )
 
 
@@ -199,7 +191,7 @@ def _reaches_top(model: ModelFacts, bins: EnergyBins) -> bool:
     if model.highest_energy is None:
         return False
     index = round((model.highest_energy - model.energy_origin) / model.energy_step)
-    return bool(0 <= index - bins.first[-1] < bins.steps[-1])
+    return bool(bins.first[-1] <= index < bins.first[-1] + bins.steps[-1])
 
 
 def spin_flip_energy(model: ModelFacts) -> float:
@@ -301,7 +293,8 @@ def _levels(model: ModelFacts, section: Section) -> Array:
     estimate = jackknife(np.log(totals) + middle + crowding)
     estimate = estimate.widened(slope * spread / np.sqrt(bins.total))
     estimate = estimate.widened(_unevenness(bins) * _skew_response(levels * slope / 2))
-    estimate = estimate.widened(np.log(np.maximum(_FEW_SAMPLES / bins.total, 1)))
+    # A replica that visits a bin in rare bursts may have missed it, which the jackknife cannot see.
+    estimate = estimate.widened(np.log(np.maximum(FEW_SAMPLES / bins.total, 1)))
     energy = energy_at(model, bins.mean + np.where(slope, crowding / slope, 0))
     energy = np.where(coarse, model.sites * mean_u, energy)
     edges = [energy_at(model, first - 0.5) for first in (bins.first, bins.first + bins.steps)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sqens_hpc.analysis.results import Curve, Finding
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.significance import CERTAIN, FEW_SAMPLES
 from sqens_hpc.analysis.thermodynamics.arcs import Arc, arc_of_levels, fit_arc
 from sqens_hpc.analysis.thermodynamics.caloric import specific_heat
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section, spin_flip_energy
@@ -22,7 +23,6 @@ _NEAR_GROUND = 3.0  # the same for the ground state, beyond which no state is mi
 _ABOVE_GROUND = 12.0  # widths from the ground state, where beta diverges and the width shrinks
 _POINTS_PER_WIDTH = 3
 _MOST_WIDTHS = 1000  # along one arc
-_DENSE = 32  # samples within half of a replica's standard deviation
 _NEAR_POLE = Finding("pole", "blank where its inverse lies within the noise of zero; read that")
 
 
@@ -45,7 +45,7 @@ def joined(parts: list[Array], rows: int) -> Array:
 
 
 def curve_sigma(arcs: list[Arc], rows: int) -> Array:
-    return joined([arc.sigma * (1 if arc.on_scale else np.nan) for arc in arcs], rows)
+    return joined([np.where(arc.on_scale, arc.sigma, np.nan) for arc in arcs], rows)
 
 
 def smooth_curve(arcs: list[Arc], rows: int, variable: Variable, absolute: bool) -> Curve:
@@ -65,14 +65,17 @@ def smooth_curve(arcs: list[Arc], rows: int, variable: Variable, absolute: bool)
 
 
 def dense_spans(model: ModelFacts, section: Section) -> list[tuple[float, float]]:
-    """The ranges of u that are densely sampled, without the outliers in the tails."""
+    """The ranges of u that are densely sampled, without the outliers in the tails.
+
+    There, more than a few samples lie within half of a replica's standard deviation.
+    """
     u, running = section.u, np.cumsum(section.counts)
     close = max(np.median(section.widths) / 2, 6 * _least_width(model, section))
     below, above = (
         u[np.minimum(np.searchsorted(running, running[:-1] + shift), len(u) - 1)]
-        for shift in (-_DENSE / 2, _DENSE / 2)
+        for shift in (-FEW_SAMPLES / 2, FEW_SAMPLES / 2)
     )
-    inside = (running[:-1] >= _DENSE / 4) & (running[-1] - running[:-1] >= _DENSE / 4)
+    inside = (running[:-1] >= FEW_SAMPLES / 4) & (running[-1] - running[:-1] >= FEW_SAMPLES / 4)
     spans = _runs(inside & (above - below <= close))
     enough = 0.01 * running[-1] / len(section.means)
     return [(u[a], u[b]) for a, b in spans if section.counts[a : b + 1].sum() >= enough]
@@ -108,7 +111,7 @@ def _ringing_free_width(model: ModelFacts, section: Section, low: float, high: f
             for each in (width, _STEP * width)
         )
         change = jackknife(model.sites * width * (fine - coarse))
-        rings = np.abs(change.value) > _RINGING + 4 * change.error
+        rings = np.abs(change.value) > _RINGING + CERTAIN * change.error
         # Where the levels are most irregular, the series of the finer window fails and gives NaN.
         if np.all(np.isfinite(change.value)) and not np.any(rings):
             break
@@ -138,14 +141,14 @@ def _resolved(model: ModelFacts, section: Section, low: float, high: float) -> A
         count = math.ceil(_POINTS_PER_WIDTH * (end - start) / width) + 1 if end > start else 0
         u = np.linspace(start, end, count)
         arc = at(width, u)
-        tested = u >= low + at_ground * _ABOVE_GROUND * least_width  # below, it cannot shrink
-        tested &= u <= high - at_top * _ABOVE_GROUND * least_width
+        margin = _ABOVE_GROUND * least_width  # so near an end of the spectrum, it cannot shrink
+        tested = u >= (low + margin if at_ground else low)
+        tested &= u <= (high - margin if at_top else high)
         if width == least_width or _agree(arc.beta[:, tested], at(width, u[tested], 2).beta):
             break
         width = max(width / _STEP, least_width)
-    if not (
-        model.variable.is_energy or (len(u) > _POINTS_PER_WIDTH and np.isfinite(arc.beta).all())
-    ):
+    is_resolved = len(u) > _POINTS_PER_WIDTH and np.isfinite(arc.beta).all()
+    if model.variable.has_heavy_levels and not is_resolved:
         # At a low temperature, log g of a term is too convex from level to level for any window.
         arc = arc_of_levels(model.sites, section, low, high) or arc
     return replace(arc, least_width=least_width, at_ground=bool(at_ground), at_top=bool(at_top))

@@ -189,7 +189,7 @@ def _phase_boundaries(model: ModelFacts, boundary: float, u: Array, depth: Array
     boundaries = boundary + _with_scatter(positions).error * np.array([-1, 0, 1])
     ends = min(positions.min(), boundary), max(positions.max(), boundary)
     boundaries = np.clip(boundaries, *ends)
-    if not model.variable.is_energy:  # a level on the boundary, such as m = 0, is in neither phase
+    if model.variable.has_heavy_levels:  # one on the boundary, such as m = 0, is in neither phase
         reach = np.maximum(np.abs(boundaries - boundary), model.energy_grain / (2 * model.sites))
         boundaries = boundary + reach * np.array([-1, 0, 1])
     return np.asarray(boundaries)

@@ -6,91 +6,106 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
+from sqens_hpc.comparison import WARMUP, measure_noise, sigmas
+from sqens_hpc.models.observables import term_columns
 from sqens_hpc.storage.records import Hysteresis, State
 
-_GROUPS = 16  # of time bins, whose scatter gives the error
-_FALSE_ALARM = 0.05  # which costs only a longer warm-up
-_FALSE_ALARM_OF_TERMS = 0.01
+Flags = NDArray[np.bool_]
+
 _HIDDEN = 2.0  # a term's share of the gap in u, over that gap, if other terms cancel most of it
 
 
-def compare_starts(state: State, ordered: NDArray[np.bool_]) -> tuple[Hysteresis, ...]:
+def compare_starts(state: State, cold: Flags) -> tuple[Hysteresis, ...]:
     """What differs at some kappa, over a stage or over a half of it. Nothing, once thermalised.
 
-    `ordered` tells how each copy started. The order and the terms are tested beside u, since two
+    `cold` tells how each copy started. The order and the terms are tested beside u, since two
     phases can share an energy.
     """
-    from scipy.special import stdtrit
-
-    model, streams, kappa, progress = state.model, state.streams, state.ladder.kappa, state.progress
-
-    def gap(series: Array) -> Array:
-        """Cold less hot, by kappa and time bin."""
-        series = series.reshape(len(ordered), len(kappa), *series.shape[1:])
-        gaps = series[ordered].mean(axis=0) - series[~ordered].mean(axis=0)
-        return np.where(np.abs(gaps) > 1e-12 * np.abs(series).max(axis=0), gaps, 0)  # both frozen
-
+    model, streams = state.model, state.streams
     order = streams.order / streams.order_samples[..., None, None]
     u = streams.shift[:, None] + streams.moments[..., 0] / streams.samples
-    energy = gap(u)
+    terms = _free_terms(state)
     # The squares are summed, since equivalent ordered states may show in different parameters.
-    squares = gap(order[..., 1].sum(axis=2))
-    tests = 2 * 3 * len(kappa)  # two quantities, each over three spans
-    limit = -stdtrit(_GROUPS - 1, _FALSE_ALARM / (2 * tests))
+    tested = np.stack([u, order[..., 1].sum(axis=2), *terms.values()], axis=-1)
+    gaps = _gaps(tested, cold)
+    gap, differs = gaps.mean(axis=1).T, _differ(gaps).T  # (quantities, kappas)
 
-    orders = gap(order[..., 0])
-    widest = int(np.argmax(np.abs(orders.mean(axis=1)).sum(axis=0)))
+    order_gap = _gaps(order[..., 0], cold).mean(axis=1).T
+    widest = int(np.argmax(np.abs(order_gap).sum(axis=1)))
     order_name = model.order_names[widest]
     if order_name == model.variable.symbol:  # a declared model names both after the term
         order_name = f"the order parameter {order_name}"
-    earlier = {found.quantity: sum(found.gap) for found in progress.hysteresis}
 
-    def differing(name: str, gaps: Array, apart: NDArray[np.bool_]) -> Hysteresis:
-        return Hysteresis(
-            quantity=name,
-            kappa=tuple(kappa[apart].tolist()),
-            gap=tuple(np.abs(gaps.mean(axis=1))[apart].tolist()),
-            earlier_sum=earlier.get(name),
-            sweeps=progress.age + progress.sweep,
-        )
+    found = []
+    if differs[0].any():
+        found.append(_hysteresis(state, model.variable.symbol, gap[0], differs[0]))
+    if differs[1].any():
+        found.append(_hysteresis(state, order_name, order_gap[widest], differs[1]))
+    if differs[2:].any():
+        mean_u = u.reshape(len(cold), len(state.ladder.kappa), -1).mean(axis=(0, 2))
+        found.append(_leading_term(state, list(terms), gap[2:], differs[2:], mean_u, gap[0]))
+    return tuple(found)
 
-    found = tuple(
-        differing(name, shown, apart)
-        for name, tested, shown in (
-            (model.variable.symbol, energy, energy),
-            (order_name, squares, orders[..., widest]),
-        )
-        if (apart := _significant(tested, limit)).any()
-    )
-    if len(model.term_names) < 2:  # a single term is u itself
-        return found
 
-    terms = streams.node_sums[..., -len(model.term_names) :].sum(axis=2)
-    terms = np.moveaxis(gap(terms / streams.order_samples[..., None]), -1, 0)
-    limit = -stdtrit(_GROUPS - 1, _FALSE_ALARM_OF_TERMS / (2 * 3 * len(kappa) * len(terms)))
-    differs = np.array([_significant(term, limit) for term in terms])
-    differs &= np.array([name != model.variable.term for name in model.term_names])[:, None]
-    if not differs.any():
-        return found
+def _free_terms(state: State) -> dict[str, Array]:
+    """The means (rows, time bins) of each term that is not u itself."""
+    model, streams = state.model, state.streams
+    if len(model.term_names) < 2:
+        return {}
+    sums = streams.node_sums[..., term_columns(model)].sum(axis=2)
+    return {
+        name: sums[..., k] / streams.order_samples
+        for k, name in enumerate(model.term_names)
+        if name != model.variable.term
+    }
+
+
+def _gaps(series: Array, cold: Flags) -> Array:
+    """Cold less hot (kappas, time bins, quantities), from the series of all rows."""
+    by_copy = series.reshape(len(cold), -1, *series.shape[1:])
+    gaps = by_copy[cold].mean(axis=0) - by_copy[~cold].mean(axis=0)
+    is_rounding = np.abs(gaps) <= 1e-12 * np.abs(by_copy).max(axis=0)  # as when both are frozen
+    return np.where(is_rounding, 0, gaps)
+
+
+def _differ(gaps: Array) -> Flags:
+    """(kappas, quantities): whether a gap is more than noise, over the stage or either half."""
+    kappas, time_bins, quantities = gaps.shape
+    stage = gaps.swapaxes(0, 1).reshape(1, time_bins, -1)
+    deviations = []
+    for span in (stage, *np.split(stage, 2, axis=1)):
+        noise = measure_noise(span, WARMUP)
+        deviations.append(sigmas(span[0].mean(axis=0), noise.of_mean(len(span[0])), noise.freedom))
+    worst = np.abs(deviations).max(axis=0).reshape(kappas, quantities)
+    return np.asarray(~(worst <= WARMUP.bound(np.size(deviations))))
+
+
+def _leading_term(
+    state: State, names: list[str], gap: Array, differs: Flags, u: Array, u_gap: Array
+) -> Hysteresis:
+    """The term that tells the starts apart, and if u does not, the temperature to squeeze it at."""
+    model = state.model
+    couplings = np.array([model.couplings[model.term_names.index(name)] for name in names])
+    shares = np.where(differs, np.abs(couplings[:, None] * gap), 0)
     # Of the terms that carry much of the difference, the last is taken: the first usually sets the
     # unit of energy, and a later one is a field or a chemical potential.
-    shares = np.abs(np.array(model.couplings)[:, None] * terms.mean(axis=2)) * differs
     k = np.flatnonzero(differs.any(axis=1) & (shares.max(axis=1) >= shares.max() / 2))[-1]
-    term = differing(f"the term {model.term_names[k]}", terms[k], differs[k])
-    u = u.reshape(len(ordered), len(kappa), -1).mean(axis=(0, 2))
-    beta = state.ladder.eta.derivative(kappa, u)
-    hidden = (shares[k] > _HIDDEN * np.abs(energy.mean(axis=1))) & (beta > 0)
-    if model.variable.is_energy and hidden.any():
-        temperature = 1 / np.median(beta[hidden & (shares[k] >= shares[k, hidden].max() / 2)])
-        term = replace(term, term=model.term_names[k], temperature=float(f"{temperature:.2g}"))
-    return (*found, term)
+    found = _hysteresis(state, f"the term {names[k]}", gap[k], differs[k])
+    beta = state.ladder.eta.derivative(state.ladder.kappa, u)
+    hidden = (shares[k] > _HIDDEN * np.abs(u_gap)) & (beta > 0)
+    if model.variable.temperature is not None or not hidden.any():
+        return found
+    temperature = 1 / np.median(beta[hidden & (shares[k] >= shares[k, hidden].max() / 2)])
+    return replace(found, term=names[k], temperature=float(f"{temperature:.2g}"))
 
 
-def _significant(gap: Array, limit: float) -> NDArray[np.bool_]:
-    """For each kappa, whether the gap is more than noise, over the stage or either half."""
-    apart = np.zeros(len(gap), bool)
-    for span in (gap, *np.split(gap, 2, axis=1)):
-        means = span.reshape(len(span), _GROUPS, -1).mean(axis=2)
-        error = means.std(axis=1, ddof=1) / np.sqrt(_GROUPS)
-        apart |= ~(np.abs(means.mean(axis=1)) <= limit * error)
-    return apart
+def _hysteresis(state: State, quantity: str, gap: Array, differs: Flags) -> Hysteresis:
+    progress = state.progress
+    earlier = {found.quantity: sum(found.gap) for found in progress.hysteresis}
+    return Hysteresis(
+        quantity=quantity,
+        kappa=tuple(state.ladder.kappa[differs].tolist()),
+        gap=tuple(np.abs(gap)[differs].tolist()),
+        earlier_sum=earlier.get(quantity),
+        sweeps=progress.age + progress.sweep,
+    )

@@ -44,6 +44,21 @@ def test_copies_that_disagree_are_named():
     assert codes(analysis_of(GENTLE, ETA, KAPPA, 1e5, copies=3, tilt=tilt)) == ["copies"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_many_short_copies_may_scatter_as_their_slow_mode_does_but_no_further(seed):
+    """The mode lasts an eighth of each chain. Then one copy is held far from the others."""
+    mode = 2 * slow_mode(np.random.default_rng(seed), (32, 64), 8)
+
+    def vetoes():
+        tilt = np.repeat(mode, len(KAPPA), axis=0)
+        analysis = analysis_of(GENTLE, ETA, KAPPA, 64e3, seed, copies=32, blocks=64, tilt=tilt)
+        return [check.warning.code for check in analysis.checks.vetoes]
+
+    assert vetoes() == []
+    mode[5] = 8
+    assert vetoes() == ["copies"]
+
+
 def test_a_jammed_block_is_named():
     result = draw(GENTLE, ETA, KAPPA, 1e4)
     acceptance = np.tile([0.6, 0.55], (6, 1))

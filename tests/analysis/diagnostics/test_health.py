@@ -3,7 +3,7 @@
 import numpy as np
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.analysis.diagnostics import chain_checks
+from sqens_hpc.analysis.diagnostics import length
 from sqens_hpc.sampling import replicas
 from tests.exact import simulate
 from tests.physics import caloric, codes, healthy_run
@@ -78,10 +78,11 @@ def test_few_round_trips_are_judged_by_the_time_that_an_interface_needs(monkeypa
     assert codes(analyze(result)) == set()
     result.state.streams.round_trips[:] = 0
     assert codes(analyze(result)) == set()
-    monkeypatch.setattr(chain_checks, "_FEWEST_CROSSINGS", 200)
+    monkeypatch.setattr(length, "_FEWEST_CROSSINGS", 200)
     assert codes(analyze(result)) == {"short"}
-    monkeypatch.setattr(chain_checks, "_CROSSINGS_PER_TRIP", 10)
-    assert codes(analyze(result)) == {"mixing"}
+    assert analyze(result).checks.needing_sweeps.sweeps == 4 * 2**15
+    monkeypatch.setattr(length, "_CROSSINGS_PER_TRIP", 10)
+    assert codes(analyze(result)) == {"short", "mixing"}
 
 
 def test_a_passing_domain_wall_is_no_drift():

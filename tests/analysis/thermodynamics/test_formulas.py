@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
+from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.thermodynamics import formulas
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, central_moments
 from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_from_entropy
@@ -36,7 +37,7 @@ def exact(eta, kappa, sites):
     centre = p @ U
     sums = np.stack([np.sum(p * (U - centre[:, None]) ** n, axis=1) for n in range(5)], axis=-1)
     psi = -(log_sum + np.log(U[1] - U[0])) / sites
-    return EnsembleMoments(eta, kappa, sites, central_moments(centre, sums)), psi
+    return EnsembleMoments(EnsembleList.of(eta, kappa), sites, central_moments(centre, sums)), psi
 
 
 def misses(eta, kappa, sites):
@@ -71,7 +72,7 @@ def test_the_canonical_ensemble_keeps_its_own_formulas():
 
 def test_there_is_no_canonical_state_where_sigma_is_convex():
     wide = central_moments(np.zeros(1), np.array([[1, 0, 1.1 / 500, 0, 1e-5]]))
-    e = EnsembleMoments(gaussian(5.0), np.array([-0.2]), 100, wide)
+    e = EnsembleMoments(EnsembleList.of(gaussian(5.0), np.array([-0.2])), 100, wide)
     assert formulas.concavity(e) < 0
     assert np.isnan(formulas.canonical_energy(e))
     assert np.isnan(formulas.canonical_psi(e, np.zeros(1)))
@@ -94,8 +95,8 @@ def test_the_integral_for_psi_is_of_fourth_order_and_bounds_its_own_error(eta, e
 def test_the_legendre_transform_keeps_an_entropy_that_is_not_concave():
     eta, u, kappa = gaussian(5.0), np.linspace(-2, 2, 400), np.linspace(-1.5, 1.5, 200)
     entropy = -0.1 * (u**2 - 1) ** 2
-    psi = psi_from_entropy(eta, u, entropy[None], kappa)
-    back = entropy_from_psi(eta, kappa, psi, u)[0]
+    psi = psi_from_entropy(EnsembleList.of(eta, kappa), u, entropy[None])
+    back = entropy_from_psi(EnsembleList.of(eta, kappa), psi, u)[0]
     assert back[np.abs(u) < 1.3] == pytest.approx(entropy[np.abs(u) < 1.3], abs=1e-6)
     assert np.all(np.isnan(back[np.abs(u) > 1.5]))
 

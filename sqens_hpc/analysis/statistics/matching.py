@@ -1,0 +1,49 @@
+"""What runs of one model have measured in common. Each may list it in an order of its own."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sqens_hpc.arrays import Array
+from sqens_hpc.models.observables import observables
+from sqens_hpc.storage.records import ModelFacts, Streams
+
+
+def common_facts(each: Sequence[ModelFacts]) -> ModelFacts:
+    """The facts of the first run, less whatever another run has not measured.
+
+    There is always an order parameter, even if it must stay blank.
+    """
+    first = each[0]
+    names = (name for name in first.order_names if all(name in one.order_names for one in each))
+    facts = replace(first, order_names=tuple(names) or first.order_names)
+    if all(_share_a_path(first, one) for one in each):
+        return facts
+    return replace(facts, wavevectors=first.wavevectors[:0], corners=())
+
+
+def _share_a_path(ours: ModelFacts, theirs: ModelFacts) -> bool:
+    is_same = np.array_equal(ours.wavevectors, theirs.wavevectors)
+    return is_same and ours.axes_are_alike == theirs.axes_are_alike
+
+
+def matched(streams: Streams, own: ModelFacts, facts: ModelFacts) -> Streams:
+    """A run's streams with the observables of `facts`, in that order. Those it lacks are NaN."""
+    streams = replace(streams, structure=streams.structure[..., : len(facts.wavevectors)])
+    has, wanted = observables(own), observables(facts)
+    if has == wanted:
+        return streams
+    leading, resolved = np.split(streams.bin_sums, [2], axis=-1)  # the sums of 1 and n lead
+    return replace(
+        streams,
+        order=_chosen(streams.order, own.order_names, facts.order_names, axis=2),
+        node_sums=_chosen(streams.node_sums, has, wanted, axis=3),
+        bin_sums=np.append(leading, _chosen(resolved, has, wanted, axis=2), axis=2),
+    )
+
+
+def _chosen(sums: Array, has: Sequence[object], wanted: Sequence[object], axis: int) -> Array:
+    blank = np.full((*sums.shape[:axis], 1, *sums.shape[axis + 1 :]), np.nan)
+    columns = [has.index(each) if each in has else len(has) for each in wanted]
+    return np.append(sums, blank, axis).take(columns, axis)

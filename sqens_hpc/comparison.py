@@ -101,4 +101,5 @@ def _correlation(means: Array, scatter: Array) -> Array:
 def _variance_of_mean(correlation: Array, bins: int) -> Array:
     """The variance of the mean of so many bins, over that of one."""
     lags = np.arange(1, bins)
-    return np.asarray(1 + 2 * np.sum((1 - lags / bins) * correlation[:, None] ** lags, 1)) / bins
+    covariances = np.sum((1 - lags / bins) * correlation[:, None] ** lags, axis=1)
+    return np.asarray((1 + 2 * covariances) / bins)

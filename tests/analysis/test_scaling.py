@@ -100,7 +100,9 @@ def boxed(analysis, extents):
     """The same samples, as those of a simple lattice with these extents."""
     dim, state = len(extents), analysis.result.state
     cell = {"vectors": np.eye(dim), "basis": np.zeros((1, dim)), "extents": np.array(extents)}
-    model = replace(state.model, dim=dim, sites=int(np.prod(extents)), bonded=None, **cell)
+    model = replace(
+        state.model, dim=dim, sites=int(np.prod(extents)), bonded=np.eye(dim, dtype=int), **cell
+    )
     return analyze(replace(analysis.result, state=replace(state, model=model)))
 
 

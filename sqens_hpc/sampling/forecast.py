@@ -176,13 +176,17 @@ def _from_trial(settings: Settings, growth_needed: GrowthNeeded) -> Forecast:
 
 def _pace(marks: list[_Mark]) -> float | None:
     """The time of one replica's sweep late in a trial, unless that ended before it was tuned."""
-    costs = [
-        (after.seconds - before.seconds) / (sweeps * before.replicas)
+    strides = [
+        (sweeps, (after.seconds - before.seconds) / (sweeps * before.replicas))
         for before, after in pairwise(marks)
         if (sweeps := after.progress.sweep - before.progress.sweep) > 0
         and before.progress.age + before.progress.sweep >= _TUNED_AGE
     ]
-    return float(np.median(costs[len(costs) // 2 :])) if costs else None
+    if not strides:
+        return None
+    counts, costs = np.transpose(strides[len(strides) // 2 :])
+    # Each stage begins with short strides, which are mostly overhead.
+    return float(np.median(costs[counts >= np.median(counts)]))
 
 
 def _sweep_seconds(system: System, ladder: Ladder, untimed: int) -> float:

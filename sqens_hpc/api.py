@@ -221,11 +221,9 @@ def _present(source: Source | None, discard: Discard) -> Presentation[Any]:
         raise InputError("discard: these runs are pooled already; discard as you pool them")
     if isinstance(source, Displayed):
         shown = source._shown
-        return (
-            _attached(methods.present(shown.analysis.result, shown.name, amount))
-            if amount
-            else shown
-        )
+        if not amount:
+            return shown
+        return _attached(methods.present(shown.analysis.result, shown.name, amount))
     if isinstance(source, str | os.PathLike):
         return _attached(methods.present(load(source), os.fspath(source), amount))
     if isinstance(source, AnyResult):

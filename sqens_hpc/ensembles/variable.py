@@ -91,7 +91,6 @@ class _Variable(ABC):
 class EnergyVariable(_Variable):
     """Beta is the inverse temperature."""
 
-    is_energy = True
     lowest_beta = 0.0
     has_heavy_levels = False
     curve = "caloric curve"
@@ -127,7 +126,6 @@ class TermVariable(_Variable):
     term: str
     temperature: float
 
-    is_energy = False
     lowest_beta = -math.inf
     has_heavy_levels = True
     curve = "isotherm"

@@ -35,11 +35,6 @@ class Wording(ABC):
     def control(self) -> str:
         """The symbol of the parameter whose value at the transition a run finds: T, h or Delta."""
 
-    @property
-    @abstractmethod
-    def starts(self) -> str:
-        """What the hot and the cold start are."""
-
     @abstractmethod
     def variable_json(self) -> dict[str, object] | None:
         """The value of the JSON's key `variable`."""
@@ -101,7 +96,6 @@ class Wording(ABC):
 class EnergyWording(Wording):
     points_name = "the caloric table"
     control = "T"
-    starts = "random and ordered starts"
     loop = "beta(u) bends back"
     whole_range = "the spectrum"
     unstable = "c is negative between"
@@ -154,10 +148,6 @@ class TermWording(Wording):
     @property
     def control(self) -> str:
         return self.variable.conjugate
-
-    @property
-    def starts(self) -> str:
-        return f"starts from the lowest and the highest {self.variable.symbol}"
 
     def variable_json(self) -> dict[str, object]:
         return asdict(self.variable)

@@ -77,7 +77,7 @@ def test_the_table_fits_the_terminal_and_follows_the_transition(sqens):
 @pytest.mark.parametrize(
     ("line", "order"),
     [
-        ("analyze L32.h5", r"L = 32: T = \S+, beta = .*Warnings: .*at least 100.*swap_rate"),
+        ("analyze L32.h5", r"L = 32: T = \S+, beta = .*Warnings: .*should be.*at least.*swap_rate"),
         ("scale L24.h5 L32.h5 L48.h5", r"size: T = \S+, beta = .*Verdict.*Warnings: .*\n48 "),
     ],
 )

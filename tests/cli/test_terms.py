@@ -107,8 +107,8 @@ def test_the_canonical_order_at_chosen_betas(sqens):
 
 def test_an_older_file_says_that_it_lacks_the_data(sqens):
     for options in ("--beta 1.4 --table order", "--table terms"):
-        assert "lacks the data" in sqens(f"analyze old.h5 {options}").err
-    assert "lacks the data" in sqens("plot old.h5 --figure canonical-order", status=2).err
+        assert "did not record" in sqens(f"analyze old.h5 {options}").err
+    assert "did not record" in sqens("plot old.h5 --figure canonical-order", status=2).err
 
 
 @pytest.mark.parametrize(

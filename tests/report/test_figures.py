@@ -179,7 +179,14 @@ def test_exponential_corrections_are_not_joined_to_the_limit():
 def with_spins(spins, spin_type):
     result = coexisting()
     model = replace(
-        result.state.model, extents=None, spin_values=None, spin_type=spin_type, dim=spins.ndim
+        result.state.model,
+        dim=spins.ndim,
+        vectors=np.eye(spins.ndim),
+        basis=np.zeros((1, spins.ndim)),
+        extents=np.array(spins.shape),
+        bonded=np.eye(spins.ndim, dtype=int),
+        spin_values=None,
+        spin_type=spin_type,
     )
     rows = np.tile(encode_spins(spins, spin_type), (24, 1))
     replicas = replace(result.state.replicas, configurations=rows)

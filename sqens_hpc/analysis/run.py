@@ -95,11 +95,10 @@ class LatticeAnalysis(Reduction):
         each = (find_ordering(run.result, run.mechanical) for run in self.runs)
         return next(filter(None, each), None)
 
-    @cached_property
+    @property
     def runs(self) -> "tuple[LatticeAnalysis, ...]":
-        """Each run analysed alone."""
-        is_alone = len(self.chains) == 1
-        return (self,) if is_alone else tuple(LatticeAnalysis((run,)) for run in self.chains)
+        """Each run analysed alone. A cached `self` would be a cycle, and keep the streams alive."""
+        return (self,) if len(self.chains) == 1 else self._separate_runs
 
     @cached_property
     def checks(self) -> Checks:
@@ -250,6 +249,10 @@ class LatticeAnalysis(Reduction):
     @cached_property
     def _covered_betas(self) -> Array:
         return self._converter.covered_betas()
+
+    @cached_property
+    def _separate_runs(self) -> "tuple[LatticeAnalysis, ...]":
+        return tuple(LatticeAnalysis((run,)) for run in self.chains)
 
     def _sampling_checks(self) -> list[Check]:
         return sampling_checks(

@@ -25,7 +25,9 @@ def line_slopes(points: Sequence[Placed]) -> list[dict[str, Estimate]]:
         for k, (varied, _) in enumerate(points):
             lines.setdefault(tuple(varied[other] for other in varied if other != key), []).append(k)
         reads = {place: _reading(key, [points[k] for k in line]) for place, line in lines.items()}
-        for place, line in lines.items() if any(reads.values()) else ():
+        if not any(reads.values()):
+            continue
+        for place, line in lines.items():
             for k in line:
                 slopes[k][key] = _limit(points[k][1], reads[place])
     return slopes

@@ -3,6 +3,7 @@
 import itertools
 import subprocess
 import sys
+import weakref
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
@@ -102,6 +103,15 @@ def test_a_run_in_its_warm_up_has_no_numbers_yet():
     assert np.all(np.isnan(analysis.points.u.value))
     assert len(analysis.dos.energy) == len(analysis.curve.u) == 0
     assert analysis.verdict.code == "too-noisy"
+
+
+def test_an_analysis_is_freed_at_once_with_its_streams():
+    """A scan makes thousands, and the collector of cycles does not see how large they are."""
+    analysis = j1j2(4, 0.6, 2.0, [-1.4, -1.0], 1000)
+    everything(analysis)
+    alive = weakref.ref(analysis)
+    del analysis
+    assert alive() is None
 
 
 def test_analysis_loads_neither_mpi_nor_numba():

@@ -51,7 +51,8 @@ def nodes(pooled: EnergyBins, parts: Sequence[EnergyBins], coarse: NDArray[np.bo
     groups = [_two_point(pooled, np.flatnonzero(~coarse), np.arange(len(coarse)))]
     skew = _unit_noise(len(pooled.counts), int(coarse.sum()))
     columns = np.cumsum(coarse) - 1
-    for part in parts if coarse.any() else ():
+    refined = parts if coarse.any() else ()
+    for part in refined:
         held = pooled.holding(part)
         single = np.flatnonzero(coarse[held] & (part.spread == 0))
         several = np.flatnonzero(coarse[held] & (part.spread > 0))

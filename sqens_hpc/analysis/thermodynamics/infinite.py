@@ -78,18 +78,18 @@ def _far_limit(sizes: Array, lattices: Sequence[TwoPhases]) -> CoexistenceLimit 
     last = coexistence([sizes[-1]], lattices[-1:], float(found.log_phases.value))
     if not last:
         return None
-    fit, beta, doubt = found.beta, float(last.beta.limit.value), last.beta.systematic
+    fit, beta, systematic = found.beta, float(last.beta.limit.value), last.beta.systematic
     splits = tuple(split for lattice in lattices if (split := lattice.at(beta)))
     if len(splits) < len(sizes):
         return _far_limit(sizes[1:], lattices[1:])
     shift = beta - fit.limit.value
     fit = replace(
         fit,
-        limit=Estimate(fit.limit.value + shift, fit.limit.error).widened(doubt),
-        systematic=math.hypot(fit.systematic, doubt),
+        limit=Estimate(fit.limit.value + shift, fit.limit.error).widened(systematic),
+        systematic=math.hypot(fit.systematic, systematic),
         measured=Estimate(fit.measured.value + shift, fit.measured.error),
         line=Estimate(fit.line.value + shift, fit.line.error),
-        outlook=replace(fit.outlook, floor=math.hypot(fit.outlook.floor, doubt)),
+        outlook=replace(fit.outlook, floor=math.hypot(fit.outlook.floor, systematic)),
     )
     return replace(found, splits=splits, beta=fit)
 
@@ -173,19 +173,21 @@ def _solve(
                 growth = growth.widened(float(untested.parameters.value[2] - growth.value))
             law, fit = "growing", growing
     step, count = fit.parameters[0], len(fit.design)
-    doubt = abs(float(untested.parameters.value[0] - step.value))
-    limit = Estimate(splits[0].beta + step.value, step.error).widened(doubt)
+    systematic = abs(float(untested.parameters.value[0] - step.value))
+    limit = Estimate(splits[0].beta + step.value, step.error).widened(systematic)
 
     log_phases = (
         fit.parameters[1] if log_stated is None else Estimate(np.array(log_stated), np.zeros(()))
     )
-    log_phases = log_phases.widened(slope[-1] * doubt)
+    log_phases = log_phases.widened(slope[-1] * systematic)
     at_each = log_phases.value + np.nan_to_num(growth.value) * (sizes - sizes[-1])
     betas = Estimate(splits[0].beta + (at_each - log_ratio.value) / slope, log_ratio.error / slope)
     form = f"a + exponential, at weights in a {law} ratio"
     shifts = -fit.corrections / slope[-count:]
     beta = _record("beta", form, sizes, betas, fit, shifts, limit, fit.statistical[0])
-    beta = replace(beta, outlook=replace(beta.outlook, floor=math.hypot(beta.outlook.floor, doubt)))
+    beta = replace(
+        beta, outlook=replace(beta.outlook, floor=math.hypot(beta.outlook.floor, systematic))
+    )
     return CoexistenceLimit(sizes, splits, law, beta, log_phases, growth)
 
 

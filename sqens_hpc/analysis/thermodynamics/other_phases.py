@@ -121,14 +121,19 @@ class GuardedConverter(Converter):
     others: OtherPhases
 
     def outweighed(self, eta: Eta, kappas: Array) -> NDArray[np.bool_]:
-        unguarded = super()._distribution
-        found = (unguarded(eta, kappa, 1) if self.others.loops else None for kappa in kappas)
-        pairs = zip(found, kappas, strict=True)
-        return np.array([bool(one and self._is_outweighed(one, eta, k)) for one, k in pairs], bool)
+        outweighed = super().outweighed(eta, kappas)
+        if not self.others.loops:
+            return outweighed
+        for k, kappa in enumerate(kappas):
+            if found := super()._distribution(eta, kappa, rows=1):
+                outweighed[k] = self._is_outweighed(found, eta, kappa)
+        return outweighed
 
     def metastable_replicas(self) -> NDArray[np.bool_]:
         found = super().metastable_replicas()
-        for section in self.reweighting.sections if self.others.loops else ():
+        if not self.others.loops:
+            return found
+        for section in self.reweighting.sections:
             rows = zip(section.betas, section.means, section.widths**2, strict=True)
             found[section.replicas] = [self._may_outweigh(section, CANONICAL, *row) for row in rows]
         return found

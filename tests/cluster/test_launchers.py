@@ -132,6 +132,6 @@ def test_sixteen_ranks_start_on_a_cold_cache_from_a_read_only_install(mpich, tmp
     env |= {"TMPDIR": str(scratch)}
     run = execute(*unshare, *mount, *mpich.mpiexec(16), *mpich.sqens, "run", run_file, env=env)
     assert run.returncode == 0, run.stderr
-    assert list(scratch.rglob("sqens_hpc.kernels.block.sweep.*"))
+    assert not list(scratch.rglob("sqens_hpc.*"))
     assert not list(install.rglob("__pycache__"))
     assert bits(tmp_path / "run.h5") == unbroken(run_file)

@@ -76,9 +76,7 @@ def test_a_job_without_a_warning_saves_before_its_end(mpich, tmp_path):
 
 def test_each_task_of_an_array_requeues_alone_and_gives_the_bits_of_one_rank(open_mpi, tmp_path):
     run_file = write_run_file(tmp_path, sweeps=20_000)
-    first_time = tmp_path / "run-L48.h5"
     script = tmp_path / "array.sbatch"
-    unbroken(run_file)  # a start that had to compile would be stopped before its first save
     # The last task, whose job id is that of the whole array, runs out of time once.
     script.write_text(
         (ROOT / "jobs/array.sbatch")
@@ -89,7 +87,7 @@ def test_each_task_of_an_array_requeues_alone_and_gives_the_bits_of_one_rank(ope
     )
     job = submit(tmp_path, "--ntasks=2", "--array=0-1", script, "run.toml", env=on_path(open_mpi))
     assert wait_for_end(job) == [("COMPLETED", 0, 0), ("COMPLETED", 0, 1)], log(tmp_path)
-    assert len(load(first_time).history) == 2
+    assert log(tmp_path).count("Stopped by the time limit") == 1
     for size in (32, 48):
         assert bits(tmp_path / f"run-L{size}.h5") == unbroken(run_file, f"model.L={size}")
 

@@ -14,7 +14,7 @@ from tests.commands import ROOT
 from tests.exact import DATA
 from tests.manual import blocks
 from tests.test_manual import PNG, shell
-from tests.validate.bounds import bound_pulls, capped_pull, judge
+from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate
 
@@ -64,11 +64,13 @@ def test_the_plaquette_model(tmp_path):
     scaling = limits(analyses)
     assert scaling.verdict.code == "first-order"
     stated = beta_infinite(14, analyses[-1].two_phases, 2.0 ** (3 * 14 - 2))
+    growth = scaling.phases_growth
     misses = [
         capped_pull("beta at the stated ratio", stated, 0.551334, 2e-4, known_error=8e-6),
         capped_pull("beta", scaling.beta.limit, 0.551334, 1e-3, known_error=8e-6),
-        capped_pull("growth of the ratio", scaling.phases_growth, 3 * math.log(2), 0.2),
+        float((growth.value - 3 * math.log(2)) / growth.error),
     ]
+    bound_errors(f"growth of the ratio {growth}", growth.error, 0.2)
     bound_pulls("all", misses, worst=3, independent=2)
 
 

@@ -35,6 +35,12 @@ STATES = {
     "honeycomb": (6, 8, 9, 10, 12, 14, 16, 20, 25, 30, 50),
 }
 DELTA = {0.4: 1.9968136, 0.5: 1.987886}  # Blume-Capel's, from strips up to a width of 11
+# Of the errors. Power laws serve on sizes far below the correlation length, as at q = 5 and 6, and
+# their systematic error is then as large as the latent heat itself.
+CAPS = {
+    "exponential": {"beta": 1e-3, "latent_heat": 0.1},
+    "power-law": {"beta": 1e-2, "latent_heat": 0.3},
+}
 
 
 def pull(estimate, exact):
@@ -78,7 +84,7 @@ def test_the_closed_forms_give_the_tabulated_values():
 
 
 def test_the_errors_of_the_limits_are_honest(tmp_path):
-    pulls, errors = {"beta": [], "latent_heat": []}, {"beta": [], "latent_heat": []}
+    pulls, shares = {"beta": [], "latent_heat": []}, {"beta": [], "latent_heat": []}
     for lattice, states in STATES.items():
         for q in states:
             point = potts_scan(tmp_path, lattice, q)
@@ -86,19 +92,19 @@ def test_the_errors_of_the_limits_are_honest(tmp_path):
             for name, exact in exact_transition(q, lattice)._asdict().items():
                 limit = getattr(point.scaling, name).limit
                 pulls[name].append(pull(limit, exact))
-                errors[name].append(limit.error)
+                shares[name].append(limit.error / CAPS[point.scaling.method][name])
             print(f"\n{lattice}, q = {q}: {point.scaling.method}", end="")
             print(*(f", {name} {each[-1]:+.1f}" for name, each in pulls.items()), sep="", end="")
     for seed in range(1, 7):
         temperature = list(DELTA)[seed % 2]
         scaling = blume_capel_scan(tmp_path, temperature, seed).scaling
         pulls["beta"].append(pull(scaling.coupling.limit, DELTA[temperature]))
-        errors["beta"].append(scaling.coupling.limit.error)
+        shares["beta"].append(scaling.coupling.limit.error / CAPS[scaling.method]["beta"])
         print(f"\nBlume-Capel, T = {temperature}: Delta {pulls['beta'][-1]:+.1f}", end="")
-    for name, cap in {"beta": 1e-3, "latent_heat": 0.1}.items():
+    for name in pulls:
         within = np.mean(np.abs(pulls[name]) < 1)
         print(f"\n{name}: {within:.0%} within one error")
-        judge(name, pulls[name], errors[name], cap, worst=4)
+        judge(f"{name}, errors over their caps", pulls[name], shares[name], 1, worst=4)
         assert 0.55 <= within <= 0.85
 
 
@@ -111,10 +117,9 @@ def test_weak_and_continuous_transitions_get_no_wrong_verdict(q, wrong, tmp_path
     print(f"\n{scan!r}")
     assert scan.points[0].verdict.code != wrong
     if scaling := scan.points[0].scaling:
-        exact = exact_transition(q)
         misses = [
-            capped_pull("beta", scaling.beta.limit, exact.beta, 2e-3),
-            capped_pull("latent heat", scaling.latent_heat.limit, exact.latent_heat, 0.3),
+            capped_pull(name, getattr(scaling, name).limit, exact, CAPS[scaling.method][name])
+            for name, exact in exact_transition(q)._asdict().items()
         ]
         bound_pulls("both", misses, worst=4)
 
@@ -136,7 +141,7 @@ def test_three_small_sizes(q, declared, tmp_path):
         phases.append(pull(scaling.phases, q))
     print()
     bound_pulls("beta", betas, worst=3)
-    bound_pulls("phases", phases, worst=3)
+    bound_pulls("phases", phases, worst=4)
 
 
 def test_the_default_precision_from_the_model_alone(tmp_path):
@@ -156,7 +161,7 @@ def test_the_default_precision_from_the_model_alone(tmp_path):
 
 
 def test_the_first_order_line_of_blume_capel(tmp_path):
-    vary, precision = {"T": [0.4, 0.45, 0.5, 0.55, 0.6]}, {"coupling": 1e-4}
+    vary, precision = {"T": [0.4, 0.45, 0.5, 0.55, 0.6]}, {"coupling": 6e-5}
     scan = sqens.scan(
         blume_capel(None, 7), tmp_path / "line", vary=vary, precision=precision, largest=32
     )

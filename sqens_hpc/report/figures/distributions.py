@@ -61,6 +61,8 @@ def canonical_histograms(axes: Axes, subject: Subject) -> None:
 
 def _at_transitions(subject: Subject) -> list[tuple[Layer, str, Histogram]]:
     if not subject.transitions():
+        if veto := subject.layers[0].analysis.veto:
+            raise subject.lacking(veto.message)
         is_energy = subject.labels.variable.is_energy
         taken, given = ("temperature", "beta") if is_energy else ("coupling", "coupling")
         raise subject.lacking(f"there is no transition to take a {taken} from; give a {given}")

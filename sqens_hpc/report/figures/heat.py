@@ -21,7 +21,10 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
             canonical = one.analysis.canonical()
             canonical_line(axes, subject, one, canonical.u.value, canonical.c)
     labels = subject.labels
-    subject.need_data(axes, f"no kappa gives a {labels.response} with an error; run more sweeps")
+    # Where noise hides whether 1/c is zero, the panel has only its note.
+    if not any(np.isfinite(one.analysis.caloric.inverse_c.error).any() for one in subject.layers):
+        lacking = f"no kappa gives a {labels.response} with an error; run more sweeps"
+        subject.need_data(axes, lacking)
     _frame(axes, subject)
     axes.set(ylim=_heat_limits(subject), ylabel=f"{labels.response} ${labels.c}$")
     marks.legend(axes, "lower left" if subject.transitions() else "best")

@@ -65,15 +65,8 @@ NO_AVERAGES = (
     "began it; run it anew, with another output"
 )
 _EXPANDED = ("u_can", "psi_can")  # the canonical columns of any caloric table
-_AT_KAPPA = (
-    *_EXPANDED,
-    "u",
-    "n_var",
-    "c",
-    "inverse_c",
-    "psi",
-    "psi_integral",
-)  # of a canonical one
+# Those of a canonical ladder's:
+_AT_KAPPA = (*_EXPANDED, "u", "u_peak", "n_var", "c", "inverse_c", "psi", "psi_integral")
 
 
 def analyze(result: Result) -> "LatticeAnalysis":
@@ -134,16 +127,17 @@ class LatticeAnalysis:
 
     @cached_property
     def mechanical(self) -> Mechanical:
-        found = mechanical_variables(self.model, self.streams, self._binning)
+        found = self._mechanical
         if self.eta.kind != "canonical":
             return found
-        orders = tuple(withhold(order, *self._metastable) for order in found.orders)
-        return replace(found, orders=orders)
+        reason, where = self._metastable
+        orders = tuple(withhold(order, reason, where) for order in found.orders)
+        return withhold(replace(found, orders=orders), reason, np.reshape(where, (-1, 1)))
 
     @cached_property
     def ordering(self) -> Ordering | None:
         """The ordering wavevector; None if neither end of the ladder shows one."""
-        return find_ordering(self.result, self.mechanical)
+        return find_ordering(self.result, self._mechanical)
 
     @cached_property
     def run_warnings(self) -> tuple[Finding, ...]:
@@ -317,6 +311,10 @@ class LatticeAnalysis:
     @cached_property
     def _caloric(self) -> Caloric:
         return caloric_table(self._ensemble)
+
+    @cached_property
+    def _mechanical(self) -> Mechanical:
+        return mechanical_variables(self.model, self.streams, self._binning)
 
     def _betas(self, given: ArrayLike | None) -> Array:
         return self._covered_betas.copy() if given is None else np.array(given, float).ravel()

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import ellipk
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis import analyze
@@ -89,9 +90,47 @@ def test_a_canonical_ladder_gives_no_values_for_its_metastable_replicas():
     ensemble = {"kind": "canonical", "beta": [1.695, 1.72, 1.75, 1.78, 1.81]}
     run = {"seed": 1, "sweeps": 2048, "warmup": 256}
     analysis = analyze(simulate(model=POTTS, ensemble=ensemble, run=run))
-    for estimate in (analysis.points.u, analysis.caloric.c, analysis.mechanical.orders[0].mean):
+    points, mechanical = analysis.points, analysis.mechanical
+    patterns = mechanical.structure[:, 0], mechanical.correlation[:, 1]
+    for estimate in (points.u, points.c, mechanical.orders[0].mean, *patterns):
         assert np.isnan(estimate.value[[0, -1]]).tolist() == [True, False]
         assert reasons(estimate) == ["beyond"]
+    assert np.isnan(points.u_peak.value[0])
+
+
+def onsager_heat(beta):
+    def energy(b):
+        modulus = 2 * np.sinh(2 * b) / np.cosh(2 * b) ** 2
+        elliptic = 2 / np.pi * (2 * np.tanh(2 * b) ** 2 - 1) * ellipk(modulus**2)
+        return -(1 + elliptic) / np.tanh(2 * b)
+
+    return -(beta**2) * (energy(beta + 1e-5) - energy(beta - 1e-5)) / 2e-5
+
+
+def test_no_specific_heat_is_given_where_the_ladder_cuts_off_its_tail():
+    """With the tail cut off, c fell by 14% towards the hot end, and so showed a false peak."""
+    result = simulate(
+        model={"name": "ising", "L": 32},
+        ensemble={"energy": {"from": -1.9, "to": -1.7}},
+        run={"seed": 1, "sweeps": 20_000},
+    )
+    analysis = analyze(result)
+    found = analysis.canonical()
+    assert np.ptp(found.beta) > 0.01
+    assert np.all(np.abs(found.c.value - onsager_heat(found.beta)) < LIMIT * found.c.error)
+    assert np.all(found.c.error < 0.015)
+    assert analysis.heat_peak is None
+
+
+def test_stuck_pilots_show_no_transition():
+    """Hard squares order continuously, and replicas jam where they are made to overlap."""
+    terms = {"nn": {"coupling": 100, "neighbours": 1}, "rho": {"coupling": 0}}
+    result = simulate(
+        model={"L": 12, "spins": [0, 1], "terms": terms},
+        ensemble={"variable": "rho", "temperature": 1, "lambda": 36, "kappa": [0.1, 0.2]},
+        run={"seed": 1, "sweeps": 16, "warmup": 0},
+    )
+    assert OtherPhases.seen_by(result.state.pilots, result.state.model).loops == ()
 
 
 @pytest.mark.parametrize("kappa", [(-2.1, -1.7), (-1.3, -0.7)], ids=["cold", "hot"])
@@ -102,7 +141,7 @@ def test_a_ladder_with_no_phase_beyond_it_keeps_its_values(kappa):
         run={"seed": 1, "sweeps": 4096},
     )
     analysis = analyze(result)
-    betas = analysis.caloric.beta.value[4:-4]
+    betas = analysis.caloric.beta.value[6:-6]
     assert result.state.pilots.sites == 256
     assert "beyond" not in codes(analysis)
     assert np.isfinite(analysis.canonical(betas).u.error).all()

@@ -32,6 +32,18 @@ def jackknife(resampled: ArrayLike) -> Estimate:
     return Estimate(np.asarray(rows[0]), np.asarray(error))
 
 
+def second_order_error(resampled: Array) -> Array:
+    """What the curvature of a smooth function of means adds to its error, in quadrature.
+
+    At a maximum, as of a susceptibility between two phases, the first-order error vanishes. The
+    jackknife's estimate of the bias is f'' sigma^2 / 2, and this term's variance twice its square.
+    """
+    if len(resampled) < 3:
+        return np.zeros(resampled.shape[1:])
+    bias: Array = (len(resampled) - 2) * np.mean(resampled[1:] - resampled[0], axis=0)
+    return math.sqrt(2) * np.abs(bias)
+
+
 def leave_out(by_bin: Array) -> Array:
     """The sum over all bins and, if there are several, the sum without each of them."""
     total = by_bin.sum(axis=0, keepdims=True)

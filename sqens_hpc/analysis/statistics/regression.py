@@ -11,7 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sqens_hpc.analysis.results import Estimate
-from sqens_hpc.analysis.statistics.jackknife import Binning, jackknife, leave_out
+from sqens_hpc.analysis.statistics.jackknife import (
+    Binning,
+    jackknife,
+    leave_out,
+    second_order_error,
+)
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.storage.records import Streams
 
@@ -77,7 +82,8 @@ def fit_replica(streams: Streams, binning: Binning, copy: int, row: int) -> Repl
 
 def with_fit_error(rows: Array) -> Estimate:
     """From rows as `ReplicaFit.at` gives them. The error includes the effect of the bins' width."""
-    return jackknife(rows[:-1]).widened(rows[-1] - rows[0]).widened(_ROUNDING * rows[0])
+    statistical = jackknife(rows[:-1]).widened(second_order_error(rows[:-1]))
+    return statistical.widened(rows[-1] - rows[0]).widened(_ROUNDING * rows[0])
 
 
 def _hats(place: Array, nodes: Counts) -> Array:

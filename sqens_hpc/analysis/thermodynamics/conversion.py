@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from sqens_hpc.analysis.results import Canonical, Converted, HeatPeak, Histogram
 from sqens_hpc.analysis.statistics import mbar
 from sqens_hpc.analysis.statistics.histograms import density
-from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
+from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, second_order_error
 from sqens_hpc.analysis.thermodynamics.expansion import at_mean
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
@@ -23,6 +23,7 @@ CANONICAL = canonical()
 
 _NEGLIGIBLE = 36.0  # in the log of a weight
 _TAIL_SAMPLES = 32  # the outermost samples, which stand in for the unsampled energies
+_SLOWEST_DECAY = 0.9  # of a tail from one window to the next, so that its sum is finite
 _LEVEL_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
 _STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of any sampled weight
 _FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
@@ -57,6 +58,53 @@ class Distribution:
 
     def share(self, part: NDArray[Any]) -> float:
         return float(self.weights[0, np.flatnonzero(part)].sum() / self.weights[0].sum())
+
+    def is_truncated(self) -> bool:
+        """Whether the energies beyond the data would shift the variance by more than its error."""
+        missed = max(map(self._missed_variance, _open_ends(self.section)), default=0.0)
+        return missed > _tolerated(self.section) and missed > self._variance_error()
+
+    def _missed_variance(self, outwards: int) -> float:
+        """The share of the variance of u that lies beyond one end of the data.
+
+        A squeezed replica's samples end abruptly, so a wider ensemble may go on far beyond them.
+        The weight there is the geometric series that the last two windows of u begin.
+        """
+        if self.section.counts[::outwards][-1] >= _TAIL_SAMPLES:
+            return 0.0  # the samples do not thin out, so the spectrum has a gap there
+        weights = self.weights[0] / self.weights[0].sum()
+        beyond = outwards * (self.u - _tail_start(self.section, outwards))
+        last, variance = weights[beyond >= 0], np.cov(self.u, aweights=weights, ddof=0)
+        if len(last) == 0 or variance == 0:
+            return 0.0
+        before = weights[beyond < 0][::-outwards][: len(last)]
+        decay = min(last.sum() / before.sum(), _SLOWEST_DECAY)
+        edge = self.u[np.argmax(beyond)] - weights @ self.u
+        return float(last.sum() * decay / (1 - decay) * (edge**2 / variance - 1))
+
+    def _variance_error(self) -> float:
+        resampled = self.section.weights[:, self.energies]
+        weights = resampled * (self.weights[0] / resampled[0])
+        variance = jackknife([np.cov(self.u, aweights=row, ddof=0) for row in weights])
+        return float(variance.error / variance.value)
+
+
+def _tolerated(section: Section) -> float:
+    """The share of a weight or a variance that one replica's samples could not resolve."""
+    return float(min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05))
+
+
+def _open_ends(section: Section) -> list[int]:
+    """The directions of u in which the spectrum may go on beyond the data."""
+    ends = ((1, section.at_top), (-1, section.at_ground))
+    return [outwards for outwards, is_closed in ends if not is_closed]
+
+
+def _tail_start(section: Section, outwards: int) -> float:
+    """The u from which on only the outermost samples lie."""
+    inwards = slice(None, None, -outwards)
+    depth = np.searchsorted(np.cumsum(section.counts[inwards]), _TAIL_SAMPLES)
+    return float(section.u[inwards][min(int(depth), len(section.u) - 1)])
 
 
 class _Rounding(NamedTuple):
@@ -95,7 +143,8 @@ class Converter:
         response = self.model.variable.response(beta)
         temperature = self.model.variable.temperature
         cold = beta if temperature is None else np.full_like(beta, 1 / temperature)  # 1 / T
-        c = jackknife(response * self.model.sites * moments.second)
+        resampled_c = response * self.model.sites * moments.second
+        c = jackknife(resampled_c).widened(second_order_error(resampled_c))
         free_energy = jackknife(psi / cold).widened(np.where(cold, rounding.psi / cold, np.nan))
         absolute = self.reweighting.absolute
         return Canonical(
@@ -234,6 +283,12 @@ class Converter:
 
     @allowing_nan
     def _distribution(self, eta: Eta, kappa: float, rows: int | None = None) -> Distribution | None:
+        """None where the ladder cannot give that ensemble's moments."""
+        found = self._covering(eta, kappa, rows)
+        return None if found and found.is_truncated() else found
+
+    @allowing_nan
+    def _covering(self, eta: Eta, kappa: float, rows: int | None) -> Distribution | None:
         """None unless exactly one section covers the ensemble. Two would be two unlinked phases."""
         covering = []
         for section in self.reweighting.sections:
@@ -264,13 +319,9 @@ class Converter:
         section = found.section
         if section.trapped:
             return False
-        tolerated = min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05)
-        open_ends = [1] * (not section.at_top) + [-1] * (not section.at_ground)
-        for outwards in open_ends:
-            inwards = slice(None, None, -outwards)
-            depth = np.searchsorted(np.cumsum(section.counts[inwards]), _TAIL_SAMPLES)
-            tail = section.u[inwards][min(int(depth), len(section.u) - 1)]
-            if found.share(outwards * (found.u - tail) >= 0) > tolerated:
+        tolerated = _tolerated(section)
+        for outwards in _open_ends(section):
+            if found.share(outwards * (found.u - _tail_start(section, outwards)) >= 0) > tolerated:
                 return False
             # A distribution that rises again at the last replica has another peak beyond it.
             last = int(np.argmax(outwards * section.means))

@@ -117,9 +117,8 @@ class GuardedConverter(Converter):
     others: OtherPhases
 
     def outweighed(self, eta: Eta, kappas: Array) -> Array:
-        """For each kappa, whether that alone is why it has no distribution."""
-        unguarded = super()._distribution
-        found = (unguarded(eta, kappa, 1) if self.others.loops else None for kappa in kappas)
+        """For each kappa, whether the ladder covers it, but such a phase may matter."""
+        found = (self._covering(eta, kappa, 1) if self.others.loops else None for kappa in kappas)
         pairs = zip(found, kappas, strict=True)
         return np.array([bool(one and self._is_outweighed(one, eta, k)) for one, k in pairs], bool)
 
@@ -158,14 +157,15 @@ def _merged_starts(pilots: Pilots) -> tuple[Array, Array, Array]:
     """u, beta and its error by rising u, from both starts where they agree.
 
     A replica that is stuck, as behind a domain wall, strains against its ensemble with an outlying
-    beta. Where the starts differ, the one nearer to the median therefore counts.
+    beta. Where the starts differ, the one nearer to the median therefore counts. In equilibrium u
+    rises with kappa, so where it falls back both are stuck, and neither counts.
     """
     agree = np.abs(np.diff(pilots.beta, axis=0)) <= _SIGNIFICANT * np.hypot(*pilots.error)
     nearer = np.argmin(np.abs(pilots.beta - np.median(pilots.beta)), axis=0)
     weights = np.where(agree, 0.5, np.arange(2)[:, None] == nearer)
     u, beta = ((weights * values).sum(axis=0) for values in (pilots.u, pilots.beta))
-    order = np.argsort(u, kind="stable")
-    return u[order], beta[order], np.hypot(*(weights * pilots.error))[order]
+    rising = u == np.maximum.accumulate(u)
+    return u[rising], beta[rising], np.hypot(*(weights * pilots.error))[rising]
 
 
 def _loops(u: Array, beta: Array, error: Array, sites: int, model: ModelFacts) -> list[Loop]:

@@ -7,7 +7,12 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from sqens_hpc.analysis import analyze
-from sqens_hpc.analysis.statistics.jackknife import even_binning, jackknife, leave_out
+from sqens_hpc.analysis.statistics.jackknife import (
+    even_binning,
+    jackknife,
+    leave_out,
+    second_order_error,
+)
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.ensembles.ladder import Ladder
 from tests.analysis.studies import j1j2, scatter_over_error
@@ -91,3 +96,13 @@ def test_errors_and_tau_agree_with_pyerrors():
     ratios = ours.caloric.u.error / [each.dvalue for each in theirs]
     assert np.mean(ratios) == pytest.approx(1, abs=0.1)
     assert np.mean(ours.health.tau.value) == pytest.approx((1 + keep) / (1 - keep) / 2, rel=0.2)
+
+
+def test_a_function_at_its_maximum_keeps_an_error():
+    """The square of a mean whose true value is zero, as p (1 - p) is at equal weights."""
+    bins = np.random.default_rng(1).normal(size=(32, 2000))
+    squares = (leave_out(bins) / leave_out(np.ones_like(bins))) ** 2
+    first_order = jackknife(squares)
+    assert first_order.error.min() < 0.25 * np.std(squares[0])
+    added = second_order_error(squares)
+    assert np.mean(added) == pytest.approx(np.std(squares[0]), rel=0.1)

@@ -122,6 +122,16 @@ def test_no_specific_heat_is_given_where_the_ladder_cuts_off_its_tail():
     assert analysis.heat_peak is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_dense_levels_keep_the_values_at_a_replicas_own_beta(seed):
+    result = simulate(
+        model={"name": "j1j2", "L": 16, "J2": 0.61},
+        ensemble={"kind": "canonical", "beta": [0.45, 0.5]},
+        run={"seed": seed, "sweeps": 4096, "warmup": 100},
+    )
+    assert np.isfinite(analyze(result).canonical([0.45, 0.5]).c.error).all()
+
+
 def test_stuck_pilots_show_no_transition():
     """Hard squares order continuously, and replicas jam where they are made to overlap."""
     terms = {"nn": {"coupling": 100, "neighbours": 1}, "rho": {"coupling": 0}}

@@ -77,7 +77,7 @@ def test_errors_of_a_transition_match_its_scatter_over_50_seeds():
     print(f"\nwarnings: {dict(Counter(code for run in runs for code in codes(run)))}")
     found = [run.transition for run in runs if run.transition]
     ratios = {name: scatter_over_error([getattr(t, name) for t in found]) for name in TRANSITION}
-    at_beta = [run.canonical([1.4]) for run in runs]
+    at_beta = [run.canonical([1.4]) for run in runs if not run.veto]
     for name in ("u", "c", "free_energy", "entropy"):
         ratios[name] = scatter_over_error([getattr(each, name) for each in at_beta])
     print(f"{len(found)} transitions;", {name: round(float(r), 2) for name, r in ratios.items()})

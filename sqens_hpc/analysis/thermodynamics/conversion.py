@@ -74,13 +74,16 @@ class Distribution:
             return 0.0  # the samples do not thin out, so the spectrum has a gap there
         weights = self.weights[0] / self.weights[0].sum()
         beyond = outwards * (self.u - _tail_start(self.section, outwards))
-        last, variance = weights[beyond >= 0], np.cov(self.u, aweights=weights, ddof=0)
-        if len(last) == 0 or variance == 0:
+        inner = beyond < 0
+        if inner.all() or not inner.any():
             return 0.0
-        before = weights[beyond < 0][::-outwards][: len(last)]
-        decay = min(last.sum() / before.sum(), _SLOWEST_DECAY)
+        beyond = beyond - beyond[inner].max() / 2  # from midway between two levels
+        width = beyond.max() + beyond[~inner].min()
+        last, before = weights[~inner].sum(), weights[inner & (beyond > -width)].sum()
+        decay = min(last / before, _SLOWEST_DECAY)
         edge = self.u[np.argmax(beyond)] - weights @ self.u
-        return float(last.sum() * decay / (1 - decay) * (edge**2 / variance - 1))
+        variance = np.cov(self.u, aweights=weights, ddof=0)
+        return float(last * decay / (1 - decay) * (edge**2 / variance - 1))
 
     def _variance_error(self) -> float:
         resampled = self.section.weights[:, self.energies]

@@ -61,7 +61,7 @@ NO_AVERAGES = (
     "another output"
 )
 _EXPANDED = ("u_can", "psi_can")  # the canonical columns of any caloric table
-_OF_CANONICAL_LADDER = (*_EXPANDED, "u", "n_var", "c", "inverse_c", "psi", "psi_integral")
+_OF_CANONICAL_LADDER = (*_EXPANDED, "u", "u_peak", "n_var", "c", "inverse_c", "psi", "psi_integral")
 
 
 def analyze(result: Result) -> "LatticeAnalysis":
@@ -83,16 +83,17 @@ class LatticeAnalysis(Reduction):
 
     @cached_property
     def mechanical(self) -> Mechanical:
-        found = mechanical_variables(self._samples)
+        found = self._mechanical
         if self.ensembles.kind != "canonical":
             return found
-        orders = tuple(withhold(order, *self._metastable) for order in found.orders)
-        return replace(found, orders=orders)
+        reason, where = self._metastable
+        orders = tuple(withhold(order, reason, where) for order in found.orders)
+        return withhold(replace(found, orders=orders), reason, np.reshape(where, (-1, 1)))
 
     @cached_property
     def ordering(self) -> Ordering | None:
         """The ordering wavevector; None if no end of a ladder shows one."""
-        each = (find_ordering(run.result, run.mechanical) for run in self.runs)
+        each = (find_ordering(run.result, run._mechanical) for run in self.runs)
         return next(filter(None, each), None)
 
     @property
@@ -242,6 +243,10 @@ class LatticeAnalysis(Reduction):
             return self.veto
         warns = self._bends_back or points_beyond(self._arcs, self.variable.lowest_beta)
         return withholding.UNEXPLORED if warns else None
+
+    @cached_property
+    def _mechanical(self) -> Mechanical:
+        return mechanical_variables(self._samples)
 
     def _betas(self, given: ArrayLike | None) -> Array:
         return self._covered_betas.copy() if given is None else np.array(given, float).ravel()

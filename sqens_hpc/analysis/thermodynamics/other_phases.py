@@ -125,7 +125,7 @@ class GuardedConverter(Converter):
         if not self.others.loops:
             return outweighed
         for k, kappa in enumerate(kappas):
-            if found := super()._distribution(eta, kappa, rows=1):
+            if found := self._covering(eta, kappa, rows=1):
                 outweighed[k] = self._is_outweighed(found, eta, kappa)
         return outweighed
 
@@ -165,14 +165,15 @@ def _merged_starts(pilots: Pilots) -> tuple[Array, Array, Array]:
     """u, beta and its error by rising u, from both starts where they agree.
 
     A replica that is stuck, as behind a domain wall, strains against its ensemble with an outlying
-    beta. Where the starts differ, the one nearer to the median therefore counts.
+    beta. Where the starts differ, the one nearer to the median therefore counts. In equilibrium u
+    rises with kappa, so where it falls back both are stuck, and neither counts.
     """
     agree = np.abs(np.diff(pilots.beta, axis=0)) <= SIGNIFICANT * np.hypot(*pilots.error)
     nearer = np.argmin(np.abs(pilots.beta - np.median(pilots.beta)), axis=0)
     weights = np.where(agree, 0.5, np.arange(2)[:, None] == nearer)
     u, beta = ((weights * values).sum(axis=0) for values in (pilots.u, pilots.beta))
-    order = np.argsort(u, kind="stable")
-    return u[order], beta[order], np.hypot(*(weights * pilots.error))[order]
+    rising = u == np.maximum.accumulate(u)
+    return u[rising], beta[rising], np.hypot(*(weights * pilots.error))[rising]
 
 
 def _loops(u: Array, beta: Array, error: Array, sites: int, model: ModelFacts) -> list[Loop]:

@@ -61,6 +61,8 @@ def canonical_histograms(axes: Axes, subject: Subject) -> None:
 
 def _at_transitions(subject: Subject) -> list[tuple[Layer, str, Histogram]]:
     if not subject.transitions():
+        if veto := subject.layers[0].analysis.veto:
+            raise subject.lacking(veto.message)
         key = subject.layers[0].shown.wording.column("beta").name
         raise subject.lacking(f"there is no transition to take a {key} from; give a {key}")
     return [

@@ -39,9 +39,9 @@ test-lowest: $(LOWEST)/.test  ## The quick tests of input and storage, on the lo
 		tests/cli/test_init.py tests/cli/test_main.py tests/cli/test_options.py \
 		tests/kernels/test_cache.py tests/user_models/test_siblings.py
 
-$(LOWEST)/.test: pyproject.toml tests/lowest_versions.py
+$(LOWEST)/.test: pyproject.toml .ci/lowest_versions.py
 	$(PYTHON) -m venv --clear $(LOWEST)
-	$(PYTHON) tests/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(PYTHON) .ci/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/constraints.txt \
 		--editable '.[mpich]' hypothesis pytest pytest-mpi pytest-xdist
 	touch $@

@@ -9,8 +9,8 @@ import pytest
 from nbclient import NotebookClient
 
 import sqens_hpc as sqens
-from tests.commands import HERE, ROOT, execute
-from tests.manual import blocks, page
+from tests.manual.pages import blocks, page
+from tests.processes.commands import HERE, ROOT, execute
 
 ALONE, ON_RANKS = blocks("api", "python")
 

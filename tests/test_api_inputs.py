@@ -7,9 +7,9 @@ import pytest
 
 import sqens_hpc as sqens
 from sqens_hpc import runner
-from tests.commands import write_run_file
-from tests.own_models import write_model
+from tests.processes.commands import write_run_file
 from tests.report.results import coexisting
+from tests.user_models.own_models import write_model
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from sqens_hpc.analysis import analyze
 from sqens_hpc.cli.check import check
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec.runfile import read_run_file
-from tests.commands import ROOT
-from tests.manual import blocks
+from tests.manual.pages import blocks
+from tests.processes.commands import ROOT
 
 pytestmark = pytest.mark.manual
 

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.commands import ROOT, execute
+from tests.processes.commands import ROOT, execute
 from tests.validate.bounds import judge
 from tests.validate.ledger import code_of
 

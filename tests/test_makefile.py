@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from tests.commands import ROOT, execute
+from tests.processes.commands import ROOT, execute
 
 
 def make_an_environment(folder, *versions):

@@ -14,9 +14,9 @@ import pytest
 from typer.testing import CliRunner
 
 from sqens_hpc.cli.app import app
-from tests.any_ensemble import label
-from tests.exact import DATA, simulate
-from tests.own_models import write_model
+from tests.answers.any_ensemble import label
+from tests.answers.exact import DATA, simulate
+from tests.user_models.own_models import write_model
 
 KEPT = [path.with_suffix(".h5") for path in sorted((DATA / "kept").glob("*.json"))]
 MODELS = [

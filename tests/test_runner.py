@@ -14,7 +14,7 @@ from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
-from tests.commands import FOR_EVER, bits, write_run_file
+from tests.processes.commands import FOR_EVER, bits, write_run_file
 
 
 @pytest.fixture

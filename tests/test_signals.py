@@ -10,7 +10,7 @@ import pytest
 import sqens_hpc as sqens
 from sqens_hpc import runner
 from sqens_hpc.storage import lock
-from tests.commands import FOR_EVER, PATIENCE, wait_until, write_run_file
+from tests.processes.commands import FOR_EVER, PATIENCE, wait_until, write_run_file
 
 # A forked worker needs no imports and finds the kernels loaded.
 pytestmark = pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")

@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import canonical
 from tests.analysis.synthetic import pulls
-from tests.exact import exact_levels, exact_point, point_from_levels, simulate, table
+from tests.answers.exact import exact_levels, exact_point, point_from_levels, simulate, table
 
 TRANSITION = ("beta", "u_low", "u_high", "latent_heat", "barrier", "spinodal_low", "mean_low")
 

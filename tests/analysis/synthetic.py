@@ -10,7 +10,7 @@ from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.storage.records import BINS, Result, Streams
-from tests.exact import exact_levels, point_from_levels, simulate
+from tests.answers.exact import exact_levels, point_from_levels, simulate
 
 
 @dataclass(frozen=True)

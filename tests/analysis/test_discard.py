@@ -6,7 +6,7 @@ import pytest
 import sqens_hpc as sqens
 from sqens_hpc.ensembles.eta import gaussian
 from tests.analysis.synthetic import codes, double_well, draw, pulls
-from tests.exact import simulate
+from tests.answers.exact import simulate
 
 
 def test_a_transient_vetoes_the_transition_until_it_is_discarded():

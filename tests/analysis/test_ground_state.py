@@ -12,8 +12,8 @@ from sqens_hpc.report import text
 from sqens_hpc.sampling import replicas
 from tests.analysis.studies import equal_weight_beta, grounded_run
 from tests.analysis.synthetic import codes, draw, pulls, smooth
-from tests.exact import simulate
-from tests.physics import LIMIT
+from tests.answers.exact import simulate
+from tests.answers.physics import LIMIT
 from tests.report.results import draw_figure, shown
 
 

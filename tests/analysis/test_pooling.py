@@ -14,8 +14,8 @@ from sqens_hpc.ensembles.eta import canonical, gaussian
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.document import analysis_json
 from tests.analysis.synthetic import codes, double_well, draw, lattice, pulls
-from tests.exact import simulate
-from tests.physics import LIMIT
+from tests.answers.exact import simulate
+from tests.answers.physics import LIMIT
 from tests.storage.results import with_model_keys
 
 KAPPA = np.linspace(-1.2, -0.9, 16)

@@ -16,8 +16,8 @@ from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import save
 from tests.analysis.studies import j1j2
 from tests.analysis.synthetic import codes, pulls
-from tests.exact import exact_levels
-from tests.manual import blocks
+from tests.answers.exact import exact_levels
+from tests.manual.pages import blocks
 
 PARTS = "points health warnings dos curve legendre transition verdict histograms mechanical"
 

@@ -18,9 +18,9 @@ from sqens_hpc.report.document import analysis_json
 from sqens_hpc.report.figures.subject import NothingToDraw
 from sqens_hpc.report.lattice import LatticePresentation
 from sqens_hpc.sampling.simulation import Simulation
-from tests.bits import differences
-from tests.exact import simulate
-from tests.physics import LIMIT, codes
+from tests.answers.exact import simulate
+from tests.answers.physics import LIMIT, codes
+from tests.storage.bits import differences
 
 POTTS = {"name": "potts", "q": 20, "L": 32}
 BETA_T = np.log(1 + np.sqrt(20))

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.commands import HERE, ROOT, bits, execute, unbroken, write_run_file
+from tests.processes.commands import HERE, ROOT, bits, execute, unbroken, write_run_file
 
 BROKEN_LOGS = {
     "closed pipe": "2>&1 | head -1",

@@ -14,7 +14,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import encode
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.spec.template import TEMPLATE
-from tests.manual import blocks, page
+from tests.manual.pages import blocks, page
 
 GUIDE = "your-own-model"
 BONDS = "terms.bonds = { coupling = 1, neighbours = 1 }"

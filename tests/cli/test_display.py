@@ -5,7 +5,7 @@ import pytest
 from sqens_hpc.cli.display import Display
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage.records import Progress
-from tests.commands import write_run_file
+from tests.processes.commands import write_run_file
 
 
 def show(folder, seconds, step):

@@ -1,6 +1,6 @@
 from sqens_hpc.cli import diagnoses
 from sqens_hpc.parallel.environment import Launch
-from tests.commands import HERE, sqens
+from tests.processes.commands import HERE, sqens
 
 
 def test_doctor_finds_the_librarys_launcher_though_another_is_first_on_path(tmp_path):

@@ -13,8 +13,8 @@ from sqens_hpc.methods import method_for
 from sqens_hpc.sampling import forecast
 from sqens_hpc.sampling.plan import beginning
 from sqens_hpc.spec.runfile import build_settings
-from tests.commands import ROOT
-from tests.exact import simulate
+from tests.answers.exact import simulate
+from tests.processes.commands import ROOT
 
 
 @pytest.fixture(autouse=True)

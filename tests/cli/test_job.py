@@ -15,8 +15,8 @@ from sqens_hpc.cli.app import app
 from sqens_hpc.cli.script import EXAMPLES, quote, render
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import read_run_file
-from tests.commands import ROOT, execute, sqens, write_run_file
-from tests.manual import page
+from tests.manual.pages import page
+from tests.processes.commands import ROOT, execute, sqens, write_run_file
 
 AWKWARD = "é $(touch hit) `touch hit` 'a\" \\ ; *\r\n#SBATCH --nodes=9 %j"
 

@@ -1,7 +1,7 @@
 import os
 import subprocess
 
-from tests.commands import HERE, sqens
+from tests.processes.commands import HERE, sqens
 
 
 def test_help_loads_no_heavy_library():

@@ -10,8 +10,8 @@ from sqens_hpc.cli.app import app
 from sqens_hpc.report.figures.catalogue import PANELS, SHEETS
 from sqens_hpc.report.figures.sheets import Catalogue
 from sqens_hpc.report.figures.subject import NothingToDraw, Options, Subject, layers_of
-from tests.commands import write_run_file
-from tests.exact import DATA
+from tests.answers.exact import DATA
+from tests.processes.commands import write_run_file
 from tests.report.results import coexisting, found, sampled, saved, shown
 
 

@@ -21,8 +21,16 @@ from sqens_hpc.report.ring import RingPresentation
 from sqens_hpc.spec.quantum_tables import QuantumSettings
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage.file import load
-from tests import manual
-from tests.commands import HERE, PATIENCE, bits, started, unbroken, wait_for_save, wait_until
+from tests.manual import pages as manual
+from tests.processes.commands import (
+    HERE,
+    PATIENCE,
+    bits,
+    started,
+    unbroken,
+    wait_for_save,
+    wait_until,
+)
 from tests.quantum.rings import EXAMPLE, measure, ring_settings
 from tests.report.results import report_only
 from tests.storage.test_manual import described, present

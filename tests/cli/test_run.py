@@ -13,7 +13,7 @@ import pytest
 from sqens_hpc.cli.run import default_output
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
-from tests.commands import (
+from tests.processes.commands import (
     FOR_EVER,
     HERE,
     ROOT,
@@ -28,7 +28,7 @@ from tests.commands import (
     wait_until,
     write_run_file,
 )
-from tests.killing import run_with_kills
+from tests.processes.killing import run_with_kills
 
 NO_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 
@@ -122,7 +122,7 @@ def test_own_ranks_die_with_their_parent(tmp_path):
 
 def test_an_exception_on_one_rank_ends_the_job_and_is_told_once(tmp_path):
     run_file = write_run_file(tmp_path, sweeps=FOR_EVER)
-    faulty = [sys.executable, "-m", "tests.faulty_ranks", "raise", "1"]
+    faulty = [sys.executable, "-m", "tests.processes.faulty_ranks", "raise", "1"]
     run = execute(*HERE.mpiexec(2), *faulty, "run", run_file, cwd=ROOT)
     assert run.returncode == 1
     assert run.stderr.count("planted fault") == run.stderr.count("rank 1 failed") == 1

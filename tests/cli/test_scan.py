@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 import sqens_hpc as sqens
 from sqens_hpc.cli.app import app
+from tests.answers.potts import exact_transition
 from tests.cli.test_job import job, play
-from tests.commands import bits, unbroken
-from tests.potts import exact_transition
+from tests.processes.commands import bits, unbroken
 
 POTTS = """
 [model]

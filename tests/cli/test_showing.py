@@ -19,8 +19,8 @@ from sqens_hpc.report.lattice import CALORIC
 from sqens_hpc.report.tables.columns import TableEntry, named_columns
 from sqens_hpc.report.tables.lattice import TABLES
 from sqens_hpc.storage.records import Restart
-from tests.commands import execute
-from tests.manual import page
+from tests.manual.pages import page
+from tests.processes.commands import execute
 from tests.report.results import coexisting, found, report_only, sampled, saved, warming_up
 
 NAMES = (*SHEETS, *PANELS)

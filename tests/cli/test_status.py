@@ -15,7 +15,7 @@ from sqens_hpc.spec.runfile import build_settings, read_run_file
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import save
 from sqens_hpc.storage.records import Result
-from tests.commands import write_run_file
+from tests.processes.commands import write_run_file
 
 
 def status(*arguments):

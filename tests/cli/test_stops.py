@@ -3,8 +3,16 @@
 import signal
 
 from sqens_hpc.storage.file import load
-from tests.commands import FOR_EVER, HERE, PATIENCE, is_alive, started, wait_until, write_run_file
-from tests.stopping import rank_pids, read_until, suspended, write_endless_start
+from tests.processes.commands import (
+    FOR_EVER,
+    HERE,
+    PATIENCE,
+    is_alive,
+    started,
+    wait_until,
+    write_run_file,
+)
+from tests.processes.stopping import rank_pids, read_until, suspended, write_endless_start
 
 
 def test_a_start_that_never_ends_shows_that_it_is_alive_and_ends_on_term(tmp_path):

@@ -13,7 +13,7 @@ import sqens_hpc
 from sqens_hpc import cli
 from sqens_hpc.analysis import analyze
 from sqens_hpc.report.figures.catalogue import PANELS, lattice_catalogue
-from tests.exact import DATA, simulate
+from tests.answers.exact import DATA, simulate
 from tests.report.results import draw_figure, found, report_only, sampled, saved
 
 OF_THE_ENERGY = re.compile(r"\bu\b|\bu_|beta|β|[Cc]aloric|[Ll]atent|[Ss]pecific heat|\$c\$")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.cluster.slurm import local_slurm
-from tests.commands import Install, with_mpich
+from tests.processes.commands import Install, with_mpich
 
 OPEN_MPI = ("mpiexec.openmpi", "--oversubscribe", "--allow-run-as-root")
 

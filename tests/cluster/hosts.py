@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.commands import descendants, execute, is_alive, started, wait_until
+from tests.processes.commands import descendants, execute, is_alive, started, wait_until
 
 NAMESPACES = ("--net", "--uts", "--ipc", "--mount")
 BOOT = "mount -t tmpfs none /dev/shm && mount -t sysfs none /sys && echo up && exec sleep infinity"

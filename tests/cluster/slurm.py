@@ -9,7 +9,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from tests.commands import execute, started, wait_until
+from tests.processes.commands import execute, started, wait_until
 
 CONFIGURATION = """\
 ClusterName=local

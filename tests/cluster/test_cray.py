@@ -3,7 +3,7 @@
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import bits, execute, unbroken, write_run_file
+from tests.processes.commands import bits, execute, unbroken, write_run_file
 
 pytestmark = pytest.mark.cluster
 

@@ -8,7 +8,15 @@ import pytest
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
 from tests.cluster.hosts import mpiexec_across, two_hosts
-from tests.commands import FOR_EVER, bits, execute, started, unbroken, wait_for_save, write_run_file
+from tests.processes.commands import (
+    FOR_EVER,
+    bits,
+    execute,
+    started,
+    unbroken,
+    wait_for_save,
+    write_run_file,
+)
 
 pytestmark = pytest.mark.cluster
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import PATIENCE, bits, execute, unbroken, wait_until, write_run_file
+from tests.processes.commands import PATIENCE, bits, execute, unbroken, wait_until, write_run_file
 
 pytestmark = [pytest.mark.cluster, pytest.mark.usefixtures("slurm")]
 

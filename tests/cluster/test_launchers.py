@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import (
+from tests.processes.commands import (
     FOR_EVER,
     ROOT,
     bits,
@@ -70,7 +70,7 @@ def test_neither_ranks_nor_mpichs_memory_outlive_a_killed_mpiexec(install, tmp_p
 )
 def test_failed_ranks_end_the_job_and_the_cause_is_told_once(install, fault, ranks, tmp_path):
     run_file = write_run_file(tmp_path, sweeps=FOR_EVER)
-    faulty = [install.python, "-m", "tests.faulty_ranks", fault, ranks]
+    faulty = [install.python, "-m", "tests.processes.faulty_ranks", fault, ranks]
     run = execute(*install.mpiexec(3), *faulty, "run", run_file, cwd=ROOT)
     assert time.time() - float(run.stdout.split()[2]) < 10
     said = run.stdout + run.stderr

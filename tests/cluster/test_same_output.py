@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.commands import execute, write_run_file
+from tests.processes.commands import execute, write_run_file
 
 pytestmark = pytest.mark.cluster
 

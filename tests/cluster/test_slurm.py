@@ -8,9 +8,17 @@ import pytest
 
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
-from tests.commands import FOR_EVER, ROOT, bits, execute, unbroken, wait_until, write_run_file
-from tests.manual import blocks
-from tests.stopping import write_endless_start
+from tests.manual.pages import blocks
+from tests.processes.commands import (
+    FOR_EVER,
+    ROOT,
+    bits,
+    execute,
+    unbroken,
+    wait_until,
+    write_run_file,
+)
+from tests.processes.stopping import write_endless_start
 
 pytestmark = [pytest.mark.cluster, pytest.mark.usefixtures("slurm")]
 
@@ -200,7 +208,7 @@ def test_srun_works_with_the_right_plugin_and_is_refused_with_another(install, p
 def test_a_failed_rank_ends_a_plain_srun(install, fault, rank, tmp_path):
     run_file = write_run_file(tmp_path, sweeps=FOR_EVER)
     srun = ["srun", "-n", 3, f"--mpi={install.srun_mpi}"]
-    faulty = [install.python, "-m", "tests.faulty_ranks", fault, rank]
+    faulty = [install.python, "-m", "tests.processes.faulty_ranks", fault, rank]
     run = execute(*srun, *faulty, "run", run_file, cwd=ROOT)
     assert time.time() - float(run.stdout.split()[2]) < 10
     assert run.returncode not in (0, 75)

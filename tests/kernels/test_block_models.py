@@ -13,10 +13,10 @@ from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import Result
-from tests.bits import differences
-from tests.blocks import pulls_on_exact_potts, pulls_on_reference, sampled
-from tests.exact import finish, simulate, table
-from tests.physics import LIMIT, pulls
+from tests.answers.exact import finish, simulate, table
+from tests.answers.physics import LIMIT, pulls
+from tests.kernels.blocks import pulls_on_exact_potts, pulls_on_reference, sampled
+from tests.storage.bits import differences
 
 MODELS = [
     {"name": "potts", "L": 18, "q": 3},

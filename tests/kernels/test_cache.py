@@ -10,7 +10,7 @@ import numba
 import pytest
 
 from sqens_hpc.kernels.compiling import cache
-from tests.commands import ROOT, execute
+from tests.processes.commands import ROOT, execute
 
 PROBE = """
 from sqens_hpc.kernels.compiling.jit import cached

@@ -19,6 +19,7 @@ from sqens_hpc.lattices.lattice import hypercubic
 from sqens_hpc.lattices.named import named
 from sqens_hpc.models.spins import UP_OR_DOWN, Discrete, UnitVectors, potts_states
 from sqens_hpc.models.terms import Term
+from tests.answers.physics import LIMIT
 from tests.kernels.declarations import (
     KERNELS,
     Run,
@@ -36,7 +37,6 @@ from tests.kernels.exact_chains import (
     pulls_on_single_sites,
     tiny_model,
 )
-from tests.physics import LIMIT
 
 
 def shells(lattice, spins, *couplings, formula=None):

@@ -11,8 +11,8 @@ from sqens_hpc.lattices.waves import Wave
 from sqens_hpc.models.declared import Amplitude
 from sqens_hpc.models.spins import UP_OR_DOWN, Discrete, UnitVectors
 from sqens_hpc.models.terms import Term
-from tests.built_in import j1j2
 from tests.kernels.declarations import Run, declared, ensemble_of, values_of
+from tests.models.built_in import j1j2
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import pytest
 from sqens_hpc.ensembles.eta import custom, power, shell
 from sqens_hpc.kernels import weight
 from sqens_hpc.sampling import replicas
-from tests.commands import bits
-from tests.exact import simulate
+from tests.answers.exact import simulate
+from tests.processes.commands import bits
 
 
 @pytest.mark.parametrize("eta", [power(3), shell(0.4, 3), custom("sqrt(1 + cosh(u - kappa))/3")])

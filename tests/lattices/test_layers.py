@@ -18,8 +18,8 @@ from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.settings import Settings
-from tests.exact import DATA
-from tests.own_models import read, write_model
+from tests.answers.exact import DATA
+from tests.user_models.own_models import read, write_model
 
 HONEYCOMB = {
     "vectors": [[1, 0, 0], [0.5, 0.866, 0], [0, 0, 5]],

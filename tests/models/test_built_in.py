@@ -9,11 +9,11 @@ from sqens_hpc.sampling.facts import level_spacing
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.spec.runfile import build_settings
-from tests.any_ensemble import KINDS, label, pulls_on_levels
-from tests.built_in import model_of
-from tests.enumeration import configurations, ising_levels, levels
-from tests.exact import exact_levels
-from tests.physics import LIMIT
+from tests.answers.any_ensemble import KINDS, label, pulls_on_levels
+from tests.answers.enumeration import configurations, ising_levels, levels
+from tests.answers.exact import exact_levels
+from tests.answers.physics import LIMIT
+from tests.models.built_in import model_of
 
 ISING = {"name": "ising", "L": 3, "J": -1}
 POTTS = {"name": "potts", "L": 3, "q": 3}

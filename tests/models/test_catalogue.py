@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from tests.commands import ROOT, execute
-from tests.enumeration import configurations
-from tests.physics import LIMIT
+from tests.answers.enumeration import configurations
+from tests.answers.physics import LIMIT
+from tests.processes.commands import ROOT, execute
 
 DECLARATION = '''
 from typing import ClassVar, Literal

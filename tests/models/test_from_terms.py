@@ -18,7 +18,7 @@ from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.runfile import build_settings, read_run_file
 from sqens_hpc.spec.settings import Settings
-from tests.built_in import model_of
+from tests.models.built_in import model_of
 from tests.storage.results import result_of
 
 RUN_FILE = """

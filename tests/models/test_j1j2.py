@@ -3,8 +3,8 @@ import pytest
 
 from sqens_hpc.sampling.facts import level_spacing
 from sqens_hpc.sampling.squeezing import of_energy
-from tests.built_in import j1j2
-from tests.exact import exact_levels
+from tests.answers.exact import exact_levels
+from tests.models.built_in import j1j2
 
 
 @pytest.mark.parametrize("J1", [1.0, -1.0, 0.0])

@@ -9,8 +9,8 @@ from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.lattices.named import named
 from sqens_hpc.models.spins import Discrete, potts_states
 from sqens_hpc.models.terms import Term, table_of
+from tests.answers.physics import LIMIT
 from tests.kernels.declarations import Run, declared
-from tests.physics import LIMIT
 
 PAIR = (((0,), (1,)),)
 CORE, WELL = "delta(s1, 3) * delta(s2, 3)", "delta(s1, s2) * (1 - delta(s1, 3))"

@@ -7,8 +7,8 @@ from sqens_hpc.parallel.joining import joined
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum.simulation import QuantumSimulation
 from sqens_hpc.storage.file import load
-from tests.bits import differences
 from tests.quantum.rings import ring_settings
+from tests.storage.bits import differences
 
 pytestmark = pytest.mark.mpi
 

@@ -10,8 +10,8 @@ from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.lookahead import Lookahead
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
-from tests.bits import differences
-from tests.exact import finish, simulate
+from tests.answers.exact import finish, simulate
+from tests.storage.bits import differences
 
 pytestmark = pytest.mark.mpi
 

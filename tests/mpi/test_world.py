@@ -6,7 +6,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.joining import joined
 from sqens_hpc.parallel.world import on_rank_zero
 from sqens_hpc.spec.runfile import read_run_file
-from tests.commands import bits, write_run_file
+from tests.processes.commands import bits, write_run_file
 
 pytestmark = pytest.mark.mpi(min_size=3)
 

@@ -6,7 +6,7 @@ import pytest
 from sqens_hpc.errors import SqensError
 from sqens_hpc.parallel.launchers import launcher_command
 from sqens_hpc.parallel.library import Library
-from tests.commands import HERE, sqens, write_run_file
+from tests.processes.commands import HERE, sqens, write_run_file
 
 CRAY = Library("Cray MPICH", "8.1.28", None)
 

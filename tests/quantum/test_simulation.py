@@ -11,8 +11,8 @@ from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum.simulation import QuantumSimulation
 from sqens_hpc.quantum.tally import add_samples, empty_tally
 from sqens_hpc.storage.records import TIME_BINS
-from tests.bits import differences
 from tests.quantum.rings import ring_settings
+from tests.storage.bits import differences
 
 quickly = settings(derandomize=True, deadline=None, max_examples=15, database=None)
 

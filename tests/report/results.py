@@ -14,7 +14,7 @@ from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import save
 from sqens_hpc.storage.records import Restart, Result
 from tests.analysis.synthetic import double_well, draw
-from tests.exact import simulate
+from tests.answers.exact import simulate
 
 MARKUP = '<img src=x onerror="alert(1)"></pre><script>alert(2)</script>$\\frac{$'
 

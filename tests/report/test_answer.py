@@ -5,7 +5,7 @@ import pytest
 import sqens_hpc as sqens
 from sqens_hpc.report.figures.catalogue import PANELS
 from sqens_hpc.report.page import render_page
-from tests.exact import simulate
+from tests.answers.exact import simulate
 from tests.report.results import draw_figure, found, report_only, sampled, shown
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sqens_hpc.ensembles.eta import canonical
-from tests.any_ensemble import between, potts_canonical, potts_ladder, pulls_on_levels
-from tests.enumeration import levels
-from tests.physics import LIMIT
+from tests.answers.any_ensemble import between, potts_canonical, potts_ladder, pulls_on_levels
+from tests.answers.enumeration import levels
+from tests.answers.physics import LIMIT
 
 BETAS = [1.3, 1.38, 1.45]
 

@@ -13,9 +13,9 @@ from sqens_hpc.sampling.building import (
 )
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import load, save
-from tests.commands import bits
-from tests.field_model import FIELD_MODEL
+from tests.processes.commands import bits
 from tests.storage.results import result_of
+from tests.user_models.field_model import FIELD_MODEL
 
 
 @pytest.fixture

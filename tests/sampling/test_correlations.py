@@ -12,7 +12,7 @@ from sqens_hpc.lattices.paths import separations, zone_path
 from sqens_hpc.sampling.correlations import Correlations
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
-from tests.built_in import j1j2
+from tests.models.built_in import j1j2
 
 
 def measured(lattice, alike):

@@ -13,8 +13,8 @@ from sqens_hpc.sampling.plan import Plan, Stage, Start, beginning
 from sqens_hpc.sampling.system import build_system
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import encode_spins
-from tests.bits import differences
-from tests.exact import finish
+from tests.answers.exact import finish
+from tests.storage.bits import differences
 
 
 def plan(L, stage="warmup", sweeps=256, **fields):

@@ -8,7 +8,7 @@ from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.sampling.streams import Recorder, empty_streams, time_bin_sweeps
 from sqens_hpc.storage.records import BINS, NODES
-from tests.built_in import j1j2
+from tests.models.built_in import j1j2
 
 MODEL = describe("j1j2", of_energy(j1j2(8, 0.6)))
 

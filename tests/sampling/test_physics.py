@@ -6,8 +6,8 @@ from scipy.special import softmax
 
 from sqens_hpc.kernels.block import kernel as block_kernel
 from sqens_hpc.sampling import replicas
-from tests.exact import exact_levels, table
-from tests.physics import (
+from tests.answers.exact import exact_levels, table
+from tests.answers.physics import (
     LIMIT,
     caloric,
     pulls,

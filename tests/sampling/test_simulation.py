@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
-from tests.bits import differences
-from tests.built_in import j1j2
-from tests.exact import finish, simulate
+from tests.answers.exact import finish, simulate
+from tests.models.built_in import j1j2
+from tests.storage.bits import differences
 
 
 def tables(L, J2=0.6, **run):

@@ -16,11 +16,11 @@ from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.sampling.squeezing import choose_squeezing
 from sqens_hpc.spec.runfile import build_settings
-from tests.bits import differences
-from tests.exact import finish, simulate
-from tests.own_models import read, write_model
-from tests.physics import LIMIT
-from tests.squeezed_terms import Exact, pulls_of_model, pulls_on_states, two_states, worst
+from tests.answers.exact import finish, simulate
+from tests.answers.physics import LIMIT
+from tests.answers.squeezed_terms import Exact, pulls_of_model, pulls_on_states, two_states, worst
+from tests.storage.bits import differences
+from tests.user_models.own_models import read, write_model
 
 J1J2 = {"name": "j1j2", "J2": 0.6}
 

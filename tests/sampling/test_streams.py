@@ -8,7 +8,7 @@ from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
 from sqens_hpc.sampling.streams import Recorder, empty_streams, time_bin_sweeps
 from sqens_hpc.storage.records import BINS, TIME_BINS
-from tests.built_in import j1j2
+from tests.models.built_in import j1j2
 
 
 @settings(deadline=None, derandomize=True, max_examples=25)

@@ -3,7 +3,7 @@
 import pytest
 
 from sqens_hpc.analysis import analyze
-from tests.exact import simulate
+from tests.answers.exact import simulate
 
 
 @pytest.mark.parametrize(("repulsion", "ends"), [(10, (0.05, 0.3)), (60, (0.7, 0.95))])

@@ -15,9 +15,9 @@ from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
-from tests.bits import differences
-from tests.exact import finish, simulate
-from tests.physics import LIMIT, codes, exact_heat_peak, pulls_at_target
+from tests.answers.exact import finish, simulate
+from tests.answers.physics import LIMIT, codes, exact_heat_peak, pulls_at_target
+from tests.storage.bits import differences
 
 
 def j1j2(L, J2=0.6, scale=1.0):

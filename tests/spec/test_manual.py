@@ -10,7 +10,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.schema import RunTable
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.spec.settings import Settings
-from tests.manual import blocks, page
+from tests.manual.pages import blocks, page
 
 PAGE = page("run-file")
 

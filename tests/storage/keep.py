@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import sqens_hpc as sqens
 from sqens_hpc.cli.app import app
 from sqens_hpc.storage.layout import FORMAT_VERSION
-from tests.exact import DATA
+from tests.answers.exact import DATA
 from tests.test_pinned import analysis_json
 
 

@@ -10,7 +10,7 @@ import pytest
 import sqens_hpc as sqens
 from sqens_hpc.errors import InputError
 from sqens_hpc.storage.entries import flatten
-from tests.exact import DATA
+from tests.answers.exact import DATA
 
 KEPT = sorted((DATA / "kept").glob("*.h5"))
 MEASURED = [path for path in KEPT if path.with_suffix(".json").exists()]

@@ -22,7 +22,7 @@ from sqens_hpc.storage import disk, lock
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.storage.lock import claim, holder
 from sqens_hpc.storage.process import Process
-from tests.commands import HERE, started, write_run_file
+from tests.processes.commands import HERE, started, write_run_file
 from tests.storage.results import file_size_limit, make_result, same
 
 HOLD = """

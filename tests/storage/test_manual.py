@@ -8,8 +8,8 @@ import pytest
 
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage.file import save
-from tests.exact import simulate
-from tests.manual import blocks, page
+from tests.answers.exact import simulate
+from tests.manual.pages import blocks, page
 from tests.storage.results import make_result
 
 PAGE = page("file-format")

@@ -12,7 +12,7 @@ from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage import layout, migrations
 from sqens_hpc.storage.entries import flatten
 from sqens_hpc.storage.file import load, save
-from tests.exact import DATA
+from tests.answers.exact import DATA
 from tests.storage.results import make_result, same
 
 RESULT = make_result()

@@ -8,8 +8,8 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.user_models.checker import check_model
-from tests.manual import blocks
-from tests.own_models import line_of, read, write_model
+from tests.manual.pages import blocks
+from tests.user_models.own_models import line_of, read, write_model
 
 PROPOSAL = "int(randoms[0] * parameters[0])"
 CHANGE = "(matches(new, near) - matches(old, near),)"

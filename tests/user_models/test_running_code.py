@@ -7,7 +7,7 @@ from sqens_hpc.kernels.kernel import HEADER
 from sqens_hpc.kernels.rules import hand_written
 from sqens_hpc.sampling.building import build_model
 from tests.kernels.declarations import Run, ensemble_of
-from tests.own_models import read, write_model
+from tests.user_models.own_models import read, write_model
 
 CHANGE = "return (matches(new, near) - matches(old, near),)"
 

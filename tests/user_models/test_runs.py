@@ -18,13 +18,13 @@ from sqens_hpc.sampling.building import build_model, check_continues
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.file import load
-from tests.any_ensemble import KINDS, pulls_on_levels
-from tests.commands import ROOT, bits, execute, sqens, unbroken
-from tests.exact import finish
-from tests.manual import blocks
-from tests.own_models import read, write_model
-from tests.physics import LIMIT
+from tests.answers.any_ensemble import KINDS, pulls_on_levels
+from tests.answers.exact import finish
+from tests.answers.physics import LIMIT
+from tests.manual.pages import blocks
+from tests.processes.commands import ROOT, bits, execute, sqens, unbroken
 from tests.storage.results import result_of
+from tests.user_models.own_models import read, write_model
 
 XY = {"file": str(ROOT / "examples" / "xy.py"), "L": 2, "p": 2}
 FROM_A_SIBLING = ("import numpy as np\n", "import numpy as np\nfrom beside import zero\n")

@@ -16,10 +16,10 @@ from sqens_hpc.report.page import render_page
 from sqens_hpc.sampling.building import as_loaded, build_model, check_continues
 from sqens_hpc.storage.file import load, save
 from sqens_hpc.user_models.checker import check_model
-from tests.commands import sqens
-from tests.own_models import SOURCE, read, write_model
+from tests.processes.commands import sqens
 from tests.report.results import coexisting
 from tests.storage.results import result_of
+from tests.user_models.own_models import SOURCE, read, write_model
 
 MATCHES = SOURCE[SOURCE.index("def matches") : SOURCE.index("class Triangular")]
 

@@ -12,9 +12,9 @@ from sqens_hpc.kernels import annealing
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import of_energy
-from tests.exact import simulate
-from tests.own_models import read, write_model
-from tests.physics import LIMIT, codes
+from tests.answers.exact import simulate
+from tests.answers.physics import LIMIT, codes
+from tests.user_models.own_models import read, write_model
 
 WITH_CONSTANT = (
     ("J: float = 1.0", "J: float = 1.0, e0: float = 0.0"),

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.commands import ROOT
+from tests.processes.commands import ROOT
 
 COPIED = ("sqens_hpc", "tests", "examples", "docs", "pyproject.toml", "README.md", "LICENSE")
 

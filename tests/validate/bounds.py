@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import chi2, norm
 
-from tests.physics import LIMIT
+from tests.answers.physics import LIMIT
 
 # Errors are estimates too, so no number of values pins their rms more closely than a hundred do.
 MOST_VALUES = 100

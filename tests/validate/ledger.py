@@ -13,7 +13,7 @@ from importlib.metadata import version
 import pytest
 
 SHARED = ("sqens_hpc/**/*", "examples/**/*", "tests/data/*.csv", "pyproject.toml")
-READ_BY = {"tests/manual.py": "docs/how-to/*.md"}
+READ_BY = {"tests/manual/pages.py": "docs/how-to/*.md"}
 LIBRARIES = ("h5py", "mpi4py", "numba", "numpy", "scipy")
 
 

@@ -19,7 +19,7 @@ from tests.analysis.studies import (
     scatter_over_error,
 )
 from tests.analysis.synthetic import analysis_of, codes, pulls, smooth
-from tests.exact import exact_point, simulate, table
+from tests.answers.exact import exact_point, simulate, table
 from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge, rms
 
 pytestmark = pytest.mark.validate

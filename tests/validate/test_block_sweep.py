@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from tests.blocks import pulls_on_exact_potts, pulls_on_reference
-from tests.exact import table
-from tests.physics import caloric, pulls
+from tests.answers.exact import table
+from tests.answers.physics import caloric, pulls
+from tests.kernels.blocks import pulls_on_exact_potts, pulls_on_reference
 from tests.validate.bounds import judge_ladder
 
 pytestmark = pytest.mark.validate
@@ -60,7 +60,7 @@ def test_one_kernel_against_the_other(model, u, beta, stiffness, start):
 
 PROGRAM = """
 import hashlib
-from tests.exact import simulate
+from tests.answers.exact import simulate
 WELL = "exp(3 * dot(s1, s2) - 3) + cos(s1.x + s2.x)"
 pairs = lambda k, **keys: {"coupling": -1 / k**2, "neighbours": k} | keys
 for model in (

@@ -8,8 +8,8 @@ import pytest
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.sampling import replicas
-from tests.exact import simulate
-from tests.potts import exact_transition
+from tests.answers.exact import simulate
+from tests.answers.potts import exact_transition
 from tests.validate.bounds import judge, rms
 
 pytestmark = pytest.mark.validate

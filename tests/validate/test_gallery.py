@@ -10,10 +10,10 @@ import pytest
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis.thermodynamics.infinite import beta_infinite
-from tests.commands import ROOT
-from tests.exact import DATA
-from tests.manual import blocks
-from tests.test_manual import PNG, shell
+from tests.answers.exact import DATA
+from tests.manual.pages import blocks
+from tests.manual.test_manual import PNG, shell
+from tests.processes.commands import ROOT
 from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import sqens_hpc
-from tests.commands import ROOT, execute
+from tests.processes.commands import ROOT, execute
 
 pytestmark = pytest.mark.validate
 

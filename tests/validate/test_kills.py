@@ -3,8 +3,8 @@ from collections import Counter
 
 import pytest
 
-from tests.commands import bits, sqens, unbroken, write_run_file
-from tests.killing import run_with_kills
+from tests.processes.commands import bits, sqens, unbroken, write_run_file
+from tests.processes.killing import run_with_kills
 
 pytestmark = pytest.mark.validate
 

@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.commands import HERE, execute
+from tests.processes.commands import HERE, execute
 
 pytestmark = pytest.mark.validate
 

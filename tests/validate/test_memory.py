@@ -7,7 +7,7 @@ import pytest
 
 import sqens_hpc as sqens
 from sqens_hpc.sampling.resources.memory import memory_needed
-from tests.commands import execute
+from tests.processes.commands import execute
 
 pytestmark = pytest.mark.validate
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
-from tests.any_ensemble import (
+from tests.answers.any_ensemble import (
     KINDS,
     between,
     curve_at,
@@ -16,8 +16,8 @@ from tests.any_ensemble import (
     potts_ladder,
     pulls_on_levels,
 )
-from tests.enumeration import ising_levels, levels
-from tests.exact import simulate
+from tests.answers.enumeration import ising_levels, levels
+from tests.answers.exact import simulate
 from tests.validate.bounds import bound_pulls, flat, judge, rms
 
 pytestmark = pytest.mark.validate

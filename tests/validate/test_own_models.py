@@ -12,13 +12,13 @@ from scipy.special import softmax
 from sqens_hpc.analysis import analyze
 from sqens_hpc.sampling.resources.preflight import preflight
 from sqens_hpc.spec.runfile import build_settings
-from tests.any_ensemble import KINDS, pulls_on_levels
-from tests.commands import ROOT, bits, sqens
-from tests.enumeration import configurations
-from tests.exact import simulate
-from tests.manual import blocks
-from tests.own_models import SHORT_RUN, write_model
-from tests.physics import pulls
+from tests.answers.any_ensemble import KINDS, pulls_on_levels
+from tests.answers.enumeration import configurations
+from tests.answers.exact import simulate
+from tests.answers.physics import pulls
+from tests.manual.pages import blocks
+from tests.processes.commands import ROOT, bits, sqens
+from tests.user_models.own_models import SHORT_RUN, write_model
 from tests.validate.bounds import bound_pulls, judge_ladder
 
 pytestmark = pytest.mark.validate

@@ -6,10 +6,10 @@ import pytest
 
 import sqens_hpc as sqens
 from tests.analysis.studies import equal_weight_beta
-from tests.commands import sqens as command
-from tests.exact import table
-from tests.physics import LIMIT
-from tests.potts import exact_transition
+from tests.answers.exact import table
+from tests.answers.physics import LIMIT
+from tests.answers.potts import exact_transition
+from tests.processes.commands import sqens as command
 from tests.validate.bounds import bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate

@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.commands import HERE, execute, sqens
-from tests.field_model import FIELD_MODEL
+from tests.processes.commands import HERE, execute, sqens
+from tests.user_models.field_model import FIELD_MODEL
 
 pytestmark = pytest.mark.validate
 

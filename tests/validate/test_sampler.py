@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.exact import table
-from tests.physics import (
+from tests.answers.exact import table
+from tests.answers.physics import (
     caloric,
     pulls,
     pulls_between_kernels,

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import sqens_hpc as sqens
-from tests.commands import HERE, started
+from tests.processes.commands import HERE, started
 from tests.validate.bounds import bound_pulls, capped_pull
 
 pytestmark = pytest.mark.validate

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import (
+from tests.processes.commands import (
     FOR_EVER,
     HERE,
     PATIENCE,
@@ -16,7 +16,7 @@ from tests.commands import (
     wait_until,
     write_run_file,
 )
-from tests.stopping import rank_pids, suspended
+from tests.processes.stopping import rank_pids, suspended
 
 pytestmark = pytest.mark.validate
 
@@ -25,7 +25,7 @@ SCAN = ["--vary", "J2=0.6,0.61"]
 
 def test_a_failure_names_the_rank_in_the_job_and_not_in_its_team(tmp_path):
     run_file = write_run_file(tmp_path, sweeps=FOR_EVER)
-    faulty = [sys.executable, "-m", "tests.faulty_ranks", "raise", "3"]
+    faulty = [sys.executable, "-m", "tests.processes.faulty_ranks", "raise", "3"]
     run = execute(*HERE.mpiexec(4), *faulty, "scan", run_file, *SCAN, cwd=ROOT)
     assert (run.returncode, run.stderr.count("rank 3 failed")) == (1, 1), run.stderr
 

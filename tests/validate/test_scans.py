@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 import sqens_hpc as sqens
-from tests.commands import (
+from tests.answers.exact import table
+from tests.answers.potts import exact_transition
+from tests.processes.commands import (
     FOR_EVER,
     HERE,
     bits,
@@ -21,9 +23,7 @@ from tests.commands import (
     wait_until,
     write_run_file,
 )
-from tests.commands import sqens as command
-from tests.exact import table
-from tests.potts import exact_transition
+from tests.processes.commands import sqens as command
 from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate

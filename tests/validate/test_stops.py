@@ -7,7 +7,7 @@ import time
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import (
+from tests.processes.commands import (
     FOR_EVER,
     HERE,
     PATIENCE,
@@ -16,7 +16,7 @@ from tests.commands import (
     wait_until,
     write_run_file,
 )
-from tests.stopping import rank_pids, read_until, suspended, write_endless_start
+from tests.processes.stopping import rank_pids, read_until, suspended, write_endless_start
 
 pytestmark = pytest.mark.validate
 

@@ -13,11 +13,11 @@ from sqens_hpc.kernels import choice, scope
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
-from tests.any_ensemble import KINDS, between
-from tests.bits import differences
-from tests.exact import simulate
-from tests.physics import LIMIT, codes
-from tests.squeezed_terms import pulls_of_model, worst
+from tests.answers.any_ensemble import KINDS, between
+from tests.answers.exact import simulate
+from tests.answers.physics import LIMIT, codes
+from tests.answers.squeezed_terms import pulls_of_model, worst
+from tests.storage.bits import differences
 from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate

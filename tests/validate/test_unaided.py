@@ -5,9 +5,9 @@ import pytest
 
 from sqens_hpc.analysis import analyze
 from tests.analysis.studies import grounded_run
-from tests.any_ensemble import between
-from tests.exact import simulate
-from tests.physics import caloric, codes, healthy_run, pulls_at_target
+from tests.answers.any_ensemble import between
+from tests.answers.exact import simulate
+from tests.answers.physics import caloric, codes, healthy_run, pulls_at_target
 from tests.validate.bounds import bound_errors, bound_pulls, judge
 
 pytestmark = pytest.mark.validate

@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import execute, sqens
-from tests.own_models import write_model
+from tests.processes.commands import execute, sqens
+from tests.user_models.own_models import write_model
 
 pytestmark = pytest.mark.validate
 

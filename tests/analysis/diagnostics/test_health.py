@@ -5,8 +5,8 @@ import numpy as np
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.diagnostics import length
 from sqens_hpc.sampling import replicas
-from tests.exact import simulate
-from tests.physics import caloric, codes, healthy_run
+from tests.answers.exact import simulate
+from tests.answers.physics import caloric, codes, healthy_run
 
 KAPPA = np.linspace(-1.26, -1.1, 5)
 

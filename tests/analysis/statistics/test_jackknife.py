@@ -17,7 +17,7 @@ from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.ensembles.ladder import Ladder
 from tests.analysis.studies import j1j2, scatter_over_error
 from tests.analysis.synthetic import analysis_of, fold, lattice, pulls, slow_mode, smooth
-from tests.exact import exact_point
+from tests.answers.exact import exact_point
 
 FLAT = smooth(32, lambda u: u, -1.5, -0.5)
 KAPPA = np.linspace(-1.1, -1.04, 4)

@@ -10,8 +10,8 @@ from sqens_hpc.analysis.statistics import mbar
 from sqens_hpc.ensembles.eta import canonical, gaussian
 from tests.analysis.studies import COLD_BETAS, COLD_LADDERS, exact_log_g, pulls_when_cold
 from tests.analysis.synthetic import Spectrum, analysis_of, codes, draw, lattice, pulls
-from tests.enumeration import levels
-from tests.exact import point_from_levels, simulate
+from tests.answers.enumeration import levels
+from tests.answers.exact import point_from_levels, simulate
 
 LIMIT = 5  # standard errors, for the largest of thousands
 

@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis import analyze
-from tests.physics import LIMIT
-from tests.squeezed_terms import Exact, three_states, tiny_transition
+from tests.answers.physics import LIMIT
+from tests.answers.squeezed_terms import Exact, three_states, tiny_transition
 
 
 def equal_weights(boundary, temperature=0.4, J=1.0):

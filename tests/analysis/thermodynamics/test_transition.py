@@ -18,7 +18,7 @@ from tests.analysis.synthetic import (
     slow_mode,
     smooth,
 )
-from tests.exact import simulate
+from tests.answers.exact import simulate
 
 
 def across(spectrum, stiffness, low, high, count, sweeps, seed=0, **options):

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 PAGES = {path.stem: path for path in [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]}
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import suppress
 
 from sqens_hpc.storage.file import load
-from tests.commands import HERE, descendants, is_alive, started, wait_until
+from tests.processes.commands import HERE, descendants, is_alive, started, wait_until
 
 
 def run_with_kills(run_file, output, random, kills, rank_counts, saves):

@@ -1,7 +1,7 @@
 """The manual's first model, to be run as it stands or with edits."""
 
 from sqens_hpc.spec.runfile import read_run_file
-from tests.manual import blocks
+from tests.manual.pages import blocks
 
 SOURCE = blocks("python-model", "python")[0]
 SHORT_RUN = """

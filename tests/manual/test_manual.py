@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from sqens_hpc.storage.file import load
-from tests.commands import HERE, ROOT, execute, write_run_file
-from tests.manual import DOCS, PAGES, blocks, page
-from tests.own_models import write_model
+from tests.manual.pages import DOCS, PAGES, blocks, page
+from tests.processes.commands import HERE, ROOT, execute, write_run_file
+from tests.user_models.own_models import write_model
 
 PNG = b"\x89PNG"
 

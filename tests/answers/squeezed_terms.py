@@ -8,10 +8,10 @@ from scipy.special import softmax
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.statistics.regression import with_fit_error
-from tests.any_ensemble import ensemble_through
-from tests.exact import simulate
-from tests.physics import codes
-from tests.physics import pulls as pulls_at_kappas
+from tests.answers.any_ensemble import ensemble_through
+from tests.answers.exact import simulate
+from tests.answers.physics import codes
+from tests.answers.physics import pulls as pulls_at_kappas
 
 SIDE, SITES = 4, 16
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.ensembles.eta import Eta
-from tests.exact import exact_point, simulate, table
+from tests.answers.exact import exact_point, simulate, table
 
 LIMIT = 4.5  # standard errors
 

@@ -17,7 +17,7 @@ from sqens_hpc.storage import lock
 from sqens_hpc.storage.entries import flatten
 from sqens_hpc.storage.file import load
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PATIENCE = 240  # seconds; enough for a cold compile on a busy machine
 FOR_EVER = 10**12  # sweeps
 

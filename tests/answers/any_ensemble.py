@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import softmax
 
 from sqens_hpc.analysis import analyze
-from tests.exact import point_from_levels, simulate
-from tests.physics import pulls
+from tests.answers.exact import point_from_levels, simulate
+from tests.answers.physics import pulls
 
 KINDS = ("gaussian", "canonical", "power", "shell", "custom")
 

@@ -6,7 +6,7 @@ import threading
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from tests.commands import PATIENCE, ROOT, descendants, wait_for_save
+from tests.processes.commands import PATIENCE, ROOT, descendants, wait_for_save
 
 # Like a compiler, this keeps the main thread from handling signals.
 _ENDLESS = """

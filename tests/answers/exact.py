@@ -11,7 +11,7 @@ from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import Result
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 class ExactPoint(NamedTuple):

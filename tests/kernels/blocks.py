@@ -10,8 +10,8 @@ import numpy as np
 from sqens_hpc.analysis import analyze
 from sqens_hpc.kernels import scope
 from sqens_hpc.kernels.choice import MULTISPIN
-from tests.exact import point_from_levels, simulate
-from tests.physics import pulls
+from tests.answers.exact import point_from_levels, simulate
+from tests.answers.physics import pulls
 
 
 def sampled(model, stiffness, u, beta, sweeps, **run):

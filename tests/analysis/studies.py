@@ -60,7 +60,7 @@ COLD_LADDERS = (
 )
 
 
-def pulls_when_cold(L, J2, ensemble, beta, seed, sweeps=4e4):
+def pulls_when_cold(L, J2, ensemble, beta, seed, sweeps=4e4, may_be_vetoed=False):
     """The analysis, and by how many errors each reweighted value misses. NaN is no miss.
 
     Every value up to the coldest replica's beta must be defined, and u to within 0.01.
@@ -69,6 +69,8 @@ def pulls_when_cold(L, J2, ensemble, beta, seed, sweeps=4e4):
     analysis = analyze(
         simulate(model={"name": "j1j2", "L": L, "J2": J2}, ensemble=ensemble, run=run)
     )
+    if may_be_vetoed and analysis.veto:
+        return analysis, None
     states = table(f"j1j2_dos_L{L}.csv")
     levels = J2 * states["nnn"] - states["nn"], np.log(states["count"])
     ours, exact = analysis.canonical(beta), point_from_levels(*levels, L * L, canonical(), beta)

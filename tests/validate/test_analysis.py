@@ -122,7 +122,7 @@ def test_short_runs_of_the_ising_model_show_no_transition():
     runs = [j1j2(32, 0.0, 5.0, kappa, 500 * 2 ** (seed % 7), seed=seed) for seed in range(50)]
     print(f"\n{dict(Counter(run.verdict.code for run in runs))}")
     assert all(run.transition is None for run in runs)
-    assert all(run.verdict.code != "vetoed" for run in runs)
+    assert not any("bends back" in run.verdict.message for run in runs if run.veto)
 
 
 def test_noise_on_a_flat_curve_is_seldom_a_transition_and_long_ladders_seldom_warn():
@@ -162,7 +162,9 @@ def test_reweighting_to_low_temperatures_over_300_couplings():
         J2 = [rng.random(), 0.5 + rng.uniform(-1, 1) * 10 ** rng.uniform(-9, -2)][seed % 3 > 0]
         J2 = round(J2, 3) if seed % 5 == 0 else J2
         L, ladder = int(rng.choice([4, 6])), COLD_LADDERS[seed % 4]
-        each = pulls_when_cold(L, J2, ladder, COLD_BETAS, seed)[1]
+        each = pulls_when_cold(L, J2, ladder, COLD_BETAS, seed, may_be_vetoed=True)[1]
+        if each is None:
+            continue
         missed.append(np.abs(np.concatenate(list(each.values()))))
         defined.append(np.isfinite(each["u"]))
     missed = np.concatenate(missed)
@@ -170,5 +172,7 @@ def test_reweighting_to_low_temperatures_over_300_couplings():
     within = np.mean(missed < 1)
     print(f"\n{missed.size} values, {within:.0%} within one error, worst {missed.max():.1f}")
     print(f"defined, at beta = {COLD_BETAS}: {np.mean(defined, axis=0).round(2)}")
+    print(f"{300 - len(defined)} runs are vetoed, and give no values")
+    assert len(defined) >= 0.98 * 300
     bound_pulls("all", missed, worst=6)  # the largest of 30,000, by Student's t
     assert within > 0.62

@@ -1,15 +1,9 @@
-"""The built-in models. The run file's schema and its template follow from this list."""
+"""The built-in models. The run file's schema and its template follow from `DECLARATIONS`."""
 
-from pkgutil import resolve_name
-
+from sqens_hpc.models.built_in.blume_capel import BlumeCapel as BlumeCapel
+from sqens_hpc.models.built_in.ising import Ising as Ising
+from sqens_hpc.models.built_in.j1j2 import J1J2 as J1J2
+from sqens_hpc.models.built_in.potts import Potts as Potts
 from sqens_hpc.models.declaration import Declaration
 
-_BUILT_IN = (
-    "j1j2:J1J2",
-    "ising:Ising",
-    "potts:Potts",
-    "blume_capel:BlumeCapel",
-)
-DECLARATIONS: tuple[type[Declaration], ...] = tuple(
-    resolve_name(f"{__package__}.built_in.{entry}") for entry in _BUILT_IN
-)
+DECLARATIONS: tuple[type[Declaration], ...] = (J1J2, Ising, Potts, BlumeCapel)

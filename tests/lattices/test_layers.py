@@ -11,7 +11,7 @@ from sqens_hpc.lattices.lattice import Lattice, hypercubic
 from sqens_hpc.lattices.named import named
 from sqens_hpc.methods.hints import costly_terms, faster_size
 from sqens_hpc.methods.inspection import inspect_model
-from sqens_hpc.models.built_in.potts import Potts
+from sqens_hpc.models.catalogue import Potts
 from sqens_hpc.models.from_terms import FromTerms
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.facts import describe

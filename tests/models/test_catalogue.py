@@ -1,4 +1,4 @@
-"""A new built-in model is one file and one line of the catalogue."""
+"""A new built-in model is one class of the catalogue, and its entry in the list there."""
 
 import json
 import shutil
@@ -16,7 +16,7 @@ DECLARATION = '''
 from typing import ClassVar, Literal
 
 from sqens_hpc.lattices.waves import uniform_wave
-from sqens_hpc.models.declaration import Coupling, Declaration, Size
+from sqens_hpc.models.declaration import Coupling, Size
 from sqens_hpc.models.declared import Amplitude, DeclaredModel
 from sqens_hpc.models.spins import UP_OR_DOWN
 from sqens_hpc.models.terms import Term
@@ -43,6 +43,9 @@ class BaxterWu(Declaration):
             ),
             order=(Amplitude("magnetisation", (uniform_wave(2),)),),
         )
+
+
+DECLARATIONS += (BaxterWu,)
 '''
 RUN_FILE = """
 model = { name = "baxter-wu", L = 3, h = 0.3 }
@@ -55,10 +58,8 @@ run = { sweeps = 2e4, warmup = 100, seed = 1 }
 def test_a_new_model_runs_and_appears_in_the_template(tmp_path):
     package = tmp_path / "sqens_hpc"
     shutil.copytree(ROOT / "sqens_hpc", package)
-    (package / "models/built_in/baxter_wu.py").write_text(DECLARATION)
     catalogue = package / "models/catalogue.py"
-    listed = catalogue.read_text().replace("_BUILT_IN = (", '_BUILT_IN = ("baxter_wu:BaxterWu",')
-    catalogue.write_text(listed)
+    catalogue.write_text(catalogue.read_text() + DECLARATION)
     (tmp_path / "run.toml").write_text(RUN_FILE)
 
     def sqens(*arguments):

@@ -2,16 +2,14 @@
 
 Sampling and analysis call the variable per site u, and its conjugate eta'(u) beta, whatever is
 squeezed. They never ask which kind they have. Each kind gives them its formulas, and the nouns with
-which one message serves both. Sentences and labels that differ are in `report/wording.py` and
-`report/figures/labels.py`.
+which one message serves both. Sentences and labels that differ are in `report/wording.py`.
 """
 
 import math
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -26,17 +24,12 @@ _Measured = TypeVar("_Measured", bound=_Scalable)
 
 
 @dataclass(frozen=True)
-class _Variable(ABC):
+class _Variable:
     term: str | None
     temperature: float | None  # None where beta sets it
     symbol: str  # of the variable per site, such as m
     conjugate: str  # such as h or Delta
     sign: int  # the term's coupling over the conjugate: -1 for H = -h sum s
-
-    lowest_beta: ClassVar[float]  # no transition is sought beyond it
-    has_heavy_levels: ClassVar[bool]  # one level may hold much of a phase's weight
-    curve: ClassVar[str]  # the name of beta(u)
-    inwards: ClassVar[str]  # the way out of a frozen end of the range
 
     @property
     def noun(self) -> str:
@@ -60,47 +53,22 @@ class _Variable(ABC):
         """The formula of an eta, with the variable's own symbol."""
         return re.sub(r"\bu\b", lambda _: self.symbol, eta)
 
-    @abstractmethod
-    def coefficients(self, terms: Sequence[str], couplings: Sequence[float]) -> Array:
-        """The factor of each of the model's terms in N u."""
-
-    @abstractmethod
-    def inverse_temperature(self, beta: Array) -> Array: ...
-
-    @abstractmethod
-    def coupling(self, beta: _Measured) -> _Measured | None:
-        """The squeezed term's coupling, such as Delta or -h. The energy has none."""
-
-    @abstractmethod
-    def response(self, beta: Array) -> Array:
-        """The factor that turns N var(u) into the specific heat, or the term's susceptibility."""
-
-    @abstractmethod
-    def beta_scale(self, beta: float) -> float:
-        """The size to which a relative error of beta refers."""
-
-    @abstractmethod
-    def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
-        """How fast a transition moves with the coupling of a term that has this jump.
-
-        This is the Clausius-Clapeyron equation, for T or for the squeezed term's coupling.
-        """
-
 
 @dataclass(frozen=True)
 class EnergyVariable(_Variable):
     """Beta is the inverse temperature."""
 
-    lowest_beta = 0.0
-    has_heavy_levels = False
-    curve = "caloric curve"
-    inwards = "to higher energies"
+    lowest_beta = 0.0  # no transition is sought beyond it
+    has_heavy_levels = False  # whether one level may hold much of a phase's weight
+    curve = "caloric curve"  # the name of beta(u)
+    inwards = "to higher energies"  # the way out of a frozen end of the range
     singular = "energy"
     plural = "energies"
     at_an_end = "in the ground state"
     gaussian_centre = "u - beta / lambda"
 
     def coefficients(self, terms: Sequence[str], couplings: Sequence[float]) -> Array:
+        """The factor of each of the model's terms in N u."""
         return np.array(couplings, float)
 
     def inverse_temperature(self, beta: Array) -> Array:
@@ -110,12 +78,15 @@ class EnergyVariable(_Variable):
         return None
 
     def response(self, beta: Array) -> Array:
+        """The factor that turns N var(u) into the specific heat."""
         return beta**2
 
     def beta_scale(self, beta: float) -> float:
+        """The size to which a relative error of beta refers."""
         return abs(beta)
 
     def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
+        """Clausius-Clapeyron: how fast T moves with the coupling of a term that has this jump."""
         return 1 / beta * jump / u_jump
 
 
@@ -155,10 +126,11 @@ class TermVariable(_Variable):
         return np.full_like(beta, 1 / self.temperature, float)
 
     def coupling(self, beta: _Measured) -> _Measured:
+        """The squeezed term's coupling, such as Delta or -h."""
         return beta.scaled(self.temperature)
 
     def response(self, beta: Array) -> Array:
-        """It is undefined where beta is."""
+        """The factor that turns N var(u) into the susceptibility. It is undefined where beta is."""
         return np.where(np.isfinite(beta), 1 / self.temperature, np.nan)
 
     def beta_scale(self, beta: float) -> float:
@@ -166,8 +138,9 @@ class TermVariable(_Variable):
         return max(abs(beta), 1.0)
 
     def boundary_shift(self, beta: Array, jump: Array, u_jump: Array) -> Array:
+        """Clausius-Clapeyron, for the squeezed term's coupling in place of T."""
         return -jump / u_jump
 
 
-Variable = EnergyVariable | TermVariable
+Variable = EnergyVariable | TermVariable  # so mypy refuses a name that only one kind has
 ENERGY = EnergyVariable(term=None, temperature=None, symbol="u", conjugate="beta", sign=1)

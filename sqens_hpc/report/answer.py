@@ -57,8 +57,8 @@ def _loop_remarks(found: Transition, ratio: float) -> Iterator[str]:
         phases = "1 phase" if ratio == 1 else f"{plain(ratio)} phases"
         yield (
             f"If the transition is of first order, with {phases} below the jump for each above it, "
-            f"their weights put {variable.conjugate} at {words.conjugate(found.beta_infinite)} "
-            "for large L."
+            f"their weights put {variable.conjugate} at "
+            f"{words.conjugate_text(found.beta_infinite)} for large L."
         )
 
 

@@ -1,6 +1,7 @@
 """Numbers as people read them: 1.02401(12) is 1.02401 with a standard error of 0.00012."""
 
 import math
+import re
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -11,6 +12,7 @@ NO_ORDERED_START = (
     "an ordered phase may be missed, or may need another L"
 )
 STAGES = {"survey": "survey", "warmup": "warm-up", "measure": "measuring"}
+_GREEK = ("beta", "lambda", "delta", "Delta", "rho")
 
 
 def with_error(value: float, error: float) -> str:
@@ -71,6 +73,19 @@ def format_duration(seconds: float) -> str:
 def printable(text: str) -> str:
     """Text from a file, with nothing left in it that a terminal would obey."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib must neither read as a formula nor hide."""
+    shown = "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
+    return f"\N{NO-BREAK SPACE}{shown}" if shown.startswith("_") else shown  # legends skip "_x"
+
+
+def symbol(name: str) -> str:
+    """A key or a variable, set as mathematics if it is a letter."""
+    if name in _GREEK:
+        return rf"$\{name}$"
+    return f"${'_'.join(name)}$" if re.fullmatch("[A-Za-z][0-9]?", name) else literal(name)
 
 
 def _exponent(value: float) -> int:

@@ -1,114 +1,84 @@
-"""All that the text, the tables and the JSON say differently for the energy and for a term.
-
-The figures have their counterpart in `figures/labels.py`, which loads Matplotlib.
-"""
+"""All that the text, the tables, the JSON and the figures say differently for a squeezed term."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import ClassVar
 
 import numpy as np
 
 from sqens_hpc.analysis import Estimate, Transition
 from sqens_hpc.analysis.results import HeatPeak, Jumps
-from sqens_hpc.ensembles.variable import EnergyVariable, TermVariable, Variable
-from sqens_hpc.report.notation import MINUS, plain
+from sqens_hpc.arrays import Array
+from sqens_hpc.ensembles.variable import Variable
+from sqens_hpc.report.notation import MINUS, literal, plain, symbol
 from sqens_hpc.report.summary import Fact, estimate
 from sqens_hpc.report.tables.table import Column, Table
 
+_HOTTEST = 4.0  # times the median temperature, since a ladder may reach beta = 0
+
 
 def wording_of(variable: Variable) -> "Wording":
-    return _WORDINGS[type(variable)](variable)
+    return Wording(variable) if variable.term is None else TermWording(variable)
 
 
-@dataclass(frozen=True)
-class Wording(ABC):
-    variable: Variable
+class Wording:
+    """The words for the energy. `TermWording` replaces those that do not suit a term."""
 
-    @property
-    @abstractmethod
-    def points_name(self) -> str:
-        """The name of the table that has a row for each kappa."""
+    points_name = "the caloric table"  # which has a row for each kappa
+    control = "T"  # the parameter whose value at the transition a run finds
 
-    @property
-    @abstractmethod
-    def control(self) -> str:
-        """The symbol of the parameter whose value at the transition a run finds: T, h or Delta."""
-
-    @abstractmethod
-    def variable_json(self) -> dict[str, object] | None:
-        """The value of the JSON's key `variable`."""
-
-    @abstractmethod
-    def named(self, table: Table) -> Table:
-        """A table of the analysis, in the variable's own names and units."""
-
-    @abstractmethod
-    def coexistence(self, found: Transition) -> list[Fact]:
-        """The temperature and the conjugate, and then the two phases and their jump."""
-
-    @property
-    @abstractmethod
-    def loop(self) -> str:
-        """The clause that announces a transition."""
-
-    @property
-    @abstractmethod
-    def whole_range(self) -> str:
-        """The name of all values that the variable can take."""
-
-    @abstractmethod
-    def other_estimate(self, found: Transition) -> str:
-        """A sentence on the phases' peaks or on their means, whichever `coexistence` omits."""
-
-    @property
-    @abstractmethod
-    def unstable(self) -> str:
-        """The clause that leads up to the two spinodals."""
-
-    @abstractmethod
-    def response_peak(self, peak: HeatPeak) -> str:
-        """A sentence on the peak of the canonical specific heat or susceptibility."""
-
-    @abstractmethod
-    def slopes(self, jumps: Jumps) -> dict[str, Estimate]:
-        """The slopes of the phase boundary, by name."""
-
-    @property
-    @abstractmethod
-    def weight(self) -> str:
-        """For a paragraph of methods: what the ensemble gives to a state."""
-
-    @property
-    @abstractmethod
-    def conjugate_formula(self) -> str:
-        """For a paragraph of methods: how eta gives the conjugate."""
-
-    def column(self, name: str) -> Column:
-        """An empty column with the key and the title of what the analysis knows by that name."""
-        return self.named(Table((Column(name, np.empty(0)),))).columns[0]
-
-    def conjugate(self, beta: Estimate) -> str:
-        """A value of beta as people read it."""
-        return estimate(beta.scaled(self.variable.conjugate_per_beta))
-
-
-class EnergyWording(Wording):
-    points_name = "the caloric table"
-    control = "T"
+    # Clauses of the answer, and of the paragraph of methods.
     loop = "beta(u) bends back"
     whole_range = "the spectrum"
     unstable = "c is negative between"
     weight = f"a state of energy Nu the weight exp({MINUS}Nη)"
     conjugate_formula = "the inverse temperature is β = ∂η/∂u at the mean energy"
 
-    def variable_json(self) -> None:
-        return None
+    # Labels of the figures, with mathematics as Matplotlib reads it.
+    response = "specific heat"
+    c = "c"  # the response's symbol, for use within mathematics
+    jump = "latent heat"
+    place = "transition"  # the word before the conjugate's value at the transition
+    conjugate_axis = r"inverse temperature $\beta$"
+    control_axis = "temperature $T$"
+    total_axis = "energy $E$"
+    jump_axis = "latent heat"
+    sigma_axis = r"entropy per site $\sigma$"
+    psi_axis = r"free energy $\beta f$"
+    retitled: ClassVar[Mapping[str, Mapping[str, str]]] = {}  # titles and captions, by panel
+    undefined_panels: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, variable: Variable) -> None:
+        self.variable = variable
+        self.x = symbol(variable.symbol)
+        self.conjugate = symbol(variable.conjugate)
+        self.density = f"$P(${self.x}$)$".replace("$$", "")
+        self.x_axis = f"{literal(variable.noun)} per site"
+        if variable.symbol != variable.noun:
+            self.x_axis += f" {self.x}"
+
+    def x_equals(self, value: float) -> str:
+        return f"{self.x}$={value:.3f}$".replace("$$", "")
+
+    def conjugate_text(self, beta: Estimate) -> str:
+        """A value of beta as people read it."""
+        return estimate(beta.scaled(self.variable.conjugate_per_beta))
+
+    def column(self, name: str) -> Column:
+        """An empty column with the key and the title of what the analysis knows by that name."""
+        return self.named(Table((Column(name, np.empty(0)),))).columns[0]
 
     def named(self, table: Table) -> Table:
+        """A table of the analysis, in the variable's own names and units."""
         return table
 
+    def variable_json(self) -> dict[str, object] | None:
+        """The value of the JSON's key `variable`."""
+        return None
+
     def coexistence(self, found: Transition) -> list[Fact]:
+        """The temperature and the conjugate, and then the two phases and their jump."""
         energy = "mean energy" if found.rule == "equal-weight" else "energy"
         return [
             Fact("T", estimate(found.temperature), "temperature, 1 / beta"),
@@ -119,6 +89,7 @@ class EnergyWording(Wording):
         ]
 
     def other_estimate(self, found: Transition) -> str:
+        """A sentence on the phases' peaks or on their means, whichever `coexistence` omits."""
         return f"The phases' mean energies differ by {estimate(found.mean_latent_heat)}."
 
     def response_peak(self, peak: HeatPeak) -> str:
@@ -126,7 +97,20 @@ class EnergyWording(Wording):
         return f"The canonical c peaks at {estimate(peak.c)}, at {where}."
 
     def slopes(self, jumps: Jumps) -> dict[str, Estimate]:
+        """The slopes of the phase boundary, by name."""
         return {f"dT/d(coupling of {term.name})": term.shift for term in jumps.terms}
+
+    def control_at(self, beta: Estimate) -> Estimate:
+        return 1 / beta
+
+    def control_grid(self, beta: Array) -> Array:
+        """The control along a curve, and NaN where it is too far off to be drawn."""
+        typical = np.median(beta) if len(beta) else np.nan
+        return 1 / np.where(_HOTTEST * beta * typical > typical**2, beta, np.nan)
+
+    def typical_response(self, negative: Array) -> float:
+        """The value on the response's negative branch to which its panel is fitted."""
+        return float(np.max(negative))
 
 
 _TERM_KEYS = {
@@ -137,6 +121,32 @@ _TERM_KEYS = {
     "c": "chi",
     "inverse_c": "inverse_chi",
 }
+_TERM_TITLES = {
+    "caloric": {"title": "Isotherm"},
+    "close-up": {"caption": "The coexistence line cuts two equal areas off a van der Waals loop."},
+    "c": {
+        "title": "Susceptibility of the term",
+        "caption": "It is negative between the spinodals, which are its poles. "
+        "Points at a pole are left out.",
+    },
+    "inverse-c": {
+        "title": "Inverse susceptibility",
+        "caption": "It passes smoothly through zero at the spinodals, "
+        "and has an error bar everywhere.",
+    },
+    "tangent": {
+        "title": "Free-energy barrier",
+        "caption": "The two phases lie on the double tangent.",
+    },
+    "canonical-histogram": {"caption": "At coexistence it has a peak for each phase."},
+    "canonical-u": {
+        "title": "Canonical isotherm",
+        "caption": "It is reweighted to each value of the coupling.",
+    },
+    "canonical-c": {"title": "Canonical susceptibility of the term"},
+    "sigma": {"title": "Free energy at a fixed value of the term", "caption": "Per site, over -T."},
+    "histograms": {"title": "Histograms"},
+}
 
 
 class TermWording(Wording):
@@ -144,10 +154,35 @@ class TermWording(Wording):
 
     points_name = "the isotherm"
     unstable = "The susceptibility is negative between the spinodals,"
+    response = "susceptibility"
+    c = r"\chi"
+    jump = "jump"
+    sigma_axis = r"$\sigma=-f/T$"
+    psi_axis = "free energy $f/T$"
+    place = "coexistence"
+    retitled = _TERM_TITLES
+    undefined_panels = ("canonical-entropy",)
 
-    @property
-    def control(self) -> str:
-        return self.variable.conjugate
+    def __init__(self, variable: Variable) -> None:
+        super().__init__(variable)
+        x, conjugate = variable.symbol, variable.conjugate
+        self.control = conjugate
+        self.loop = f"{conjugate}({x}) has a van der Waals loop"
+        self.whole_range = f"the range of {x}"
+        self.weight = (
+            f"a state with the {variable.term} {x} per site and the energy E in all other terms "
+            f"the weight exp({MINUS}E/T {MINUS} Nη) at T = {plain(variable.coupling_per_beta)}"
+        )
+        sign = MINUS if variable.sign < 0 else ""
+        self.conjugate_formula = (
+            f"the conjugate is {conjugate} = {sign}T ∂η/∂{x} at the mean of {x}"
+        )
+        self.conjugate_axis = f"{'field' if conjugate == 'h' else 'coupling'} {self.conjugate}"
+        if conjugate == "coupling":
+            self.conjugate_axis = f"coupling of {literal(variable.noun)}"
+        self.control_axis = self.conjugate_axis
+        self.total_axis = f"$N\\,${self.x}"
+        self.jump_axis = f"jump in {self.x}"
 
     def variable_json(self) -> dict[str, object]:
         return asdict(self.variable)
@@ -183,7 +218,7 @@ class TermWording(Wording):
         if not math.isfinite(found.mean_latent_heat.error):
             kind, phases = "peak", (found.u_low, found.u_high, found.latent_heat)
         low, high, jump = map(estimate, phases)
-        conjugate = self.conjugate(found.beta)
+        conjugate = self.conjugate_text(found.beta)
         return [
             Fact("T", estimate(found.temperature), "temperature, which is fixed"),
             Fact(self.variable.conjugate, conjugate, "where the two phases coexist at this L"),
@@ -192,21 +227,13 @@ class TermWording(Wording):
             Fact(f"{kind}_jump", jump, f"{kind}_high - {kind}_low"),
         ]
 
-    @property
-    def loop(self) -> str:
-        return f"{self.variable.conjugate}({self.variable.symbol}) has a van der Waals loop"
-
-    @property
-    def whole_range(self) -> str:
-        return f"the range of {self.variable.symbol}"
-
     def other_estimate(self, found: Transition) -> str:
         x, low, high = self.variable.symbol, estimate(found.u_low), estimate(found.u_high)
         return f"The two peaks of P({x}) lie at {x} = {low} and {high}."
 
     def response_peak(self, peak: HeatPeak) -> str:
         chi = f"The canonical chi = N var({self.variable.symbol})/T"
-        where = f"{self.variable.conjugate} = {self.conjugate(peak.beta)}"
+        where = f"{self.variable.conjugate} = {self.conjugate_text(peak.beta)}"
         return f"{chi} peaks at {estimate(peak.c)}, at {where}."
 
     def slopes(self, jumps: Jumps) -> dict[str, Estimate]:
@@ -214,19 +241,12 @@ class TermWording(Wording):
         (own,) = (term for term in jumps.terms if term.name == variable.term)
         return {f"d{variable.conjugate}/dT": own.slope.scaled(variable.sign)}
 
-    @property
-    def weight(self) -> str:
-        variable = self.variable
-        return (
-            f"a state with the {variable.term} {variable.symbol} per site and the energy E in all "
-            f"other terms the weight exp({MINUS}E/T {MINUS} Nη) "
-            f"at T = {plain(variable.coupling_per_beta)}"
-        )
+    def control_at(self, beta: Estimate) -> Estimate:
+        return beta.scaled(self.variable.conjugate_per_beta)
 
-    @property
-    def conjugate_formula(self) -> str:
-        x, sign = self.variable.symbol, MINUS if self.variable.sign < 0 else ""
-        return f"the conjugate is {self.variable.conjugate} = {sign}T ∂η/∂{x} at the mean of {x}"
+    def control_grid(self, beta: Array) -> Array:
+        return self.variable.conjugate_per_beta * beta
 
-
-_WORDINGS: dict[type, type[Wording]] = {EnergyVariable: EnergyWording, TermVariable: TermWording}
+    def typical_response(self, negative: Array) -> float:
+        """A term's loop has a droplet transition at each end, where the response is small."""
+        return float(np.median(negative))

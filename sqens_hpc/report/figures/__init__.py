@@ -14,6 +14,7 @@ from sqens_hpc.report.figures.ring import RING
 from sqens_hpc.report.figures.sheets import Catalogue
 from sqens_hpc.report.figures.style import encode
 from sqens_hpc.report.figures.subject import Options, Subject, in_common, layers_of
+from sqens_hpc.report.notation import literal
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.ring import RingPresentation
 
@@ -87,5 +88,5 @@ def has_pixels(drawn: Figure) -> bool:
 
 
 def _shows(drawn: Figure, label: str) -> bool:
-    start = style.literal(label).partition(", ")[0]  # snapshots break a label's line at its commas
+    start = literal(label).partition(", ")[0]  # snapshots break a label's line at its commas
     return any(text.get_text().startswith(start) for text in drawn.findobj(Text))

@@ -28,7 +28,7 @@ def caloric(axes: Axes, subject: Subject) -> None:
     _frame(axes, [(found.u.value, one.conjugate(found.beta)) for one, found in tables])
     if subject.transitions() and (window := close_up_window(subject)):
         _outline(axes, window)
-    axes.set(xlabel=subject.labels.x_axis, ylabel=subject.labels.conjugate_axis)
+    axes.set(xlabel=subject.wording.x_axis, ylabel=subject.wording.conjugate_axis)
     marks.legend(axes)
 
 
@@ -43,8 +43,8 @@ def close_up(axes: Axes, subject: Subject) -> None:
     axes.set(
         xlim=window[0],
         ylim=window[1],
-        xlabel=subject.labels.x_axis,
-        ylabel=subject.labels.conjugate_axis,
+        xlabel=subject.wording.x_axis,
+        ylabel=subject.wording.conjugate_axis,
     )
     analysis = subject.layers[0].analysis
     if not subject.alone:
@@ -66,7 +66,7 @@ def stability(axes: Axes, subject: Subject) -> None:
         by_stability(axes, subject, one, found, one.conjugate(one.analysis.curve.beta))
     if window := close_up_window(subject):
         axes.set(xlim=window[0], ylim=window[1])
-    axes.set(xlabel=subject.labels.x_axis, ylabel=subject.labels.conjugate_axis)
+    axes.set(xlabel=subject.wording.x_axis, ylabel=subject.wording.conjugate_axis)
     marks.legend(axes, _free_corner(subject), handlelength=2.2)
 
 
@@ -117,7 +117,7 @@ def _shows_correction(subject: Subject) -> bool:
     if not (inside.any() and len(curve.u)):
         return False
     miss = np.abs(found.beta.value - np.interp(found.u.value, curve.u, curve.beta.value))
-    height = (top - bottom) / subject.labels.variable.coupling_per_beta
+    height = (top - bottom) / subject.wording.variable.coupling_per_beta
     visible = (miss > 3 * found.beta.error) & (miss > 0.05 * height)
     return bool(visible[inside].mean() > 1 / 3)
 
@@ -165,15 +165,15 @@ def _equal_areas(axes: Axes, one: Layer, found: Transition, colour: str) -> None
 def _answer(axes: Axes, subject: Subject, found: Transition) -> None:
     where = summary.estimate(subject.layers[0].conjugate(found.beta))
     words = f"loop at $L$ = {subject.layers[0].analysis.model.lattice.size_text}\n"
-    words += f"{found.rule.replace('-', ' ')}s at {subject.labels.conjugate} = {where}\n"
-    words += f"{subject.labels.jump} {summary.estimate(found.latent_heat)}"
+    words += f"{found.rule.replace('-', ' ')}s at {subject.wording.conjugate} = {where}\n"
+    words += f"{subject.wording.jump} {summary.estimate(found.latent_heat)}"
     marks.note(axes, words.replace("= -", "= \N{MINUS SIGN}"), x=_note_place(subject))
 
 
 def _note_place(subject: Subject) -> float:
     """A curve that falls leaves the upper right empty, and one that rises the upper left."""
-    return 0.96 if subject.labels.variable.sign > 0 else 0.04
+    return 0.96 if subject.wording.variable.sign > 0 else 0.04
 
 
 def _free_corner(subject: Subject) -> str:
-    return "lower left" if subject.labels.variable.sign > 0 else "lower right"
+    return "lower left" if subject.wording.variable.sign > 0 else "lower right"

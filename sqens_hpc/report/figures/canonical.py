@@ -7,12 +7,12 @@ from sqens_hpc.report.figures.subject import Subject
 
 
 def energy(axes: Axes, subject: Subject) -> None:
-    _against_beta(axes, subject, "u", f"canonical {subject.labels.x_axis}")
+    _against_beta(axes, subject, "u", f"canonical {subject.wording.x_axis}")
 
 
 def specific_heat(axes: Axes, subject: Subject) -> None:
-    labels = subject.labels
-    _against_beta(axes, subject, "c", f"canonical {labels.response} ${labels.c}$")
+    words = subject.wording
+    _against_beta(axes, subject, "c", f"canonical {words.response} ${words.c}$")
     axes.set_ylim(bottom=0)
 
 
@@ -22,7 +22,7 @@ def entropy(axes: Axes, subject: Subject) -> None:
 
 def free_energy(axes: Axes, subject: Subject) -> None:
     """beta f, and not f, which has a pole at beta = 0 and a slope that an unknown constant sets."""
-    _against_beta(axes, subject, "psi", subject.relative(subject.labels.psi_axis))
+    _against_beta(axes, subject, "psi", subject.relative(subject.wording.psi_axis))
 
 
 def why_nothing(subject: Subject) -> str:
@@ -41,5 +41,5 @@ def _against_beta(axes: Axes, subject: Subject, field: str, label: str) -> None:
     for one, transition in subject.transitions():
         place = float(one.conjugate(transition.beta).value)
         marks.divide(axes, place, style.GREY if subject.alone else one.colour)
-    axes.set(xlabel=subject.labels.conjugate_axis, ylabel=label)
+    axes.set(xlabel=subject.wording.conjugate_axis, ylabel=label)
     marks.legend(axes)

@@ -14,8 +14,8 @@ from sqens_hpc.report.figures import (
     scaling,
     snapshots,
 )
-from sqens_hpc.report.figures.labels import labels_of
 from sqens_hpc.report.figures.sheets import Catalogue, Panel
+from sqens_hpc.report.wording import wording_of
 
 # The report shows them in this order.
 PANELS = {
@@ -126,9 +126,9 @@ SHEETS = {
 
 def lattice_catalogue(variable: Variable) -> Catalogue:
     """The panels that have a meaning for this variable, under its own titles."""
-    labels = labels_of(variable)
-    panels = {name: panel for name, panel in PANELS.items() if name not in labels.undefined_panels}
-    for name, texts in labels.retitled.items():
+    words = wording_of(variable)
+    panels = {name: panel for name, panel in PANELS.items() if name not in words.undefined_panels}
+    for name, texts in words.retitled.items():
         own = panels[name]
         title, caption = texts.get("title", own.title), texts.get("caption", own.caption)
         panels[name] = replace(own, title=title, caption=caption)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from sqens_hpc.arrays import Array
 from sqens_hpc.lattices.lattice import Group, Lattice, Site
 from sqens_hpc.report.figures import style
+from sqens_hpc.report.notation import literal
 
 # Where each Cartesian axis points on the page: an oblique view, in which few sites hide others.
 _AXES = np.array([[1.0, 0.0], [0.0, 1.0], [-0.36, -0.27], [0.23, -0.41]])
@@ -28,7 +29,7 @@ def draw_cell(lattice: Lattice, terms: Mapping[str, tuple[Group, ...]]) -> Figur
         for index, (name, groups) in enumerate(terms.items()):
             axes = figure.add_subplot(rows, columns, index + 1, aspect="equal")
             axes.set_axis_off()
-            axes.set_title(style.literal(name), loc="center")
+            axes.set_title(literal(name), loc="center")
             _outline(axes, lattice)
             _groups(axes, lattice, groups, style.COLOURS[index % len(style.COLOURS)])
             axes.margins(0.06, 0.06 if lattice.dim > 1 else 0.3)

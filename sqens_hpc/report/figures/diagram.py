@@ -16,8 +16,9 @@ from sqens_hpc.analysis.results import UNDEFINED, stacked
 from sqens_hpc.analysis.slopes import line_slopes
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.report.figures import marks, scaling, style
-from sqens_hpc.report.figures.labels import TEMPERATURE, labels_of, symbol
 from sqens_hpc.report.figures.sheets import blank_sheet
+from sqens_hpc.report.notation import literal, symbol
+from sqens_hpc.report.wording import wording_of
 
 Points = Sequence[tuple[Mapping[str, Any], DiagramPoint]]  # each after its varied keys
 
@@ -67,7 +68,7 @@ def draw_fits(found: Scaling) -> Figure:
 
 def _draw_diagram(points: Points, variable: Variable) -> Figure:
     key, names, lines = _lines(points)
-    own = labels_of(variable)
+    own = wording_of(variable)
     titles = "Phase boundary", "Coexisting phases", "Jump", "Interface tension"
     labels = own.control_axis, own.x, own.jump_axis, scaling.TENSION
     with style.styled():
@@ -83,11 +84,11 @@ def _draw_diagram(points: Points, variable: Variable) -> Figure:
             grid, string.ascii_lowercase, titles, labels, strict=False
         ):
             axes.set(title=f"({letter}) {title}", ylabel=label)
-            axes.set_xlabel(TEMPERATURE if key == "temperature" else symbol(key))
+            axes.set_xlabel("temperature $T$" if key == "temperature" else symbol(key))
             if span := marks.extent([line.x for line in lines], 0.1):
                 axes.set_xlim(span)
             if names:
-                axes.set_xticks(range(len(names)), list(map(style.literal, names)))
+                axes.set_xticks(range(len(names)), list(map(literal, names)))
                 axes.set_xticks([], minor=True)
         for axes in grid[2:]:
             axes.set_ylim(0, None)
@@ -105,7 +106,7 @@ def _lines(points: Points) -> tuple[str, list[str], list[_Line]]:
     groups: dict[str, list[tuple[float, int]]] = {}
     for k, varied in enumerate(settings):
         others = (
-            f"{symbol(name)} = {style.literal(str(value))}"
+            f"{symbol(name)} = {literal(str(value))}"
             for name, value in varied.items()
             if name != key and len(taken[name]) > 1
         )
@@ -129,11 +130,11 @@ def _place(point: DiagramPoint) -> Estimate:
     if not point.runs:
         return UNDEFINED
     largest = point.runs[-1]
-    labels = labels_of(largest.model.variable)
+    words = wording_of(largest.model.variable)
     if point.scaling:
-        return labels.control(point.scaling.beta.limit)
+        return words.control_at(point.scaling.beta.limit)
     peak = largest.transition or largest.heat_peak
-    return labels.control(peak.beta) if peak else UNDEFINED
+    return words.control_at(peak.beta) if peak else UNDEFINED
 
 
 def _boundary(axes: Axes, line: _Line, variable: Variable) -> None:

@@ -39,7 +39,7 @@ def histograms(axes: Axes, subject: Subject) -> None:
         drawn, kappas = counts[0]
         thinned = f"; {drawn} of {kappas:,} shown" if drawn < kappas else ""
         marks.note(axes, rf"one for each $\kappa${thinned}", x=0.96)
-    axes.set(xlabel=subject.labels.x_axis, ylabel=f"probability density {subject.labels.density}")
+    axes.set(xlabel=subject.wording.x_axis, ylabel=f"probability density {subject.wording.density}")
     marks.legend(axes, "upper right")
 
 
@@ -47,14 +47,14 @@ def canonical_histograms(axes: Axes, subject: Subject) -> None:
     """At the transition's beta the two peaks are equally high, or else equally heavy."""
     drawn = list(_at_betas(subject)) if subject.options.betas else _at_transitions(subject)
     for index, (one, beta, histogram) in enumerate(drawn):
-        label = subject.prefixed(one, f"{subject.labels.conjugate} = {beta}")
+        label = subject.prefixed(one, f"{subject.wording.conjugate} = {beta}")
         colour = style.COLOURS[index % len(style.COLOURS)] if subject.options.betas else one.colour
         density = histogram.density.value
         marks.band(axes, histogram.u, histogram.density, colour, label)
         axes.fill_between(histogram.u, density, color=colour, alpha=0.08, linewidth=0)
     seen = (_bulk(histogram) for *_, histogram in drawn)
-    axes.set(xlim=marks.extent(seen, 0.03), ylim=(0, None), xlabel=subject.labels.x_axis)
-    axes.set_ylabel(f"canonical {subject.labels.density}")
+    axes.set(xlim=marks.extent(seen, 0.03), ylim=(0, None), xlabel=subject.wording.x_axis)
+    axes.set_ylabel(f"canonical {subject.wording.density}")
     marks.headroom(axes, 0.04 + 0.09 * min(len(drawn), 7))
     marks.legend(axes, "upper right")
 

@@ -25,7 +25,7 @@ def entropy(axes: Axes, subject: Subject) -> None:
         k = np.nanargmax(transition.depth.value)
         touching = tangent[k] + transition.beta.value * (phases - curve.u[k])
         axes.plot(phases, touching, color=style.INK, lw=0.6, label="double tangent", **style.PHASE)
-    axes.set(xlabel=subject.labels.x_axis, ylabel=subject.relative(subject.labels.sigma_axis))
+    axes.set(xlabel=subject.wording.x_axis, ylabel=subject.relative(subject.wording.sigma_axis))
     marks.legend(axes, "lower right")
 
 
@@ -44,7 +44,7 @@ def tangent(axes: Axes, subject: Subject) -> None:
             ([found.u_low.value, found.u_high.value] for _, found in transitions), 0.35
         ),
         ylim=(-2.2 * deepest, 0.25 * deepest),
-        xlabel=subject.labels.x_axis,
+        xlabel=subject.wording.x_axis,
         ylabel=r"$N\,(\sigma - \mathrm{double\ tangent})$",
     )
     marks.legend(axes, "lower center", handlelength=2.2)
@@ -70,6 +70,6 @@ def density_of_states(axes: Axes, subject: Subject) -> None:
         log_g = Estimate(dos.log_g.value * scale, dos.log_g.error * scale)
         marks.points(axes, dos.energy * scale, log_g, one.colour, one.marker, subject.legend(one))
     subject.need_data(axes, "no density of states is known; run more sweeps")
-    axes.set_xlabel(subject.labels.total_axis if subject.alone else subject.labels.x_axis)
+    axes.set_xlabel(subject.wording.total_axis if subject.alone else subject.wording.x_axis)
     axes.set_ylabel(subject.relative(r"$\ln g$" if subject.alone else r"$(\ln g)/N$"))
     marks.legend(axes)

@@ -13,20 +13,20 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
         found = one.analysis.caloric
         _smooth_heat(axes, one)
         if subject.alone and one.analysis.curve.c.withheld and not one.analysis.veto:
-            note = f"no curve where $1/{subject.labels.c}$ is within its noise"
+            note = f"no curve where $1/{subject.wording.c}$ is within its noise"
             marks.note(axes, note, x=0.97, y=0.03)
         c = found.c.where(np.isfinite(found.c.error))
         marks.points(axes, found.u.value, c, one.colour, one.marker, subject.legend(one))
         if subject.options.canonical:
             canonical = one.analysis.canonical()
             canonical_line(axes, subject, one, canonical.u.value, canonical.c)
-    labels = subject.labels
+    words = subject.wording
     # Where noise hides whether 1/c is zero, the panel has only its note.
     if not any(np.isfinite(one.analysis.caloric.inverse_c.error).any() for one in subject.layers):
-        lacking = f"no kappa gives a {labels.response} with an error; run more sweeps"
+        lacking = f"no kappa gives a {words.response} with an error; run more sweeps"
         subject.need_data(axes, lacking)
     _frame(axes, subject)
-    axes.set(ylim=_heat_limits(subject), ylabel=f"{labels.response} ${labels.c}$")
+    axes.set(ylim=_heat_limits(subject), ylabel=f"{words.response} ${words.c}$")
     marks.legend(axes, "lower left" if subject.transitions() else "best")
 
 
@@ -38,14 +38,12 @@ def inverse_heat(axes: Axes, subject: Subject) -> None:
         marks.points(
             axes, found.u.value, found.inverse_c, one.colour, one.marker, subject.legend(one)
         )
-    labels = subject.labels
-    advice = f"move the kappas {labels.variable.inwards}"
-    subject.need_data(axes, f"no kappa gives a {labels.response}; {advice}")
+    words = subject.wording
+    advice = f"move the kappas {words.variable.inwards}"
+    subject.need_data(axes, f"no kappa gives a {words.response}; {advice}")
     _frame(axes, subject)
     ends = [marks.ends(one.analysis.caloric.inverse_c) for one in subject.layers]
-    axes.set(
-        ylim=marks.extent([0, *ends], 0.08), ylabel=f"inverse {labels.response} $1/{labels.c}$"
-    )
+    axes.set(ylim=marks.extent([0, *ends], 0.08), ylabel=f"inverse {words.response} $1/{words.c}$")
     marks.legend(axes)
 
 
@@ -71,12 +69,12 @@ def _frame(axes: Axes, subject: Subject) -> None:
             marks.divide(axes, pole, style.GREY if subject.alone else one.colour)
         if subject.alone:
             axes.axvspan(*poles, color=style.GREY, alpha=0.08, linewidth=0, zorder=0)
-            place, words = axes.get_xaxis_transform(), f"${subject.labels.c}<0$"
+            place, words = axes.get_xaxis_transform(), f"${subject.wording.c}<0$"
             axes.text(sum(poles) / 2, 0.95, words, transform=place, ha="center", va="top")
     marks.level(axes, 0)
     energies = [one.analysis.caloric.u.value for one in subject.layers]
     span = marks.extent(energies, 0.05) if all(len(u) > 2 for u in energies) else None
-    axes.set(xlim=span, xlabel=subject.labels.x_axis)
+    axes.set(xlim=span, xlabel=subject.wording.x_axis)
 
 
 def _heat_limits(subject: Subject) -> tuple[float, float] | None:
@@ -87,7 +85,7 @@ def _heat_limits(subject: Subject) -> tuple[float, float] | None:
         low, high = found.unstable
         c = curve.c.value[(curve.u > low) & (curve.u < high)]
         if (c < 0).any():
-            branches.append(-subject.labels.typical_response(c[c < 0]))
+            branches.append(-subject.wording.typical_response(c[c < 0]))
     if branches:
         return -3.2 * max(branches), 3.2 * max(branches)
     measured = [one.analysis.caloric.c for one in subject.layers]

@@ -10,7 +10,7 @@ from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.subject import Subject
-from sqens_hpc.report.notation import wavevector_text
+from sqens_hpc.report.notation import literal, wavevector_text
 from sqens_hpc.spec import values
 from sqens_hpc.storage.records import ModelFacts
 
@@ -64,13 +64,13 @@ def _against_energy(axes: Axes, subject: Subject, field: str, label: str) -> Non
             y = getattr(known[name], field)
             colour = style.COLOURS[index % len(style.COLOURS)] if subject.alone else one.colour
             marker = style.MARKERS[index % len(style.MARKERS)] if subject.alone else one.marker
-            marks.points(axes, u, y, colour, marker, subject.legend(one, style.literal(name)))
+            marks.points(axes, u, y, colour, marker, subject.legend(one, literal(name)))
             axes.plot(u, y.value, color=colour, linewidth=0.6)
     if subject.alone and (found := subject.layers[0].analysis.transition):
         phases = float(found.u_low.value), float(found.u_high.value)
         axes.axvspan(*phases, color=style.ORANGE, alpha=0.13, lw=0, zorder=0)
-    axes.set(xlabel=subject.labels.x_axis, ylabel=label)
-    marks.legend(axes, title=None if subject.alone else style.literal(names[0]), title_fontsize=8)
+    axes.set(xlabel=subject.wording.x_axis, ylabel=label)
+    marks.legend(axes, title=None if subject.alone else literal(names[0]), title_fontsize=8)
 
 
 def order_names(subject: Subject) -> list[str]:
@@ -106,7 +106,7 @@ def _by_energy(axes: Axes, subject: Subject, field: str) -> None:
         several = subject.alone and span is not None
         for row in marks.some(len(u), marks.MOST_LINES) if several else [_middle(one.analysis)]:
             colour = scale.to_rgba(u[row]) if several else one.colour
-            label = None if several else subject.prefixed(one, subject.labels.x_equals(u[row]))
+            label = None if several else subject.prefixed(one, subject.wording.x_equals(u[row]))
             if field == "correlation" and model.lattice.is_hypercubic and _zigzags(x, y.value):
                 even = x % 2 == 0
                 marks.band(axes, x[~even], y[row, ~even], colour, linestyle=":", **marks.BEADS)
@@ -116,7 +116,7 @@ def _by_energy(axes: Axes, subject: Subject, field: str) -> None:
                 marks.band(axes, x, y[row], colour, label, **marks.BEADS)
     subject.need_data(axes, "no spin pattern is measured yet; run more sweeps")
     if several:
-        marks.colour_bar(axes, scale, subject.labels.x_axis)
+        marks.colour_bar(axes, scale, subject.wording.x_axis)
     marks.legend(axes)
 
 

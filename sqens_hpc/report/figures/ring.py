@@ -5,12 +5,12 @@ from matplotlib.ticker import MaxNLocator
 
 from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.report.figures import marks
-from sqens_hpc.report.figures.labels import labels_of
 from sqens_hpc.report.figures.sheets import Catalogue, Panel
 from sqens_hpc.report.figures.subject import Subject
+from sqens_hpc.report.wording import wording_of
 
 Pair = tuple[str, str]  # for the x axis and the y axis
-_U, _BETA = labels_of(ENERGY).x_axis, labels_of(ENERGY).conjugate_axis
+_U, _BETA = wording_of(ENERGY).x_axis, wording_of(ENERGY).conjugate_axis
 _BOTH = "Raw values are good to about 1/N, and corrected ones to 1/N²."
 
 

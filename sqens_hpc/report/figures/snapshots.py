@@ -51,7 +51,7 @@ def snapshots(figure: Figure, subject: Subject) -> None:
             for spine in axes.spines.values():
                 spine.set_visible(bool(np.all(inside)))
             energy = one.analysis.result.state.replicas.energies[replica] / one.analysis.sites
-            axes.set_title(subject.labels.x_equals(energy), loc="center")
+            axes.set_title(subject.wording.x_equals(energy), loc="center")
             if is_mapped:
                 axes = _tile(figure.add_subplot(grid[row + 1, column]), column, "local order")
                 seen |= _local_order(axes, plane.astype(float))

@@ -132,9 +132,3 @@ def inches(width: str) -> float:
     if unit not in _PER_INCH:
         raise Fault("write column, page, or a length in mm, cm, in or pt, as in 86mm")
     return values.number(length) / _PER_INCH[unit]
-
-
-def literal(text: str) -> str:
-    """A user's text, which matplotlib must neither read as a formula nor hide."""
-    shown = "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
-    return f"\N{NO-BREAK SPACE}{shown}" if shown.startswith("_") else shown  # legends skip "_x"

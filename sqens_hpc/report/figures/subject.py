@@ -13,8 +13,9 @@ from sqens_hpc.analysis import Estimate, LatticeAnalysis, Scaling, Transition, s
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.from_terms import FromTerms
 from sqens_hpc.report.figures import style
-from sqens_hpc.report.figures.labels import Labels, labels_of, symbol
+from sqens_hpc.report.notation import literal, symbol
 from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.wording import Wording
 from sqens_hpc.spec.model_tables import OwnModelSettings
 
 
@@ -63,8 +64,8 @@ class Subject:
         return len(self.layers) == 1
 
     @property
-    def labels(self) -> Labels:
-        return labels_of(self.layers[0].shown.variable)
+    def wording(self) -> Wording:
+        return self.layers[0].shown.wording
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -115,7 +116,7 @@ def layers_of(results: Sequence[Presentation[Any]], labels: Sequence[str]) -> tu
                 f"{one.name}: nothing is measured yet ({one.extent}); "
                 "try again when the run has gone further"
             )
-    labels = [style.literal(label) for label in labels] or _distinctions(results)
+    labels = [literal(label) for label in labels] or _distinctions(results)
     return tuple(map(Layer, results, labels, cycle(style.COLOURS), cycle(style.MARKERS)))
 
 
@@ -139,7 +140,7 @@ def _distinctions(results: Sequence[Presentation[Any]]) -> list[str]:
 
 
 def _short(name: str) -> str:
-    return style.literal(name if len(name) <= 28 else f"\N{HORIZONTAL ELLIPSIS}{name[-27:]}")
+    return literal(name if len(name) <= 28 else f"\N{HORIZONTAL ELLIPSIS}{name[-27:]}")
 
 
 def is_built_in(shown: Presentation[Any]) -> bool:
@@ -149,9 +150,9 @@ def is_built_in(shown: Presentation[Any]) -> bool:
 def _traits(shown: Presentation[Any]) -> list[str]:
     name = shown.model_name
     return [
-        f"{style.literal(name.title() if is_built_in(shown) else name)} model",
+        f"{literal(name.title() if is_built_in(shown) else name)} model",
         *(_equation(*pair) for pair in shown.parameters("model").items()),
-        f"{style.literal(shown.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
+        f"{literal(shown.eta.kind.replace('gaussian', 'Gaussian'))} ensemble",
         *(_equation(*pair) for pair in shown.parameters("ensemble").items()),
     ]
 

@@ -1,4 +1,4 @@
-"""A Heisenberg ring in words."""
+"""A Heisenberg ring in words and in tables."""
 
 from typing import NoReturn
 
@@ -12,10 +12,34 @@ from sqens_hpc.report.methods import SOURCE
 from sqens_hpc.report.notation import counted
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.summary import Answer, Fact, estimate
-from sqens_hpc.report.tables.ring import TABLES
+from sqens_hpc.report.tables.columns import TableEntry, named_columns, table_of
+from sqens_hpc.report.tables.table import Table
 
 _RAW = ("kappa", "beta", "c", "sigma_raw", "psi_can_raw")
 _CORRECTED = ("kappa", "u_peak", "beta_peak", "sigma", "u_can", "psi_can")
+
+
+def _canonical(analysis: QuantumAnalysis) -> Table:
+    names = ("kappa", "beta_peak", "u_can", "psi_can", "beta", "psi_can_raw")
+    return table_of(analysis.points).only(names)
+
+
+def _correlation(analysis: QuantumAnalysis) -> Table:
+    rows, distances = np.indices(analysis.correlation.value.shape).reshape(2, -1)
+    columns = {
+        "kappa": analysis.kappa[rows],
+        "u": analysis.points.u[rows],
+        "distance": analysis.distances[distances],
+        "correlation": analysis.correlation,
+    }
+    return named_columns(columns, keys=3)
+
+
+TABLES = {
+    "points": TableEntry(lambda a: table_of(a.points), "The caloric table", in_report=False),
+    "canonical": TableEntry(_canonical, "Canonical values"),
+    "correlation": TableEntry(_correlation, "The spin correlation", in_report=False),
+}
 
 
 class RingPresentation(Presentation[QuantumAnalysis]):

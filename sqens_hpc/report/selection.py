@@ -10,9 +10,8 @@ from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation
-from sqens_hpc.report.tables.averages import canonical_order, unrecorded
 from sqens_hpc.report.tables.columns import table_of
-from sqens_hpc.report.tables.lattice import canonical_histograms
+from sqens_hpc.report.tables.lattice import canonical_histograms, canonical_order, unrecorded
 from sqens_hpc.report.tables.table import Table
 from sqens_hpc.report.wording import wording_of
 

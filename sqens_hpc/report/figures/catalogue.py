@@ -1,16 +1,17 @@
 """The figures of a lattice model. A new one is a function and an entry in `PANELS`."""
 
 from dataclasses import replace
+from functools import partial
 
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.report.figures import (
     caloric,
     canonical,
-    canonical_order,
     distributions,
     entropy,
     heat,
     mechanical,
+    order,
     scaling,
     snapshots,
 )
@@ -59,19 +60,22 @@ PANELS = {
         canonical.specific_heat, "Canonical specific heat", "A transition shows as a peak."
     ),
     "canonical-mean": Panel(
-        canonical_order.mean,
+        partial(order.against_control, "mean"),
         "Canonical order parameters",
         "They are reweighted from all replicas. A dashed line marks a transition.",
         reads=("order",),
     ),
     "canonical-susceptibility": Panel(
-        canonical_order.susceptibility,
+        partial(order.against_control, "susceptibility"),
         "Canonical susceptibility",
         "N (⟨m²⟩ - ⟨|m|⟩²).",
         reads=("order",),
     ),
     "canonical-binder": Panel(
-        canonical_order.binder, "Canonical Binder ratio", "1 - ⟨m⁴⟩ / 3⟨m²⟩².", reads=("order",)
+        partial(order.against_control, "binder"),
+        "Canonical Binder ratio",
+        "1 - ⟨m⁴⟩ / 3⟨m²⟩².",
+        reads=("order",),
     ),
     "canonical-entropy": Panel(canonical.entropy, "Canonical entropy", in_report=False),
     "free-energy": Panel(canonical.free_energy, "Free energy", in_report=False),
@@ -83,12 +87,20 @@ PANELS = {
         "Each should have one peak, and overlap its neighbours.",
     ),
     "order": Panel(
-        mechanical.order, "Order parameters", "Shading marks coexistence.", reads=("order",)
+        partial(order.against_u, "mean"),
+        "Order parameters",
+        "Shading marks coexistence.",
+        reads=("order",),
     ),
     "susceptibility": Panel(
-        mechanical.susceptibility, "Susceptibility", "N (⟨m²⟩ - ⟨|m|⟩²).", reads=("order",)
+        partial(order.against_u, "susceptibility"),
+        "Susceptibility",
+        "N (⟨m²⟩ - ⟨|m|⟩²).",
+        reads=("order",),
     ),
-    "binder": Panel(mechanical.binder, "Binder ratio", "1 - ⟨m⁴⟩ / 3⟨m²⟩².", reads=("order",)),
+    "binder": Panel(
+        partial(order.against_u, "binder"), "Binder ratio", "1 - ⟨m⁴⟩ / 3⟨m²⟩².", reads=("order",)
+    ),
     "correlation": Panel(
         mechanical.correlation,
         "Spin correlation",

@@ -1,35 +1,16 @@
-"""Panels of the mechanical variables: order parameters, correlation and structure factor."""
+"""Panels of the spin correlation and the structure factor."""
 
 from fractions import Fraction
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from sqens_hpc.analysis import LatticeAnalysis, Order
+from sqens_hpc.analysis import LatticeAnalysis
 from sqens_hpc.arrays import Array
-from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.subject import Subject
-from sqens_hpc.report.notation import literal, wavevector_text
-from sqens_hpc.spec import values
+from sqens_hpc.report.notation import wavevector_text
 from sqens_hpc.storage.records import ModelFacts
-
-MEAN = r"order parameter $\langle|m|\rangle$"
-SUSCEPTIBILITY, BINDER = r"susceptibility $N\,\mathrm{var}\,|m|$", "Binder ratio $U$"
-
-
-def order(axes: Axes, subject: Subject) -> None:
-    _against_energy(axes, subject, "mean", MEAN)
-    axes.set_ylim(bottom=0)
-
-
-def susceptibility(axes: Axes, subject: Subject) -> None:
-    _against_energy(axes, subject, "susceptibility", SUSCEPTIBILITY)
-    axes.set_ylim(bottom=0)
-
-
-def binder(axes: Axes, subject: Subject) -> None:
-    _against_energy(axes, subject, "binder", BINDER)
 
 
 def correlation(axes: Axes, subject: Subject) -> None:
@@ -53,46 +34,6 @@ def structure(axes: Axes, subject: Subject) -> None:
     axes.set_xticks([], minor=True)
     unit = "" if model.lattice.is_hypercubic else ", in reciprocal vectors"
     axes.set(xlabel=f"wavevector $k${unit}", ylabel="structure factor $S(k)$")
-
-
-def _against_energy(axes: Axes, subject: Subject, field: str, label: str) -> None:
-    names = order_names(subject)
-    for one in subject.layers:
-        u = one.analysis.caloric.u.value
-        known = {found.name: found for found in one.analysis.mechanical.orders}
-        for index, name in enumerate(name for name in names if name in known):
-            y = getattr(known[name], field)
-            colour = style.COLOURS[index % len(style.COLOURS)] if subject.alone else one.colour
-            marker = style.MARKERS[index % len(style.MARKERS)] if subject.alone else one.marker
-            marks.points(axes, u, y, colour, marker, subject.legend(one, literal(name)))
-            axes.plot(u, y.value, color=colour, linewidth=0.6)
-    if subject.alone and (found := subject.layers[0].analysis.transition):
-        phases = float(found.u_low.value), float(found.u_high.value)
-        axes.axvspan(*phases, color=style.ORANGE, alpha=0.13, lw=0, zorder=0)
-    axes.set(xlabel=subject.wording.x_axis, ylabel=label)
-    marks.legend(axes, title=None if subject.alone else literal(names[0]), title_fontsize=8)
-
-
-def order_names(subject: Subject) -> list[str]:
-    """The one asked for; or all of one result; or, to compare results, the one that orders most."""
-    orders = [found for one in subject.layers for found in one.analysis.mechanical.orders]
-    orders = [found for found in orders if np.isfinite(found.mean.value).any()]
-    if not orders:
-        raise subject.lacking("no order parameter is measured yet; run more sweeps")
-    names = list(dict.fromkeys(found.name for found in orders))
-    if subject.options.order is None:
-        names.sort(key=lambda name: -_strength(orders, name))
-        return names if subject.alone else names[:1]
-    if name := values.match(subject.options.order, names):
-        return [name]
-    raise InputError(
-        f"unknown order parameter {values.show(subject.options.order)}; "
-        f"{values.suggest(subject.options.order, names)}"
-    )
-
-
-def _strength(orders: list[Order], name: str) -> float:
-    return max(float(np.nanmax(found.mean.value)) for found in orders if found.name == name)
 
 
 def _by_energy(axes: Axes, subject: Subject, field: str) -> None:

@@ -65,7 +65,7 @@ class Catalogue:
                     panel = self.panels[name]
                     panel.draw(axes, subject)
                     if len(shown) > 1:
-                        axes.set_title(f"({string.ascii_lowercase[index]}) {panel.title}")
+                        axes.set_title(f"({string.ascii_letters[index]}) {panel.title}")
             except NothingToDraw:
                 if name in names or len(shown) == 1:
                     raise

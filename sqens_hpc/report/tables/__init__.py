@@ -1,1 +1,1 @@
-"""Tables. A new one is a function and an entry in the `TABLES` of `lattice` or of `ring`."""
+"""Tables. A new one is a function and an entry in the `TABLES` of `lattice`."""

@@ -1,17 +1,19 @@
 """The tables of a lattice model. JSON lists them in the order of `TABLES`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
-from sqens_hpc.analysis import Estimate, Histogram, LatticeAnalysis
-from sqens_hpc.report.tables.averages import canonical_order, order_table, terms, unrecorded
+from sqens_hpc.analysis import Estimate, Finding, Histogram, LatticeAnalysis, Order
+from sqens_hpc.analysis.results import TermJump
+from sqens_hpc.analysis.run import NO_AVERAGES
 from sqens_hpc.report.tables.columns import (
     TableEntry,
     column,
     named_columns,
     no_rows,
+    single_values,
     stack,
     table_of,
 )
@@ -24,7 +26,6 @@ _TRANSITION_COLUMNS = (
     *("beta_equal_weight", "mean_low", "mean_high", "mean_latent_heat"),
     *("spinodal_low", "spinodal_high", "beta_infinite"),
 )
-_WITHOUT_ERROR = ("significance", "rule")
 
 
 def points(analysis: LatticeAnalysis) -> Table:
@@ -48,7 +49,7 @@ def transition(analysis: LatticeAnalysis) -> Table:
     """One row, or none under the same headings, so that tables of many runs can be joined."""
     if found := analysis.transition:
         return named_columns({name: getattr(found, name) for name in _TRANSITION_COLUMNS}, keys=0)
-    return no_rows(_TRANSITION_COLUMNS, without_error=_WITHOUT_ERROR)
+    return no_rows(_TRANSITION_COLUMNS, without_error=("significance", "rule"))
 
 
 def curve(analysis: LatticeAnalysis) -> Table:
@@ -65,10 +66,35 @@ def legendre(analysis: LatticeAnalysis) -> Table:
 
 
 def order(analysis: LatticeAnalysis) -> Table:
-    parts = [order_table(one, *_where(analysis, 1)) for one in analysis.mechanical.orders]
+    parts = [_order_table(one, *_where(analysis, 1)) for one in analysis.mechanical.orders]
     if not parts:
         return Table((column("order", np.empty(0)),))
     return _with_temperature(stack(parts), analysis)
+
+
+def canonical_order(analysis: LatticeAnalysis, betas: Sequence[float] | None = None) -> Table:
+    found = analysis.canonical_order(betas) if analysis.has_nodes else None
+    if not (found and found.orders):
+        keys = ("order", "beta")
+        return no_rows((*keys, "mean", "susceptibility", "binder"), without_error=keys)
+    beta = column("beta", found.beta)
+    return stack([_order_table(order, beta) for order in found.orders])
+
+
+def _order_table(order: Order, *keys: Column) -> Table:
+    """The rows of one order parameter, each of which begins with its name."""
+    return table_of(order, column("order", np.full(len(keys[0].values), order.name)), *keys)
+
+
+def terms(analysis: LatticeAnalysis) -> Table:
+    """A run without a transition has no rows."""
+    if not analysis.jumps:
+        return no_rows([field.name for field in fields(TermJump)], without_error=["name"])
+    return Table(stack([single_values(term) for term in analysis.jumps.terms]).columns)
+
+
+def unrecorded(analysis: LatticeAnalysis) -> tuple[Finding, ...]:
+    return () if analysis.has_nodes else (Finding("not-recorded", NO_AVERAGES),)
 
 
 def correlation(analysis: LatticeAnalysis) -> Table:

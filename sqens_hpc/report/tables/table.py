@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -50,13 +50,6 @@ class Column:
             return list(map(notation.with_error, values, self.errors.tolist()))
         return [v if isinstance(v, str) else notation.plain(v) for v in values]
 
-    def fields(self) -> Iterator[tuple[str, list[Cell]]]:
-        """The column x, and x_err beside it. A value that is undefined has no error either."""
-        yield self.name, [cell(value) for value in self.values.tolist()]
-        if self.errors is not None:
-            errors = np.where(np.isfinite(self.values), self.errors, np.nan)
-            yield f"{self.name}_err", [cell(error) for error in errors.tolist()]
-
 
 @dataclass(frozen=True)
 class Table:
@@ -77,7 +70,7 @@ class Table:
         return Table((*self.columns, *columns), self.keys)
 
     def fields(self) -> dict[str, list[Cell]]:
-        return dict(field for column in self._for_programs() for field in column.fields())
+        return {name: list(map(cell, array.tolist())) for name, array in self._arrays().items()}
 
     def notes(self) -> tuple[Finding, ...]:
         """Which columns have blank cells and why, and which have an unknown constant."""
@@ -91,12 +84,17 @@ class Table:
             for note, named in titles.items()
         )
 
-    def _for_programs(self) -> tuple[Column, ...]:
-        """A table with entropies or free energies ends with `absolute`, which is 1 or 0."""
-        known = [column.absolute for column in self.columns if column.absolute is not None]
-        if not known:
-            return self.columns
-        return (*self.columns, Column("absolute", np.full(len(self), int(all(known)))))
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        """What programs get: each column x, and x_err beside it, which is undefined where x is."""
+        arrays = {}
+        for column in self.columns:
+            arrays[column.name] = column.values
+            if column.errors is not None:
+                is_defined = np.isfinite(column.values)
+                arrays[f"{column.name}_err"] = np.where(is_defined, column.errors, np.nan)
+        if known := [column.absolute for column in self.columns if column.absolute is not None]:
+            arrays["absolute"] = np.full(len(self), int(all(known)))
+        return arrays
 
     def records(self) -> list[dict[str, Cell]]:
         fields = self.fields()
@@ -133,12 +131,7 @@ class Table:
             import pandas
         except ImportError:
             raise SqensError("to_pandas() needs pandas: pip install pandas") from None
-        columns = {}
-        for column in self._for_programs():
-            columns[column.name] = column.values
-            if column.errors is not None:
-                columns[f"{column.name}_err"] = column.errors
-        return pandas.DataFrame(columns)
+        return pandas.DataFrame(self._arrays())
 
     def __repr__(self) -> str:
         return self.text(100)

@@ -74,6 +74,8 @@ def _other_remarks(analysis: LatticeAnalysis) -> Iterator[str]:
         )
         if slopes:
             yield f"Along the phase boundary, {slopes}; --table terms has the jumps."
+    if defect := analysis.model.fingerprint.defect:
+        yield f"Note that this result {defect}, so its values are not those of the declared model."
     if not analysis.model.has_ordered_start:
         yield f"Note that {NO_ORDERED_START}."
     if order := analysis.ordering:

@@ -98,3 +98,9 @@ def test_one_whose_hamiltonian_was_corrected_neither_goes_on_nor_pools(path, tmp
     for results in (output, new), (new, output):
         with pytest.raises(InputError, match="earlier release, whose Hamiltonian has since been"):
             sqens.analyze(*results)
+
+
+@pytest.mark.parametrize("path", [CORRECTED[0], DATA / "kept/format-1-j1j2.h5"], ids=["is", "not"])
+def test_the_answer_tells_whether_its_hamiltonian_was_corrected(path):
+    answer = " ".join(repr(sqens.analyze(path)).split())
+    assert ("whose Hamiltonian has since been corrected" in answer) == (path in CORRECTED)

@@ -12,6 +12,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import encode
 from sqens_hpc.report.figures.catalogue import PANELS, SHEETS
 from sqens_hpc.report.figures.diagram import draw_fits
+from sqens_hpc.report.figures.sheets import Catalogue, Panel
 from sqens_hpc.report.figures.subject import NothingToDraw
 from sqens_hpc.storage.records import encode_spins
 from tests.analysis import synthetic
@@ -33,6 +34,12 @@ def legend(axes):
 def labelled(axes, label):
     handles, labels = axes.get_legend_handles_labels()
     return handles[labels.index(label)]
+
+
+def test_a_sheet_may_have_more_panels_than_the_alphabet_has_letters():
+    panels = {f"p{k}": Panel(lambda axes, subject: None, "Title") for k in range(27)}
+    figure = Catalogue(panels, {}).compose(None, list(panels), None)
+    assert len({axes.get_title() for axes in figure.axes}) == 27
 
 
 def test_the_caloric_panel_shows_each_point_with_one_standard_error():

@@ -43,6 +43,11 @@ def test_what_is_undefined_is_none_and_has_no_error():
     ]
 
 
+def test_the_data_frame_has_no_error_where_the_value_is_undefined():
+    table = Table((Column("u", np.array([np.nan, 1.0]), np.array([0.5, 0.25])),))
+    np.testing.assert_array_equal(table.to_pandas()["u_err"], [np.nan, 0.25])
+
+
 def test_csv_keeps_every_bit():
     rows = list(csv.DictReader(io.StringIO(TABLE.csv())))
     read = [{key: float(text) if text else None for key, text in row.items()} for row in rows]

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import TYPE_CHECKING, Any, SupportsFloat, overload
@@ -96,8 +96,6 @@ def load(path: PathLike) -> AnyResult:
 
 
 Source = PathLike | AnyResult | Analysis | RingAnalysis
-
-
 Discard = SupportsFloat | str | None
 
 
@@ -189,13 +187,14 @@ def plot(
 
     results, wanted = _present_all(sources, discard), _listed(figure)
     results = methods.present_by_lattice(results) if pool else results
+    read_width = figures.style.inches if isinstance(width, str) else values.number
     options = figures.Options(
         canonical=bool(canonical),
         corrected=None if corrected is None else bool(corrected),
         betas=tuple(_number("betas", beta) for beta in _listed(betas)),
         order=order,
         labels=tuple(map(str, _listed(labels))),
-        width=None if width is None else _inches(width),
+        width=None if width is None else _number("width", width, read_width),
         title=title,
     )
     drawn = figures.draw(results, wanted, options)
@@ -213,10 +212,7 @@ def _draft(source: RunFile, what_it_takes: str) -> runfile.Draft:
 
 
 def _present(source: Source | None, discard: Discard) -> Presentation[Any]:
-    try:
-        amount = None if discard is None else values.sweeps_or_share(discard)
-    except Fault as fault:
-        raise InputError(f"discard: {fault.cause}") from None
+    amount = None if discard is None else _number("discard", discard, values.sweeps_or_share)
     if isinstance(source, Analysis) and len(source.chains) > 1 and amount:
         raise InputError("discard: these runs are pooled already; discard as you pool them")
     if isinstance(source, Displayed):
@@ -252,20 +248,11 @@ def _listed(given: object) -> list[Any]:
     return [] if given is None else [given]
 
 
-def _number(name: str, value: object) -> float:
+def _number(name: str, value: object, read: Callable[[Any], float] = values.number) -> float:
     try:
-        return values.number(value)
+        return read(value)
     except Fault as fault:
         raise InputError(f"{name}: {fault.cause}") from None
-
-
-def _inches(width: SupportsFloat | str) -> float:
-    from sqens_hpc.report.figures.style import inches
-
-    try:
-        return inches(width) if isinstance(width, str) else values.number(width)
-    except Fault as fault:
-        raise InputError(f"width: {fault.cause}") from None
 
 
 def _seconds(name: str, given: SupportsFloat | None) -> float | None:

@@ -1,7 +1,8 @@
 """From the bytes of a run file to its text, whichever editor saved it.
 
-The standard library tells UTF-8, -16 and -32 apart by their first bytes. A statistical detector
-will not do: it takes a short UTF-8 file with a typographic minus for cp1252.
+The standard library tells UTF-8, -16 and -32 apart by their first bytes. No single codec reads
+these and cp1252 too. A statistical detector will not do either: whatever its thresholds and its
+list of codecs, charset-normalizer takes some short UTF-8 files for a code page, without an error.
 """
 
 import codecs

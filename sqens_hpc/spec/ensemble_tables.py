@@ -15,8 +15,6 @@ from sqens_hpc.spec.values import PLAIN_CHARACTERS, match, show
 def _rising(kappas: tuple[float, ...]) -> tuple[float, ...]:
     if not kappas:
         raise Fault("the list is empty; give at least one value")
-    if len(kappas) > limits.KAPPAS:
-        raise Fault(f"{len(kappas):,} values are past the limit of {limits.KAPPAS:,}; give fewer")
     rising = tuple(sorted(kappas))
     for low, high in pairwise(rising):
         if low == high:
@@ -102,11 +100,6 @@ class EnsembleTable(RunTable):
         if not isinstance(name, str | None):
             raise Fault(f'must be the name of one term, such as "magnetisation", not {show(name)}')
         return None if match(name, ["energy"]) else name
-
-    @field_validator("temperatures", mode="before")
-    @classmethod
-    def _as_a_list(cls, given: object) -> object:
-        return (given,) if isinstance(given, int | float) else given
 
     @field_serializer("temperatures")
     def _as_one_number(self, _: object) -> float | None:

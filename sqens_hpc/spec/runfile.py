@@ -39,17 +39,16 @@ class Draft:
 
         `varied` are further overrides, which a message attributes to `--vary`.
         """
-        tables = _copied(self.tables)
-        flagged = [
-            (flag, _override(tables, override, flag))
-            for flag, given in (("--set", overrides), ("--vary", varied))
-            for override in given
-        ]
+        tables, flagged = self.tables, []
+        for flag, given in (("--set", overrides), ("--vary", varied)):
+            for override in given:
+                keys, value = _read_override(tables, override, flag)
+                tables = values.with_value(tables, keys, value)
+                flagged.append((flag, keys))
         try:
             return _check(tables, Path(self.path or "").parent)
         except Fault as fault:
-            place = tuple(map(values.fold, fault.place))
-            flags = [flag for flag, keys in flagged if _overlap(place, keys)]
+            flags = [flag for flag, keys in flagged if _overlap(fault.place, keys)]
             source = ""
             if self.path is not None:
                 source = f"{flags[-1]} " if flags else f"{self.path}: "
@@ -60,9 +59,9 @@ class Draft:
         return values.lookup(self.overridden(overrides), *place)
 
     def overridden(self, overrides: Sequence[str]) -> dict[str, Any]:
-        tables: dict[str, Any] = _copied(self.tables)
+        tables = dict(self.tables)
         for override in overrides:
-            _override(tables, override, "--set")
+            tables = values.with_value(tables, *_read_override(tables, override, "--set"))
         return tables
 
 
@@ -85,13 +84,6 @@ def build_settings(tables: Mapping[str, Any]) -> AnySettings:
     return Draft(tables).check()
 
 
-def _copied(tables: Any) -> Any:
-    """Nested dictionaries that an override may change."""
-    if not isinstance(tables, Mapping):
-        return tables
-    return {key: _copied(value) for key, value in tables.items()}
-
-
 def _check(tables: Mapping[str, Any], folder: Path) -> AnySettings:
     tables = with_own_model(tables, folder)
     if names_the_ring(tables):
@@ -107,7 +99,8 @@ def _describe(fault: Fault) -> str:
 
 
 def _overlap(place: Place, keys: Place) -> bool:
-    return bool(place) and all(a == b for a, b in zip(place, keys, strict=False))
+    pairs = zip(place, keys, strict=False)
+    return bool(place) and all(values.fold(a) == values.fold(b) for a, b in pairs)
 
 
 def _read(path: Path) -> bytes:
@@ -126,25 +119,18 @@ def _read(path: Path) -> bytes:
     return data
 
 
-def _override(tables: dict[str, Any], override: str, flag: str) -> Place:
-    """Put one value into the tables, and give its place."""
+def _read_override(tables: Mapping[str, Any], override: str, flag: str) -> tuple[Place, object]:
+    """The place in the tables that `key=value` names, and the value."""
     name, _, text = (part.strip() for part in override.partition("="))
     keys = full_place(name, tables, is_table=text.startswith("{"))
     if not (text and all(keys) and len(keys) <= limits.NESTING):
         raise InputError(
             f"{flag} {values.show(override)}: write table.key=value, as in {flag} run.sweeps=1e7"
         )
-    table = tables
-    for key in keys[:-1]:
-        spelling = values.match(key, table) or key
-        if not isinstance(table.get(spelling), dict):
-            table[spelling] = {}
-        table = table[spelling]
-    table[values.match(keys[-1], table) or keys[-1]] = _override_value(name, text)
-    return tuple(map(values.fold, keys))
+    return keys, _override_value(name, text, flag)
 
 
-def _override_value(name: str, text: str) -> object:
+def _override_value(name: str, text: str, flag: str) -> object:
     """A list, a table or a string as in TOML. All else is text, which a number may be too."""
     if not text.startswith(("[", "{", '"', "'", "\u201c", "\u2018")):
         return text
@@ -154,5 +140,5 @@ def _override_value(name: str, text: str) -> object:
         parsed = parse(f"{key} = {text}")
     except Fault as fault:
         cause = fault.cause.replace(f"`{key} = ", "`")
-        raise InputError(f"--set {values.shorten(name)}: {cause}") from None
+        raise InputError(f"{flag} {values.shorten(name)}: {cause}") from None
     return parsed[key] if len(parsed) == 1 else text

@@ -12,7 +12,7 @@ from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec.ensemble_tables import EnsembleSettings, GaussianSettings
 from sqens_hpc.spec.model_tables import ModelSettings
 from sqens_hpc.spec.paths import expand_home
-from sqens_hpc.spec.variable import with_placeholder, without_placeholder
+from sqens_hpc.spec.variable import without_placeholder
 
 
 class RunSettings(RunTable):
@@ -81,11 +81,6 @@ class Settings(RunTable):
         return ensemble.phases or (
             model.phases(ensemble.variable) if isinstance(model, Declaration) else None
         )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _with_placeholder(cls, tables: Any) -> Any:
-        return with_placeholder(tables)
 
     @model_serializer(mode="wrap")
     def _without_placeholder(self, dump: Any) -> Any:

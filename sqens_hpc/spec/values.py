@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal, InvalidOperation
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -97,6 +97,15 @@ def lookup(table: object, *place: str) -> Any:
     for key in place:
         table = table.get(match(key, map(str, table))) if isinstance(table, Mapping) else None
     return table
+
+
+def with_value(table: object, place: Sequence[str], value: object) -> Any:
+    """A copy of unchecked tables with the value at these keys, in any spelling that they have."""
+    if not place:
+        return value
+    keys = table if isinstance(table, Mapping) else {}
+    key = match(place[0], map(str, keys)) or place[0]
+    return {**keys, key: with_value(keys.get(key), place[1:], value)}
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

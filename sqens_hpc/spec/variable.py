@@ -31,8 +31,11 @@ def with_placeholder(tables: Any) -> Any:
     if not isinstance(name, str) or values.match(name, ["energy"]) or not places:
         return tables
     term = known_term(name, places)
-    tables = _with(tables, ("ensemble", "variable"), term)
-    return _with(tables, ("model", *places[term]), _PLACEHOLDER) if places[term] else tables
+    tables = values.with_value(tables, ("ensemble", "variable"), term)
+    place = ("model", *places[term])
+    if places[term] and isinstance(values.lookup(tables, *place[:-1]), Mapping):
+        return values.with_value(tables, place, _PLACEHOLDER)
+    return tables  # a term that is no table is left for the checks to refuse
 
 
 def without_placeholder(model: dict[str, Any], term: str | None) -> dict[str, Any]:
@@ -74,16 +77,6 @@ def _coupling_keys(model: object) -> Mapping[str, tuple[str | None, int]]:
             if values.match(values.lookup(model, "name"), names):
                 return declaration.coupling_keys
     return {}
-
-
-def _with(table: Any, place: Place, value: object) -> Any:
-    """A copy with the value in its place. What is no table is left for the checks to refuse."""
-    if not place:
-        return value
-    if not isinstance(table, Mapping):
-        return table
-    key = values.match(place[0], map(str, table)) or place[0]
-    return {**table, key: _with(table.get(key), place[1:], value)}
 
 
 def _without(table: dict[str, Any], place: Place) -> dict[str, Any]:

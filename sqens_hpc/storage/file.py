@@ -105,6 +105,8 @@ def load(path: StrPath) -> AnyResult:
         raise InputError(f"{path}: no such file; check the path, or start the run") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    except layout.Unreadable as cause:
+        raise InputError(f"{path}: {cause}") from None
     except Unknown as unknown:
         raise InputError(
             f"{path}: this release cannot read its {unknown}, so a newer one wrote it; "
@@ -119,42 +121,17 @@ def _read(path: StrPath, retries: int = 3) -> tuple[Entries, int]:
     with Path(path).open("rb") as stream:
         opened = os.fstat(stream.fileno())
         try:
-            return _read_stream(path, stream, opened.st_size)
-        except (InputError, OSError):
+            _refuse_run_file(Path(path), stream)
+            return layout.read_entries(stream)
+        except (layout.Unreadable, OSError):
             # On NFS, a save from another host takes the old file away from under its reader.
             if not retries or os.path.samestat(opened, Path(path).stat()):
                 raise
     return _read(path, retries - 1)
 
 
-def _read_stream(path: StrPath, stream: BinaryIO, size: int) -> tuple[Entries, int]:
-    foreign = "not a result of sqens-hpc; name the .h5 file of a run, or a new file for a new run"
-    way_out = "Restore it from a copy, or move it away and run again"
-    head = stream.read(layout.SUPERBLOCK_BYTES)
-    if not head:
-        raise InputError(f"{path}: the file is empty. {way_out}")
-    if Path(path).suffix.lower() == ".toml" and not head.startswith(layout.SIGNATURE):
-        result = Path(path).with_suffix(".h5")
-        raise InputError(f"{path}: this is a run file; name its result, such as {result}")
-    if not layout.SIGNATURE.startswith(head[: len(layout.SIGNATURE)]):
-        raise InputError(f"{path}: not HDF5, so {foreign}")
-    if size < layout.promised_size(head):
-        raise InputError(f"{path}: the file is truncated, at {size:,} bytes. {way_out}")
-    try:
-        return layout.read_entries(stream)
-    except layout.Foreign:
-        raise InputError(f"{path}: an HDF5 file, but {foreign}") from None
-    except layout.Newer as version:
-        raise InputError(
-            f"{path}: has format version {version}, and this release reads up to "
-            f"{layout.FORMAT_VERSION}. Upgrade sqens-hpc to open it"
-        ) from None
-    except layout.Damaged as entry:
-        raise InputError(
-            f"{path}: the file is corrupted: {entry} fails its checksum. {way_out}"
-        ) from None
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
-        # h5py spreads HDF5's complaints about damaged metadata over all of these.
-        raise InputError(
-            f"{path}: the file is corrupted: HDF5 cannot read its structure. {way_out}"
-        ) from error
+def _refuse_run_file(path: Path, stream: BinaryIO) -> None:
+    head = stream.read(len(layout.SIGNATURE))
+    if path.suffix.lower() == ".toml" and head not in (b"", layout.SIGNATURE):
+        result = path.with_suffix(".h5")
+        raise layout.Unreadable(f"this is a run file; name its result, such as {result}")

@@ -6,6 +6,7 @@ a checksum of their own: the object headers of HDF5 1.10, and no strings of vari
 
 import json
 import math
+import os
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,22 +23,16 @@ FORMAT = "sqens-hpc"
 FORMAT_VERSION = 2
 LIBVER = ("v110", "v110")
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
-SUPERBLOCK_BYTES = 48
 
+_SUPERBLOCK_BYTES = 48
 _CHUNK_BYTES = 2**19
 _COMPRESS_FROM_BYTES = 2**10
+_FOREIGN = "not a result of sqens-hpc; name the .h5 file of a run, or a new file for a new run"
+_RESTORE = "Restore it from a copy, or move it away and run again"
 
 
-class Foreign(Exception):
-    """An HDF5 file of another program."""
-
-
-class Newer(Exception):
-    """A later version of the format."""
-
-
-class Damaged(Exception):
-    """An entry that is not what was written."""
+class Unreadable(Exception):
+    """Why a file is no result that this release can read, and the way out."""
 
 
 @dataclass(frozen=True)
@@ -127,10 +122,10 @@ def _checksum(value: Any) -> list[Any] | None:
     return [value.dtype.str, list(value.shape), crc]
 
 
-def promised_size(head: bytes) -> int:
+def _promised_size(head: bytes) -> int:
     """The least size of a complete file with this head: the end address in its superblock."""
-    if len(head) < SUPERBLOCK_BYTES or head[8:10] != b"\x03\x08":  # version 3, 64-bit addresses
-        return SUPERBLOCK_BYTES
+    if len(head) < _SUPERBLOCK_BYTES or head[8:10] != b"\x03\x08":  # version 3, 64-bit addresses
+        return _SUPERBLOCK_BYTES
     return int.from_bytes(head[28:36], "little")
 
 
@@ -139,14 +134,38 @@ def read_entries(stream: BinaryIO) -> tuple[Entries, int]:
 
     HDF5 takes no lock on a file that Python opened.
     """
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    if not (head := stream.read(_SUPERBLOCK_BYTES)):
+        raise Unreadable(f"the file is empty. {_RESTORE}")
+    if not SIGNATURE.startswith(head[: len(SIGNATURE)]):
+        raise Unreadable(f"not HDF5, so {_FOREIGN}")
+    if size < _promised_size(head):
+        raise Unreadable(f"the file is truncated, at {size:,} bytes. {_RESTORE}")
+    try:
+        return _read_all(stream)
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+        # h5py spreads HDF5's complaints about damaged metadata over all of these.
+        cause = "HDF5 cannot read its structure"
+        raise Unreadable(f"the file is corrupted: {cause}. {_RESTORE}") from error
+
+
+def _damaged(path: str) -> Unreadable:
+    return Unreadable(f"the file is corrupted: {path} fails its checksum. {_RESTORE}")
+
+
+def _read_all(stream: BinaryIO) -> tuple[Entries, int]:
     with h5py.File(stream, "r") as file:
         if not _has_our_format(file):
-            raise Foreign
+            raise Unreadable(f"an HDF5 file, but {_FOREIGN}")
         if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-            raise Newer(version)
+            raise Unreadable(
+                f"has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+                "Upgrade sqens-hpc to open it"
+            )
         checksums = file["checksums"][()]
         if zlib.crc32(checksums) != file.attrs["checksums_crc32"]:
-            raise Damaged("checksums")
+            raise _damaged("checksums")
         listed = json.loads(checksums).items()
         return {path: _read(file, path, sums) for path, sums in listed}, version
 
@@ -167,11 +186,11 @@ def _read(file: h5py.File, path: str, checksum: list[Any] | None) -> Entry:
         is_attribute = name in group.attrs
         value = group.attrs[name] if is_attribute else group[name][...]
     except (KeyError, OSError) as error:
-        raise Damaged(path) from error
+        raise _damaged(path) from error
     if not isinstance(value, h5py.Empty):
         value = np.asarray(value, order="C")
     if _checksum(value) != checksum:
-        raise Damaged(path)
+        raise _damaged(path)
     if checksum is None:
         return None
     entry: Entry = value.item() if is_attribute else value

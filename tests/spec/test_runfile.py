@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sqens_hpc import limits
 from sqens_hpc.errors import InputError
-from sqens_hpc.spec.runfile import build_settings, read_run_file
+from sqens_hpc.spec.runfile import Draft, build_settings, read_run_file
 
 CLEAN = """\
 [model]
@@ -341,6 +341,12 @@ def test_a_faulty_override_is_blamed_and_not_the_file(read, override, message):
 
 def test_a_faulty_file_is_blamed_and_not_an_override(read):
     assert "toml: model.J2" in refusal(read, edited("0.6", "true"), "model.L=8")
+
+
+@pytest.mark.parametrize("flag", ["--set", "--vary"])
+def test_a_malformed_override_is_blamed_on_its_own_flag(flag):
+    given = {"overrides" if flag == "--set" else "varied": ["L=[8, 8"]}
+    assert refusal(lambda: Draft(VALUES).check(**given)).startswith(f"{flag} L: ")
 
 
 def test_settings_from_python_values(read):

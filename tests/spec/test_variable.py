@@ -8,6 +8,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.spec.resume import check_resumable
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.spec.settings import Settings
+from sqens_hpc.spec.stored import restore
 
 OCCUPATION = {"variable": "occupation", "temperature": 0.5}
 
@@ -21,7 +22,7 @@ def test_the_squeezed_coupling_may_be_left_out_and_is_neither_used_nor_shown():
     assert without == given
     check_resumable(without, 1, given, "out.h5")
     assert "Delta" not in given.model_dump(by_alias=True)["model"]
-    assert Settings.model_validate_json(given.model_dump_json(by_alias=True)) == given
+    assert restore(Settings, given.model_dump(mode="json", by_alias=True)) == given
     assert given.model_dump(by_alias=True)["ensemble"]["temperature"] == 0.5
 
 

@@ -14,7 +14,8 @@ def specific_heat(axes: Axes, subject: Subject) -> None:
         _smooth_heat(axes, one)
         if subject.alone and one.analysis.curve.c.withheld and not one.analysis.veto:
             note = f"no curve where $1/{subject.wording.c}$ is within its noise"
-            marks.note(axes, note, x=0.97, y=0.03)
+            # A negative branch fills the foot of the panel, and leaves room just below zero.
+            marks.note(axes, note, x=0.97, y=0.41 if one.analysis.transition else 0.03)
         c = found.c.where(np.isfinite(found.c.error))
         marks.points(axes, found.u.value, c, one.colour, one.marker, subject.legend(one))
         if subject.options.canonical:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from sqens_hpc import analysis, methods
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.notebook import Analysis as Analysis
-from sqens_hpc.report.notebook import Displayed, RingAnalysis
+from sqens_hpc.report.notebook import RingAnalysis
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.scaling import Extrapolation
 from sqens_hpc.schema import Fault
@@ -115,7 +115,9 @@ def analyze(
     `discard` leaves out the start of each: a number of sweeps or, below 1, a share of them.
     """
     shown = _present_all((source, *more), discard) if more else [_present(source, discard)]
-    found: Analysis | RingAnalysis = _attached(methods.present_pooled(shown)).analysis
+    whole = methods.present_pooled(shown)
+    found: Analysis | RingAnalysis = whole.analysis
+    found._name = whole.name
     return found
 
 
@@ -215,22 +217,14 @@ def _present(source: Source | None, discard: Discard) -> Presentation[Any]:
     amount = None if discard is None else _number("discard", discard, values.sweeps_or_share)
     if isinstance(source, Analysis) and len(source.chains) > 1 and amount:
         raise InputError("discard: these runs are pooled already; discard as you pool them")
-    if isinstance(source, Displayed):
-        shown = source._shown
-        if not amount:
-            return shown
-        return _attached(methods.present(shown.analysis.result, shown.name, amount))
+    if isinstance(source, Analysis | RingAnalysis):
+        return methods.present(source.result, source._name, amount) if amount else source._shown
     if isinstance(source, str | os.PathLike):
-        return _attached(methods.present(load(source), os.fspath(source), amount))
+        return methods.present(load(source), os.fspath(source), amount)
     if isinstance(source, AnyResult):
-        return _attached(methods.present(source, "", amount))
+        return methods.present(source, "", amount)
     hint = "; run() gives one on rank 0 only" if source is None else ""
     raise InputError(f"expected a result or its file's name, not {type(source).__name__}{hint}")
-
-
-def _attached(shown: Presentation[Any]) -> Presentation[Any]:
-    shown.analysis._shown = shown
-    return shown
 
 
 def _present_all(sources: Sequence[Source | None], discard: Discard) -> list[Presentation[Any]]:

@@ -1,7 +1,9 @@
 """The Python API, its page of the manual and its notebook."""
 
+import gc
 import re
 import sys
+import weakref
 
 import nbformat
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 import sqens_hpc as sqens
+from tests.answers.exact import DATA
 from tests.manual.pages import blocks, page
 from tests.processes.commands import HERE, ROOT, execute
 
@@ -90,3 +93,15 @@ def test_the_notebook_runs_and_shows_its_results(tmp_path):
     assert re.search(r"Loop at L = \d+: T = 0\.70\S+, beta = 1\.41", shown[0]["text/html"])
     assert sum("image/png" in data for data in shown) == 3
     assert any("Extrapolated to infinite size" in data["text/plain"] for data in shown)
+
+
+def test_an_analysis_that_was_shown_frees_its_result_without_the_garbage_collector():
+    analysis = sqens.analyze(DATA / "kept/format-1-j1j2.h5")
+    result = weakref.ref(analysis.result)
+    gc.disable()
+    try:
+        assert "j1j2" in repr(analysis)
+        del analysis
+        assert result() is None
+    finally:
+        gc.enable()

@@ -1,16 +1,25 @@
 """The analyses that the API gives, which display themselves at a prompt and in a notebook."""
 
+from abc import ABC, abstractmethod
 from html import escape
 from typing import Any
 
 from sqens_hpc.analysis import LatticeAnalysis, QuantumAnalysis
 from sqens_hpc.report import text
+from sqens_hpc.report.lattice import LatticePresentation
+from sqens_hpc.report.pooled import PooledPresentation
 from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.ring import RingPresentation
 from sqens_hpc.report.tables.table import Table
 
 
-class Displayed:
-    _shown: Presentation[Any]  # `sqens.analyze` sets it
+class Displayed(ABC):
+    _name = ""  # of the result's file, if `sqens.analyze` was given one
+
+    @property
+    @abstractmethod
+    def _shown(self) -> Presentation[Any]:
+        """Made anew each time, since a kept one would be a cycle, and keep the streams alive."""
 
     def table(self, name: str = "points") -> Table:
         """One of the tables of `sqens analyze --table`."""
@@ -46,6 +55,15 @@ class Displayed:
 class Analysis(Displayed, LatticeAnalysis):
     """The thermodynamics of a lattice model. Each part is worked out when it is first read."""
 
+    @property
+    def _shown(self) -> LatticePresentation:
+        kind = PooledPresentation if len(self.chains) > 1 else LatticePresentation
+        return kind(self, self._name)
+
 
 class RingAnalysis(Displayed, QuantumAnalysis):
     """The thermodynamics of a Heisenberg ring."""
+
+    @property
+    def _shown(self) -> RingPresentation:
+        return RingPresentation(self, self._name)

@@ -1,6 +1,5 @@
 """The kernel for a model."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from sqens_hpc.kernels.scope import block_periods, multispin_planes
 from sqens_hpc.kernels.simd.vectors import BITS
 from sqens_hpc.kernels.single_site.kernel import SingleSite
 from sqens_hpc.kernels.single_site.stretch import generate_stretches
+from sqens_hpc.kernels.single_site.sweep import Stretches
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.models.model import SpinModel
@@ -42,15 +42,19 @@ class KernelChoice(NamedTuple):
 
 def choose_kernel(model: SpinModel, reference: bool) -> KernelChoice:
     """The fastest that can sweep the model, or else the reference."""
-    if reference:
-        return _single_site(model, favour_neighbours=False)
-    if not (periods := block_periods(model)):
-        return _single_site(model, favour_neighbours=_has_many_labels(model))
+    periods = None if reference else block_periods(model)
+    if not periods:
+        return _single_site(model, favour_neighbours=not reference and _has_many_labels(model))
     if planes := multispin_planes(model):
-        return _multispin(model, Layout(model, periods, planes, bits=1, width=BITS))
+        assert isinstance(model, DeclaredModel)
+        layout = Layout(model, periods, planes, bits=1, width=BITS)
+        build = _block_sweeps(model, lambda ensemble: MultispinMove(model, layout, ensemble))
+        pace = 2**22 if model.spin_type == "bit" else 2**21
+        return KernelChoice(name=MULTISPIN, words=layout.words, pace=pace, build=build)
     rule = _rule(model)
     layout = Layout(model, periods, rule.planes, bits=8 * rule.plane_bytes, width=TRAY_SITES)
-    return _lanes(model, layout)
+    build = _block_sweeps(model, lambda ensemble: LaneMove(model, layout, _rule(model), ensemble))
+    return KernelChoice(name=LANES, words=layout.words, pace=2**18, build=build)
 
 
 def _has_many_labels(model: SpinModel) -> bool:
@@ -68,33 +72,13 @@ def _rule(model: SpinModel, favour_neighbours: bool = False) -> Rule:
     return UnitVectorRule(model)
 
 
-def _single_sites(
-    model: SpinModel, ensemble: Ensemble, favour_neighbours: bool = False
-) -> Callable[[Chains], SingleSite]:
-    rule = _rule(model, favour_neighbours)
-    stretches = generate_stretches(model, rule, ensemble)
-    return lambda chains: SingleSite(chains, ensemble.coefficients, model, rule, stretches)
-
-
 def _single_site(model: SpinModel, favour_neighbours: bool) -> KernelChoice:
-    return KernelChoice(
-        name=NEIGHBOURS if favour_neighbours else REFERENCE,
-        words=SingleSite.words(model),
-        pace=2**16,
-        build=lambda chains, ensemble: _single_sites(model, ensemble, favour_neighbours)(chains),
-    )
+    def build(chains: Chains, ensemble: Ensemble) -> Kernel:
+        stretches = generate_stretches(model, _rule(model, favour_neighbours), ensemble)
+        return SingleSite(chains, model, stretches)
 
-
-def _multispin(model: SpinModel, layout: Layout) -> KernelChoice:
-    assert isinstance(model, DeclaredModel)
-    build = _block_sweeps(model, functools.partial(MultispinMove, model, layout))
-    pace = 2**22 if model.spin_type == "bit" else 2**21
-    return KernelChoice(name=MULTISPIN, words=layout.words, pace=pace, build=build)
-
-
-def _lanes(model: SpinModel, layout: Layout) -> KernelChoice:
-    build = _block_sweeps(model, lambda ensemble: LaneMove(model, layout, _rule(model), ensemble))
-    return KernelChoice(name=LANES, words=layout.words, pace=2**18, build=build)
+    name = NEIGHBOURS if favour_neighbours else REFERENCE
+    return KernelChoice(name=name, words=SingleSite.words(model), pace=2**16, build=build)
 
 
 def _block_sweeps(
@@ -108,7 +92,10 @@ def _block_sweeps(
         key = (*ensemble.coefficients, *ensemble.fixed, is_quadratic)
         if key not in written:
             written[key] = CompiledMove(move(ensemble), is_quadratic)
-        single_sites = functools.partial(_single_sites, model, ensemble)
-        return BlockSweep(chains, ensemble, written[key], single_sites)
+
+        def stretches() -> Stretches:
+            return generate_stretches(model, _rule(model), ensemble)
+
+        return BlockSweep(chains, ensemble, written[key], stretches)
 
     return build

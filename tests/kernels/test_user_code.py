@@ -7,7 +7,7 @@ import numba
 import pytest
 
 from sqens_hpc.kernels.compiling import numba_internals
-from sqens_hpc.kernels.compiling.dependencies import dependency_digest
+from sqens_hpc.kernels.compiling.user_code import dependency_digest
 
 LIBRARY = """
 import numba

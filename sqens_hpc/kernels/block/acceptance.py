@@ -13,9 +13,8 @@ from sqens_hpc.kernels.block.controls import (
     WATCHED_VECTORS,
 )
 from sqens_hpc.kernels.block.move import Move
-from sqens_hpc.kernels.block.places import Places
-from sqens_hpc.kernels.codegen.code import Value, summed
-from sqens_hpc.kernels.codegen.folding import Truth, Whole, choose
+from sqens_hpc.kernels.block.places import Call, Places
+from sqens_hpc.kernels.codegen.code import Truth, Value, Whole, choose, summed
 from sqens_hpc.kernels.kernel import ENERGY, TERMS
 from sqens_hpc.kernels.simd.arithmetic import log
 from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
@@ -31,25 +30,18 @@ class Block(NamedTuple):
     uniforms: Value  # the address of a random number for each test
 
 
-class Addresses(NamedTuple):
-    """The addresses that a replica's acceptance tests work with."""
-
-    header: Value
-    remainders: Value  # what rounding has taken from each coupling of the move
-    data: Value
-    refused: Value  # a counter for each lane that is watched
-
-
 class AcceptanceWriter:
     """Writes the Metropolis test of a block.
 
     Whole vectors are the usual block, and take less code than the parts of one.
     """
 
-    def __init__(self, move: Move, places: Places, at: Addresses, lanes: Value) -> None:
+    def __init__(self, move: Move, places: Places, call: Call, lanes: Value) -> None:
         """`lanes` is the number of a vector's lanes that are accepted or refused together."""
         self._move, self._layout, self._places = move, move.layout, places
-        self._at, self._code, self._controls = at, at.data.code, at.data + places.controls
+        self._call, self._code, self._controls = call, call.data.code, call.data + places.controls
+        # What rounding has taken from each coupling of the move.
+        self._remainders = places.field(call.record, "remainders")
         self._lanes, self._is_whole = lanes, lanes >= move.layout.lanes
 
     def no_counts(self) -> list[Value]:
@@ -61,7 +53,7 @@ class AcceptanceWriter:
         """Add the last move's changes to those of a block that may hold several vectors."""
 
         def add() -> list[Value]:
-            return list(map(Value.__add__, counts, self._move.read_changes(self._at.data)))
+            return list(map(Value.__add__, counts, self._move.read_changes(self._call.data)))
 
         return self._code.when(self._is_whole, add, *counts) if counts else []
 
@@ -76,7 +68,7 @@ class AcceptanceWriter:
 
     def renew_energy(self) -> Value:
         """Sum the terms as `kernel.energy_of` does, so that no rounding error outlives a pass."""
-        header, ones = self._at.header, [1.0] * len(self._move.units)
+        header, ones = self._call.walker, [1.0] * len(self._move.units)
         terms = [_real(header, TERMS + k) for k in range(len(ones))]
         energy = 0.0 + _dot(self._controls + 8 * COEFFICIENTS, terms, ones)
         (header + 8 * ENERGY).store(energy)
@@ -84,7 +76,7 @@ class AcceptanceWriter:
 
     def _weigh_whole(self, block: Block) -> list[Value]:
         """Test whole vectors, and give a bit for each lane that is refused."""
-        code, counts = self._code, block.counts or self._move.read_changes(self._at.data)
+        code, counts = self._code, block.counts or self._move.read_changes(self._call.data)
         accepted, keep = self._weigh([each.total() for each in counts], block.uniforms)
 
         def kept() -> list[Value]:
@@ -99,7 +91,7 @@ class AcceptanceWriter:
 
         def weigh(first: Value, random: Value, refused: Value) -> list[Value]:
             def add(lane: Value, *sums: Value) -> list[Value]:
-                counts = move.read_lane(self._at.data, first + lane)
+                counts = move.read_lane(self._call.data, first + lane)
                 return list(map(Value.__add__, sums, counts))
 
             counts = code.loop(lanes, add, *[code.constant(0, move.change_kind)] * len(move.units))
@@ -116,7 +108,7 @@ class AcceptanceWriter:
         self, counts: Sequence[Value], random: Value
     ) -> tuple[Value, Callable[[Truth], None]]:
         """Whether a change is accepted, and a function that adds it to the header if told to."""
-        header, controls = self._at.header, self._controls
+        header, controls = self._call.walker, self._controls
         counts, units = [count.to("double") for count in counts], self._move.units
         change, energy = _dot(controls + 8 * COEFFICIENTS, counts, units), _real(header, ENERGY)
         if self._places.is_quadratic:
@@ -128,7 +120,7 @@ class AcceptanceWriter:
             function.call(header, controls, *arrays)
             action = _real(controls, CHANGE)
         if self._move.is_rounded:
-            action += _dot(self._at.remainders, counts, units)
+            action += _dot(self._remainders, counts, units)
 
         def keep(truth: Truth) -> None:
             for k, gain in ((ENERGY, change), *enumerate(map(Value.__mul__, counts, units), TERMS)):
@@ -138,7 +130,7 @@ class AcceptanceWriter:
 
     def _undo(self, block: Block, refused: Value) -> None:
         layout, places = self._layout, self._places
-        data, lanes = self._at.data, layout.lanes
+        data, lanes = self._call.data, layout.lanes
         mask = (data + places.lane_masks + refused * VECTOR_BYTES).load("i64", lanes)
         flags = (refused >> (data + places.lane_numbers).load("i64", lanes)) & 1
 
@@ -153,7 +145,7 @@ class AcceptanceWriter:
             toggles = data + places.toggles + i * (8 * layout.span * layout.planes)
             self._code.loop(layout.span // LANES, functools.partial(undo_words, spins, toggles))
             watched = (block.first + i) % WATCHED_VECTORS
-            (self._at.refused + watched * VECTOR_BYTES).increase(flags)
+            (self._call.refused + watched * VECTOR_BYTES).increase(flags)
 
         self._code.loop(block.vectors, undo_vector)
 

@@ -1,5 +1,6 @@
 """A move with all its generated code, and the memory that this works in."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,18 +9,27 @@ from numpy.typing import NDArray
 from sqens_hpc.kernels.block.controls import CONTROLS, weighing_callback
 from sqens_hpc.kernels.block.layout import Variant
 from sqens_hpc.kernels.block.masks import TableWriter
-from sqens_hpc.kernels.block.measuring import CensusWriter
 from sqens_hpc.kernels.block.move import VISIT_KINDS, Move, Visit
-from sqens_hpc.kernels.block.passes import Call, PassWriter
-from sqens_hpc.kernels.block.places import Places
-from sqens_hpc.kernels.codegen.code import Code, Value
+from sqens_hpc.kernels.block.passes import PassWriter
+from sqens_hpc.kernels.block.places import Call, Places
+from sqens_hpc.kernels.codegen.code import BYTES, Code, Value
 from sqens_hpc.kernels.codegen.machine import compile_functions
+from sqens_hpc.kernels.order import blank_census, census_periods, write_census
+from sqens_hpc.models.declared import DeclaredModel
 
 
 class CompiledMove:
     def __init__(self, move: Move, is_quadratic: bool) -> None:
-        self.move, self._census_writer = move, CensusWriter(move)
-        self.census, self.places = self._census_writer.census, Places(move, is_quadratic)
+        self.move, model, layout = move, move.model, move.layout
+        # Where every order parameter has one weight on each colour, the move counts the colours in
+        # place. That is the usual case, and a multispin move then counts 512 sites at once.
+        periods = census_periods(model)
+        if isinstance(model, DeclaredModel) and not np.any(np.mod(layout.periods, periods)):
+            periods = layout.periods
+            self._write_census = lambda words, _, sums: move.count_colours(words, sums)
+        else:
+            self._write_census = _census_of_a_copy(move)
+        self.census, self.places = blank_census(model, periods), Places(move, is_quadratic)
         self.data = move.data.words()
         self.controls = self.data[self.places.controls // 8 :][:CONTROLS].view(np.float64)
         # See `sweep.Workspace`.
@@ -48,7 +58,7 @@ class CompiledMove:
         addresses = compile_functions(
             [
                 _written(["ptr"] * 7 + ["i64"] * 3, write_passes),
-                _written(["ptr"] * 3, self._census_writer.write),
+                _written(["ptr"] * 3, self._write_census),
                 _written(["ptr"] * 4 + ["i64"], self._write_table),
                 *map(of_variant, distinct),
             ]
@@ -66,6 +76,28 @@ class CompiledMove:
             writer.masks(self.move.draws, ends, uphill, data + places.decided)
         else:
             writer.randoms(self.move.draws)
+
+
+def _census_of_a_copy(move: Move) -> Callable[[Value, Value, Value], None]:
+    """Copy the spins into the lattice's own order, and take the census that all kernels share."""
+    model, layout = move.model, move.layout
+    indices = move.data.add(np.array([*layout.by_colour(np.arange(model.sites, dtype=np.int32))]))
+    copy = move.data.reserve(model.sites * model.spin_bytes)
+
+    def write(words: Value, data: Value, sums: Value) -> None:
+        def copy_site(colour: Value, site: Value) -> None:
+            index = (data + indices + (colour * layout.sites + site) * 4).load("i32")
+            place = data + copy + index.to("i64") * model.spin_bytes
+            for plane, part in enumerate(move.read_spin(words, colour, site)):
+                (place + plane * BYTES[part.kind]).store(part)
+
+        def copy_colour(colour: Value) -> None:
+            words.code.loop(layout.sites, functools.partial(copy_site, colour))
+
+        words.code.loop(layout.colours, copy_colour)
+        write_census(model, move.rule, data + copy, data, sums)
+
+    return write
 
 
 def _written(kinds: Sequence[str], write: Callable[..., None]) -> Code:

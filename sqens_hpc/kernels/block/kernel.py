@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from sqens_hpc.arrays import Array, Spins
+from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.compiled import CompiledMove
 from sqens_hpc.kernels.block.controls import (
@@ -30,9 +30,9 @@ from sqens_hpc.kernels.block.sweep import (
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Trace, tuning_is_due
 from sqens_hpc.kernels.rules.hand_written import raising_from_callbacks
 from sqens_hpc.kernels.rules.rule import TRIED, blank_tuning, tune_steps
-from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import LANES, aligned_zeros
 from sqens_hpc.kernels.single_site.kernel import SingleSite
+from sqens_hpc.kernels.single_site.sweep import Stretches
 from sqens_hpc.kernels.weight import derivatives
 
 # For each block size from the largest: halve it below this acceptance, and double it above that.
@@ -71,9 +71,9 @@ class BlockSweep:
         chains: Chains,
         ensemble: Ensemble,
         compiled: CompiledMove,
-        single_sites: Callable[[], Callable[[Chains], SingleSite]],
+        stretches: Callable[[], Stretches],
     ) -> None:
-        """`single_sites` compiles the kernel for the first sweeps, if they are still to come."""
+        """`stretches` compiles the first, single-site sweeps, if they are still to come."""
         move, record = compiled.move, compiled.places.record
         model, layout = move.model, move.layout
         rows, terms = len(chains.walkers), len(model.couplings)
@@ -97,16 +97,11 @@ class BlockSweep:
         )
         self._chains, self._ensemble = chains, ensemble
         self._compiled, self._model, self._move = compiled, model, move
-        self._single_sites, self._sites = cache(single_sites), model.sites
+        self.pack, self.unpack = move.pack, move.unpack
+        self._stretches, self._sites = cache(stretches), model.sites
         self._probabilities_are_set = False
         self._fewest_halvings = _fewest_halvings(move)
         self._settled = _single_site_sweeps(model.sites)
-
-    def pack(self, spins: Spins, words: Words) -> None:
-        self._move.pack(spins, words)
-
-    def unpack(self, words: Words) -> Spins:
-        return self._move.unpack(words)
 
     def sweep(self, age: int, count: int, trace: Trace, tune_until: int) -> None:
         if age < self._settled:
@@ -143,7 +138,8 @@ class BlockSweep:
         plain = np.zeros((1, HEADER + SingleSite.words(self._model)), np.uint64)
         for row, walker in enumerate(walkers):
             one = slice(row, row + 1)
-            kernel = self._single_sites()(Chains(plain, generators[one], weights.rows(one)))
+            chain = Chains(plain, generators[one], weights.rows(one))
+            kernel = SingleSite(chain, self._model, self._stretches())
             plain[0, :HEADER], kernel.tuning[0] = walker[:HEADER], self.tuning[row, TUNING_COLUMNS:]
             kernel.pack(self.unpack(walker[HEADER:]), plain[0, HEADER:])
             kernel.sweep(age, count, Trace(*(part[one] for part in trace)), 0)

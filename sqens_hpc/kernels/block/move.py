@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.kernels.block.layout import Layout, Variant
-from sqens_hpc.kernels.codegen.code import Value
-from sqens_hpc.kernels.codegen.folding import Whole
+from sqens_hpc.kernels.codegen.code import Value, Whole
 from sqens_hpc.kernels.codegen.machine import Data
 from sqens_hpc.kernels.rules.rule import Rule, Spin
 from sqens_hpc.kernels.simd.generator import Words

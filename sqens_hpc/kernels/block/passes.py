@@ -5,36 +5,19 @@ of the weight makes the chain exact, whatever the move's couplings and whatever 
 """
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.kernels.block.acceptance import AcceptanceWriter, Addresses, Block
+from sqens_hpc.kernels.block.acceptance import AcceptanceWriter, Block
 from sqens_hpc.kernels.block.controls import LANE_HALVINGS
 from sqens_hpc.kernels.block.masks import draw_lanes
 from sqens_hpc.kernels.block.move import Move, Visit
-from sqens_hpc.kernels.block.places import Places
-from sqens_hpc.kernels.codegen.code import Value
-from sqens_hpc.kernels.codegen.folding import Whole, choose, equals, larger, smaller, when
+from sqens_hpc.kernels.block.places import Call, Places
+from sqens_hpc.kernels.codegen.code import Value, Whole, choose, equals, larger, smaller, when
 from sqens_hpc.kernels.kernel import HEADER
 from sqens_hpc.kernels.simd.generator import uniform
 from sqens_hpc.kernels.simd.vectors import LANES
-
-
-class Call(NamedTuple):
-    """The arguments of the passes. The first seven are addresses."""
-
-    walker: Value
-    generator: Value
-    record: Value  # see `Places`
-    data: Value
-    refused: Value
-    energies: Value  # after each sweep
-    tuning: Value  # after the last column of the replica's
-    first_turn: Value
-    turns: Value
-    halvings: Value
 
 
 class PassWriter:
@@ -43,17 +26,13 @@ class PassWriter:
     def __init__(self, move: Move, places: Places, certain: NDArray[np.bool_], call: Call) -> None:
         self._move, self._layout, self._places = move, move.layout, places
         self._certain, self._call, self._code = certain, call, call.data.code
-        remainders = places.field(call.record, "remainders")
-        at = Addresses(
-            header=call.walker, remainders=remainders, data=call.data, refused=call.refused
-        )
         one, halvings = self._code.constant(1, "i64"), call.halvings
         self._thinnings = larger(halvings - LANE_HALVINGS, 0)
         self._block_vectors = one << larger(0 - halvings, 0)
         cuts = larger(halvings, 0) - self._thinnings
         block_lanes = smaller((one * LANES) >> cuts, move.layout.lanes)
         self._tests = move.layout.lanes / block_lanes  # of acceptance, after one move
-        self._acceptance = AcceptanceWriter(move, places, at, block_lanes)
+        self._acceptance = AcceptanceWriter(move, places, call, block_lanes)
 
     def write(self) -> None:
         self._draw_table(self._table(0, 0)[0])

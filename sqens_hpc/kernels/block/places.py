@@ -1,4 +1,6 @@
-"""Where the generated passes keep what they need: offsets in a move's `Data`, and in a record."""
+"""Where the generated passes find what they need: in arguments, a move's `Data` and a record."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,21 @@ from sqens_hpc.kernels.codegen.code import Value
 from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
 
 _UNROLLED_COLOURS = 4  # of half a vector or less: so small a lattice would feel every call
+
+
+class Call(NamedTuple):
+    """The arguments of the passes. The first seven are addresses."""
+
+    walker: Value
+    generator: Value
+    record: Value  # see `Places`
+    data: Value
+    refused: Value  # a counter for each lane that is watched
+    energies: Value  # after each sweep
+    tuning: Value  # after the last column of the replica's
+    first_turn: Value
+    turns: Value
+    halvings: Value
 
 
 class Places:

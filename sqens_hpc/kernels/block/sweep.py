@@ -85,7 +85,7 @@ def _make_passes(
     turns: int,
     halvings: int,
 ) -> None:
-    """See `passes.Call`."""
+    """See `places.Call`."""
     arguments = (
         address(chains.walkers[row], 0),
         address(chains.generators[row], 0),

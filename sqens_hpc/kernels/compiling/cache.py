@@ -29,24 +29,15 @@ from sqens_hpc.kernels.compiling.numba_internals import FunctionCache, get_host_
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(FunctionCache):
-    """The cache of one function.
+def cache_of(function: Callable[..., Any], identity: Callable[[], object]) -> FunctionCache:
+    """`identity` gives all that the code depends on, or None if that is unknown."""
 
-    `identity` gives all that the code depends on, or None if that is unknown: nothing is then kept.
-    """
+    def name_for(signature: Any) -> str | None:
+        if (known := identity()) is None:
+            return None
+        return f"{function.__module__}.{function.__name__}-{_digest(known, str(signature))}"
 
-    def __init__(self, function: Callable[..., Any], identity: Callable[[], object]) -> None:
-        self._name, self._identity = f"{function.__module__}.{function.__name__}", identity
-
-    def read(self, name: str) -> bytes:
-        return _read(name)
-
-    def write(self, name: str, content: bytes) -> None:
-        _write(name, content)
-
-    def name_for(self, signature: Any) -> str | None:
-        identity = self._identity()
-        return None if identity is None else f"{self._name}-{_digest(identity, str(signature))}"
+    return FunctionCache(name_for, _read, _write)
 
 
 def kept_bytes(source: str, make: Callable[[], bytes]) -> bytes:

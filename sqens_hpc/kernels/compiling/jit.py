@@ -10,12 +10,11 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from sqens_hpc.kernels.compiling.cache import KernelCache
+from sqens_hpc.kernels.compiling.cache import cache_of
 from sqens_hpc.kernels.compiling.numba_internals import (
     ALLOCATES,
     NEVER_ALLOCATES,
     NO_C_WRAPPER,
-    dumps,
 )
 from sqens_hpc.kernels.compiling.sources import source_digest
 
@@ -46,7 +45,7 @@ def allocating(function: F) -> F:
 def cached(function: F) -> F:
     """Compile a function that Python calls, and keep its code on disk. Other threads run on."""
     kernel = numba.njit(error_model="numpy", nogil=True, **NEVER_ALLOCATES)(function)
-    closure = [cell.cell_contents for cell in function.__closure__ or ()]
-    identity = (function.__qualname__, source_digest([function.__module__]), dumps(closure))
-    KernelCache(function, lambda: identity).attach_to(kernel)
+    assert not function.__closure__, "the sources would not tell what its code depends on"
+    identity = (function.__qualname__, source_digest([function.__module__]))
+    cache_of(function, lambda: identity).attach_to(kernel)
     return cast(F, kernel)

@@ -9,6 +9,7 @@ import pickle
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from numba.core.bytecode import FunctionIdentity
@@ -23,7 +24,7 @@ from numba.core.errors import TypingError as TypingError
 from numba.core.errors import UnsupportedBytecodeError as UnsupportedBytecodeError
 from numba.core.imputils import builtin_registry as lowerings
 from numba.core.registry import cpu_target
-from numba.core.serialize import dumps as dumps
+from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 from numba.core.typing.templates import builtin_registry as typings
 
@@ -37,18 +38,13 @@ NO_C_WRAPPER = {"no_cfunc_wrapper": True}
 FunctionIdentity._unique_ids = iter(functools.partial(secrets.randbits, 62), None)
 
 
+@dataclass(eq=False)
 class FunctionCache(NullCache):  # type: ignore[misc]
-    """The methods that Numba calls on a function's cache. A subclass says where the bytes go."""
+    """The methods that Numba calls on a function's cache."""
 
-    def name_for(self, signature: Any) -> str | None:
-        """The name under which code for these types is kept, or None if it must not be."""
-        raise NotImplementedError
-
-    def read(self, name: str) -> bytes:
-        raise NotImplementedError
-
-    def write(self, name: str, content: bytes) -> None:
-        raise NotImplementedError
+    name_for: Callable[[Any], str | None]  # the code for these types; None if it must not be kept
+    read: Callable[[str], bytes]
+    write: Callable[[str, bytes], None]
 
     def attach_to(self, compiled: Any) -> None:
         compiled._cache = self

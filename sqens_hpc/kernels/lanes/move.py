@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +13,12 @@ from sqens_hpc.arrays import Spins
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.layout import Layout, Variant
 from sqens_hpc.kernels.block.move import VISIT_KINDS, Move, Visit
-from sqens_hpc.kernels.codegen.code import BYTES, Code, Value, summed
-from sqens_hpc.kernels.codegen.folding import Whole
+from sqens_hpc.kernels.codegen.code import BYTES, Code, Value, Whole, summed
 from sqens_hpc.kernels.lanes.gathering import Routes, lane_flags
 from sqens_hpc.kernels.order import count_spin
 from sqens_hpc.kernels.rules.hand_written import HandWrittenRule
 from sqens_hpc.kernels.rules.rule import MOVED, Attempt, Rule, Spin, Surroundings
-from sqens_hpc.kernels.simd.arithmetic import ONE
-from sqens_hpc.kernels.simd.generator import Words
+from sqens_hpc.kernels.simd.generator import Words, uniform
 from sqens_hpc.kernels.simd.vectors import LANES, VECTOR_BYTES
 from sqens_hpc.lattices.colouring import Neighbour
 from sqens_hpc.models.declared import DeclaredModel
@@ -190,8 +189,7 @@ def _uniform(bits: Value) -> Value:
     """A uniform number r. In single precision it is centred, so that 1 - r is as likely."""
     if bits.kind == "i32":
         return ((bits >> 9).to("float") + 0.5) * 2.0**-23
-    uniform: Value = ((bits & (2**52 - 1)) | ONE).view("double") - 1
-    return uniform
+    return cast(Value, uniform(bits))
 
 
 def _threshold(bits: Value) -> Value:

@@ -1,4 +1,9 @@
-"""A bit-sliced Metropolis-Hastings move, generated from the terms of a model with few states."""
+"""A bit-sliced Metropolis-Hastings move, generated from the terms of a model with few states.
+
+On AVX2, 256 sites of the J1-J2 model take about 280 vector operations, or 70 cycles at the CPU's
+peak; a large lattice needs about 110. Three fifths of them give each site its own random number.
+Small lattices are slower, mainly because a colour does not fill a register.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -11,8 +16,7 @@ from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.block.layout import Layout, Read, Variant
 from sqens_hpc.kernels.block.move import Move, Visit
-from sqens_hpc.kernels.codegen.code import Value, summed
-from sqens_hpc.kernels.codegen.folding import Whole
+from sqens_hpc.kernels.codegen.code import Value, Whole, summed
 from sqens_hpc.kernels.codegen.machine import Data, counts_bits_in_vectors, register_words
 from sqens_hpc.kernels.multispin import bits, changes
 from sqens_hpc.kernels.multispin.bits import Planes

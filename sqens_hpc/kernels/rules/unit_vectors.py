@@ -27,7 +27,10 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
 
 
 class UnitVectorRule(Rule):
-    """A spin is turned by a random rotation, whose inverse is as likely."""
+    """A spin is turned by a random rotation, whose inverse is as likely.
+
+    The vector that gives its axis and its angle is uniform in a cube, whose side is tuned.
+    """
 
     precision, has_step = "float", True
 

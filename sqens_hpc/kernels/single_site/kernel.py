@@ -7,35 +7,19 @@ import numpy as np
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.kernels.kernel import Chains, Trace, tuning_is_due
 from sqens_hpc.kernels.rules.hand_written import raising_from_callbacks
-from sqens_hpc.kernels.rules.rule import TRIED, Rule, blank_tuning, tune_steps
+from sqens_hpc.kernels.rules.rule import TRIED, blank_tuning, tune_steps
 from sqens_hpc.kernels.simd.generator import Words
-from sqens_hpc.kernels.simd.vectors import aligned_zeros
-from sqens_hpc.kernels.single_site.sweep import BATCH, Batches, Stretches, sweep_sites
+from sqens_hpc.kernels.single_site.sweep import Stretches, sweep_sites
 from sqens_hpc.models.model import SpinModel
 
 
 class SingleSite:
     """See `Kernel`."""
 
-    def __init__(
-        self,
-        chains: Chains,
-        coefficients: Array,
-        model: SpinModel,
-        rule: Rule,
-        stretches: Stretches,
-    ) -> None:
-        self._chains, self._model, self._has_step = chains, model, rule.has_step
-        self.tuning = blank_tuning(len(chains.walkers), 0, rule.has_step)
+    def __init__(self, chains: Chains, model: SpinModel, stretches: Stretches) -> None:
+        self._chains, self._model, self._stretches = chains, model, stretches
+        self.tuning = blank_tuning(len(chains.walkers), 0, stretches.has_step)
         self.counters = np.zeros((len(chains.walkers), 0), np.int64)
-        self._work = Batches(
-            stretches=stretches,
-            coefficients=coefficients,
-            tuning=self.tuning,
-            thresholds=aligned_zeros((BATCH,), np.float64),
-            uniforms=aligned_zeros((BATCH * (rule.draws + 1),), np.float64),
-            forced=np.array([-math.inf, math.inf]),
-        )
 
     @staticmethod
     def words(model: SpinModel) -> int:
@@ -50,8 +34,8 @@ class SingleSite:
 
     def sweep(self, age: int, count: int, trace: Trace, tune_until: int) -> None:
         with raising_from_callbacks():
-            sweep_sites(self._work, self._chains, age, count, trace)
-        if self._has_step:
+            sweep_sites(self._stretches, self._chains, self.tuning, age, count, trace)
+        if self._stretches.has_step:
             self.tuning[:, TRIED] += count * self._model.sites
             if tuning_is_due(age + count, tune_until):
                 tune_steps(self.tuning)

@@ -12,7 +12,9 @@ from sqens_hpc.kernels.codegen.machine import compile_functions
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, MAX_TERMS, TERMS
 from sqens_hpc.kernels.order import blank_census, census_periods, write_census
 from sqens_hpc.kernels.rules.rule import MOVED, Rule, Spin, Surroundings
+from sqens_hpc.kernels.simd.vectors import aligned_zeros
 from sqens_hpc.kernels.single_site.sweep import (
+    BATCH,
     BEND,
     BIAS,
     CHANGE,
@@ -49,6 +51,11 @@ def generate_stretches(model: SpinModel, rule: Rule, ensemble: Ensemble) -> Stre
         census=blank_census(model, census_periods(model)),
         data=rule.data.words(),
         controls=controls,
+        coefficients=ensemble.coefficients,
+        has_step=rule.has_step,
+        thresholds=aligned_zeros((BATCH,), np.float64),
+        uniforms=aligned_zeros((BATCH * (rule.draws + 1),), np.float64),
+        forced=np.array([-np.inf, np.inf]),
     )
 
 

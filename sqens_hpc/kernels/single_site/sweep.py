@@ -41,6 +41,8 @@ FIXED = COEFFICIENTS + MAX_TERMS
 
 
 class Stretches(NamedTuple):
+    """The generated code of one model and ensemble, and the memory that it works in."""
+
     lines: int
     length: int  # of a line
     draws: int
@@ -50,12 +52,8 @@ class Stretches(NamedTuple):
     census: Census
     data: Words
     controls: NDArray[np.float64]
-
-
-class Batches(NamedTuple):
-    stretches: Stretches
-    coefficients: Array
-    tuning: Array
+    coefficients: Array  # of each term in N x
+    has_step: bool  # see `Rule`
     thresholds: Array  # room for a batch of random numbers
     uniforms: Array
     forced: Array  # two thresholds: one refuses every attempt, and one accepts it
@@ -75,20 +73,25 @@ def _draw_batch(words: Words, count: int, draws: int, thresholds: Array, uniform
 
 @inlined
 def _attempt(
-    work: Batches, walker: Words, row: int, weight: Weight, i: int, line: int, x: int, count: int
+    work: Stretches,
+    walker: Words,
+    tuning: int,
+    weight: Weight,
+    i: int,
+    line: int,
+    x: int,
+    count: int,
 ) -> None:
     """Make `count` attempts along a line, with the batch's random numbers from i on."""
-    stretches, controls = work.stretches, work.stretches.controls
-    sublattices = len(stretches.attempts)
-    function = stretches.attempts[line % sublattices if sublattices > 1 else 0]
-    fixed = (address(walker, 0), address(stretches.data, 0), address(controls, 0))
-    tuning = address(work.tuning, (row + 1) * work.tuning.shape[1])
+    controls, sublattices = work.controls, len(work.attempts)
+    function = work.attempts[line % sublattices if sublattices > 1 else 0]
+    fixed = (address(walker, 0), address(work.data, 0), address(controls, 0))
     if len(weight.eta.steps) == 0:
-        randoms = (address(work.thresholds, i), address(work.uniforms, i * stretches.draws))
+        randoms = (address(work.thresholds, i), address(work.uniforms, i * work.draws))
         call(function, (*fixed, *randoms, tuning, line, x, count))
         return
     for k in range(count):  # any other eta: find the change first, and then make it if it is due
-        rest = (address(work.uniforms, (i + k) * stretches.draws), tuning, line, x + k, 1)
+        rest = (address(work.uniforms, (i + k) * work.draws), tuning, line, x + k, 1)
         call(function, (*fixed, address(work.forced, 0), *rest))
         action = action_change(weight, walker.view(np.float64)[ENERGY], controls[CHANGE])
         if action < work.thresholds[i + k] - controls[BIAS]:
@@ -96,13 +99,16 @@ def _attempt(
 
 
 @cached
-def sweep_sites(work: Batches, chains: Chains, age: int, count: int, trace: Trace) -> None:
-    stretches, thresholds, uniforms = work.stretches, work.thresholds, work.uniforms
-    lines, size, draws = stretches.lines, stretches.length, stretches.draws
+def sweep_sites(
+    work: Stretches, chains: Chains, tuning: Array, age: int, count: int, trace: Trace
+) -> None:
+    thresholds, uniforms = work.thresholds, work.uniforms
+    lines, size, draws = work.lines, work.length, work.draws
     for row in range(len(chains.walkers)):
         walker, generator = chains.walkers[row], chains.generators[row]
         header, weight = walker[:HEADER].view(np.float64), weight_of(chains.weights, row, 0.0)
-        stretches.controls[SLOPE], stretches.controls[BEND] = weight.slope, weight.bend
+        work.controls[SLOPE], work.controls[BEND] = weight.slope, weight.bend
+        tuning_end = address(tuning, (row + 1) * tuning.shape[1])
         for t in range(count):
             at_random = (age + t) % RANDOM_EVERY == 0
             attempts, x, y = lines * size, 0, 0
@@ -122,10 +128,10 @@ def sweep_sites(work: Batches, chains: Chains, age: int, count: int, trace: Trac
                         if x == size:
                             x, y = 0, y + 1
                         length = min(batch - i, size - x)
-                    _attempt(work, walker, row, weight, i, y, x, length)
+                    _attempt(work, walker, tuning_end, weight, i, y, x, length)
                     i, x = i + length, x + length
             header[ENERGY] = trace.energy[row, t] = energy_of(header, work.coefficients)
             if (age + t) % ORDER_EVERY == 0:
-                spins, sums = address(walker, HEADER), address(stretches.census.sums, 0)
-                call(stretches.take_census, (spins, address(stretches.data, 0), sums))
-                record_order(stretches.census, header, trace, row, t)
+                spins, sums = address(walker, HEADER), address(work.census.sums, 0)
+                call(work.take_census, (spins, address(work.data, 0), sums))
+                record_order(work.census, header, trace, row, t)

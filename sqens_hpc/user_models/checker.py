@@ -45,6 +45,7 @@ def check_model(model: HandWrittenModel, path: str) -> Checked:
 
     A large lattice gets a few spot checks, once the same model has passed on a small one.
     """
+    assert isinstance(model, PythonModel)
     with np.errstate(all="ignore"):
         checker = _ModelChecker(model, path)
         if checked := _check_smaller(model, path):
@@ -53,9 +54,9 @@ def check_model(model: HandWrittenModel, path: str) -> Checked:
         return checker.check()
 
 
-def _check_smaller(model: HandWrittenModel, path: str) -> Checked | None:
+def _check_smaller(model: PythonModel, path: str) -> Checked | None:
     """Check the model on a smaller lattice. A failure there need be no flaw, and gives None."""
-    if model.sites <= _MOST_SITES or not isinstance(model, PythonModel):
+    if model.sites <= _MOST_SITES:
         return None
     # An ordered state may need L to be a multiple of its period, so the most factors are kept.
     most, L = round(_MOST_SITES ** (1 / model.lattice.dim)), model.own.size
@@ -66,7 +67,7 @@ def _check_smaller(model: HandWrittenModel, path: str) -> Checked | None:
 
 
 class _ModelChecker:
-    def __init__(self, model: HandWrittenModel, path: str) -> None:
+    def __init__(self, model: PythonModel, path: str) -> None:
         self._model, self._path, self._rng = model, path, np.random.default_rng(0)
         self._rules = model.functions
         self._parameters = np.array(model.parameters, float)
@@ -99,7 +100,7 @@ class _ModelChecker:
         self._check_ground((min(met), max(met)))
 
     def _blaming(self, member: str) -> AbstractContextManager[None]:
-        return blaming(self._path, type(getattr(self._model, "own", None)), member)
+        return blaming(self._path, type(self._model.own), member)
 
     def _random(self) -> Spins:
         first, again = (

@@ -91,14 +91,6 @@ class Model(ABC):
     def sqens_adapter(self) -> "PythonModel":
         return PythonModel(self)
 
-    @property
-    def dtype(self) -> str:
-        return "int8" if self.spin_type == "bit" else self.spin_type
-
-    def cast(self, spins: Spins) -> Spins:
-        """A configuration in the type that the kernels use."""
-        return np.ascontiguousarray(spins, self.dtype)
-
 
 class PythonModel(HandWrittenModel):
     """A user's `Model`, as the model that the rest of the package knows.

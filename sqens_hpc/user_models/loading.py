@@ -4,6 +4,7 @@ import functools
 import inspect
 import types
 from collections.abc import Callable, Iterator, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -107,8 +108,9 @@ def _lacks(cls: type[Model], method: str) -> str:
     arguments = ", ".join(inspect.signature(wanted).parameters)
     purpose = inspect.getdoc(wanted) or ""
     cause = f"class {cls.__name__} lacks the method `{method}({arguments})`. {purpose}"
-    near = values.suggest(method, [name for name in vars(cls) if not hasattr(Model, name)])
-    return f"{cause} Is {near[13:-1]} meant for it?" if near.endswith("?") else cause
+    own = {values.fold(name): name for name in vars(cls) if not hasattr(Model, name)}
+    near = get_close_matches(values.fold(method), own, n=1, cutoff=0.7)
+    return f'{cause} Is "{own[near[0]]}" meant for it?' if near else cause
 
 
 def _prepare(cls: type[Model], name: str) -> None:

@@ -25,7 +25,6 @@ from pathlib import Path
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import joining, signals, watchdog
 from sqens_hpc.storage import disk
-from sqens_hpc.storage.folder import OpenFolder
 from sqens_hpc.storage.process import Process
 
 HEARTBEAT_SECONDS = 10.0
@@ -34,13 +33,37 @@ _ATTEMPTS = 5
 _WATCH_SECONDS = 0.5
 
 
+class _OpenFolder:
+    """A folder that can be found again after someone has moved it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._descriptor = os.open(path, getattr(os, "O_PATH", os.O_RDONLY))
+
+    def is_at(self, path: Path) -> bool:
+        try:
+            return os.path.samestat(os.fstat(self._descriptor), path.stat())
+        except OSError:
+            return False
+
+    def place(self) -> Path:
+        """The folder's present path if the system tells it, and else its first one."""
+        with suppress(OSError):
+            if self.is_at(place := Path(f"/proc/self/fd/{self._descriptor}").readlink()):
+                return place
+        return self._path
+
+    def close(self) -> None:
+        os.close(self._descriptor)
+
+
 @dataclass(frozen=True)
 class _Claim:
     """A lock of this process."""
 
     path: Path  # of the output, as given: a relative one follows the working folder if that moves
     owner_name: str
-    folder: OpenFolder  # of the output
+    folder: _OpenFolder  # of the output
 
     @property
     def owner_file(self) -> Path:
@@ -95,7 +118,7 @@ def claim(path: str | os.PathLike[str], deadline: float = math.inf) -> Iterator[
     try:
         _check_target(path, target)
         owner_name = _wait_and_take(path, target, deadline).name
-        own = _Claim(Path(path), owner_name, OpenFolder(target.parent))
+        own = _Claim(Path(path), owner_name, _OpenFolder(target.parent))
     except OSError as error:
         if os.path.lexists(lock := _lock_folder(target)):
             raise InputError(

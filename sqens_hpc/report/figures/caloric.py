@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
 
-from sqens_hpc.analysis import Estimate, Transition
+from sqens_hpc.analysis import Estimate, LatticeAnalysis, Transition
 from sqens_hpc.arrays import Array
 from sqens_hpc.report import summary
 from sqens_hpc.report.figures import marks, style
 from sqens_hpc.report.figures.subject import Layer, Subject
-from sqens_hpc.report.figures.window import Window, close_up_window
+
+Window = tuple[tuple[float, float], tuple[float, float]]  # the limits of x, and of y
 
 # The paper's colours and dashes.
 STABILITY: dict[str, dict[str, Any]] = {
@@ -26,7 +28,7 @@ def caloric(axes: Axes, subject: Subject) -> None:
         _beta(axes, subject, one)
     tables = [(one, one.analysis.caloric) for one in subject.layers]
     _frame(axes, [(found.u.value, one.conjugate(found.beta)) for one, found in tables])
-    if subject.transitions() and (window := close_up_window(subject)):
+    if subject.transitions() and (window := _close_up_window(subject)):
         _outline(axes, window)
     axes.set(xlabel=subject.wording.x_axis, ylabel=subject.wording.conjugate_axis)
     marks.legend(axes)
@@ -34,7 +36,7 @@ def caloric(axes: Axes, subject: Subject) -> None:
 
 def close_up(axes: Axes, subject: Subject) -> None:
     """The back-bending with its equal areas, or without one the flattest part of the curve."""
-    if not (window := close_up_window(subject)):
+    if not (window := _close_up_window(subject)):
         raise subject.lacking("a close-up needs at least three kappas; run a longer ladder")
     for one in subject.layers:
         _beta(axes, subject, one)
@@ -64,7 +66,7 @@ def stability(axes: Axes, subject: Subject) -> None:
     for one, found in subject.need_transitions():
         _equal_areas(axes, one, found, style.GREY if subject.alone else one.colour)
         by_stability(axes, subject, one, found, one.conjugate(one.analysis.curve.beta))
-    if window := close_up_window(subject):
+    if window := _close_up_window(subject):
         axes.set(xlim=window[0], ylim=window[1])
     axes.set(xlabel=subject.wording.x_axis, ylabel=subject.wording.conjugate_axis)
     marks.legend(axes, _free_corner(subject), handlelength=2.2)
@@ -108,7 +110,7 @@ def _shows_correction(subject: Subject) -> bool:
     """Unasked, only where a soft ensemble leaves its points visibly off the back-bending."""
     if subject.options.corrected is not None:
         return subject.options.corrected
-    window = close_up_window(subject) if subject.alone else None
+    window = _close_up_window(subject) if subject.alone else None
     if window is None:
         return False
     (left, right), (bottom, top) = window
@@ -177,3 +179,55 @@ def _note_place(subject: Subject) -> float:
 
 def _free_corner(subject: Subject) -> str:
     return "lower left" if subject.wording.variable.sign > 0 else "lower right"
+
+
+def _close_up_window(subject: Subject) -> Window | None:
+    """Where to look closely."""
+    if transitions := subject.transitions():
+        parts = [_loop(one.analysis, found) for one, found in transitions]
+        margins = 0.22, 0.75 if len(parts) == 1 else 0.3
+    else:
+        parts = [_flattest(one.analysis) for one in subject.layers]
+        margins = 0.1, 0.3
+    shown = [one for one, _ in transitions] or subject.layers
+    factors = [one.analysis.variable.conjugate_per_beta for one in shown]
+    x = marks.extent((x for x, _ in parts), margins[0])
+    y = marks.extent((k * y for k, (_, y) in zip(factors, parts, strict=True)), margins[1])
+    return (x, y) if x and y else None
+
+
+def _loop(analysis: LatticeAnalysis, found: Transition) -> tuple[Array, Array]:
+    """The energies of the two phases, and the betas of all that is drawn between the poles."""
+    low, high = float(found.u_low.value), float(found.u_high.value)
+    curve, caloric = analysis.curve, analysis.caloric
+    inside = (caloric.u.value > found.unstable[0]) & (caloric.u.value < found.unstable[1])
+    betas = [curve.beta[(curve.u > low) & (curve.u < high)], caloric.beta[inside]]
+    return np.array([low, high]), np.concatenate([marks.ends(beta).ravel() for beta in betas])
+
+
+def _flattest(analysis: LatticeAnalysis) -> tuple[Array, Array]:
+    """The most level run of points, widened to hold any rise of beta that is plain to see."""
+    near = _near_heat_peak(analysis) & np.isfinite(analysis.caloric.beta.value)
+    u, beta = analysis.caloric.u.value[near], analysis.caloric.beta[near]
+    count = min(max(3, round(0.4 * len(u))), 30)
+    runs = [slice(start, start + count) for start in range(len(u) - count + 1)]
+    runs = [run for run in runs if np.ptp(u[run]) > 0]
+    if not runs:
+        return np.empty(0), np.empty(0)
+    best = min(runs, key=lambda run: float(np.ptp(beta.value[run]) / np.ptp(u[run])))
+    climb = beta.value - np.minimum.accumulate(beta.value)
+    top = int(climb.argmax())
+    if climb[top] > 8 * beta.error[top]:
+        bottom = int(beta.value[: top + 1].argmin())
+        best = slice(min(best.start, max(bottom - 2, 0)), max(best.stop, top + 3))
+    return u[best], marks.ends(beta[best])
+
+
+def _near_heat_peak(analysis: LatticeAnalysis) -> NDArray[np.bool_]:
+    """The points that matter where the canonical c peaks, or all. Far tails are level too."""
+    u, peak = analysis.caloric.u.value, analysis.heat_peak
+    if peak and (histogram := analysis.canonical_histogram(float(peak.beta.value))):
+        likely = histogram.u[histogram.density.value > 0.1 * histogram.density.value.max()]
+        if (near := (u >= likely[0]) & (u <= likely[-1])).sum() > 2:
+            return np.asarray(near)
+    return np.ones(len(u), bool)

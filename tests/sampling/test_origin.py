@@ -49,6 +49,29 @@ def test_another_size_starts_from_the_survey(tmp_path):
     assert beta.min() < 0.4407 < beta.max()
 
 
+def surveyed(folder, model, *sizes):
+    """The last of these sizes, each of which starts from the one before."""
+    run = {"sweeps": 1, "warmup": 0, "seed": 1}
+    for L in sizes:
+        result = sqens.run(sqens.settings(model | {"L": L}, run=run), folder / f"L{L}.h5")
+        run["start_from"] = folder / f"L{L}.h5"
+    return result.state
+
+
+def test_the_ladder_may_leave_the_window_that_another_size_suggests(tmp_path):
+    """The specific heat peaks at u = -1.41, and the curve of L = 8 ends the window at -1.44."""
+    state = surveyed(tmp_path, MODEL, 8, 64)
+    u, beta, _ = state.survey.T
+    coldest_beta = state.ladder.eta.derivative(state.ladder.kappa[0], -1.5)
+    assert u[0] < -1.5
+    assert coldest_beta > np.interp(-1.5, u, beta)  # so that replica lies below u = -1.5
+
+
+def test_the_back_bending_of_another_size_does_not_stiffen_the_ensemble(tmp_path):
+    """A survey of L = 32 alone chooses 1.8, and that of L = 16 bends sharply at its cold end."""
+    assert surveyed(tmp_path, {"name": "j1j2", "J2": 0.55}, 16, 32).ladder.eta.lambda_ < 4
+
+
 @pytest.mark.parametrize(
     ("model", "run", "message"),
     [

@@ -50,9 +50,8 @@ class Survey(Stage):
         ensemble = self._ensemble
         if ensemble.kappa and ensemble.eta:
             return self._warmup.first(Ladder(ensemble.eta, np.array(ensemble.kappa), 1), None, 0)
-        origin = read_origin(self._system.settings, self._system.facts)
-        if origin and origin.survey is not None:
-            pilot = PilotCurve.through(origin.survey, self._sites, self._variable)
+        if (borrowed := self._borrowed()) is not None:
+            pilot = PilotCurve.through(borrowed, self._sites, self._variable)
             ladder = self._trial_ladder(pilot, self._target(pilot)[0], pilot.mean_back_bending())
             return self._plan(ladder, None, _FIRST_TRIAL)
         lowest, highest = self._squeezing.bounds
@@ -64,6 +63,11 @@ class Survey(Stage):
         following = self._following(state)
         self._admit(following.ladder)
         return following
+
+    def _borrowed(self) -> Array | None:
+        """The points of the survey that `run.start_from` names."""
+        origin = read_origin(self._system.settings, self._system.facts)
+        return origin.survey if origin else None
 
     def _following(self, state: State) -> Plan:
         ladder, step = state.ladder, state.progress.step
@@ -77,6 +81,8 @@ class Survey(Stage):
             first, last = self._span.ends
             if points[0, 0] >= last or points[-1, 0] <= first:
                 points = _merge(points, fresh)  # the range lies between two frozen replicas
+        elif state.survey is None and (borrowed := self._borrowed()) is not None:
+            points = _with_flanks(points, borrowed)  # or the window could never grow
         pilot = PilotCurve.through(points, self._sites, self._variable)
         window, leverage = self._target(pilot)
         if step + 1 < _FIRST_TRIAL:
@@ -161,6 +167,19 @@ def _smooth(noise: Array) -> Array:
     padded = np.pad(noise, 1, mode="edge")
     smooth: Array = padded[:-2] + 2 * noise + padded[2:]
     return smooth / max(smooth.max(), 1e-300)
+
+
+def _with_flanks(own: Array, borrowed: Array) -> Array:
+    """A trial's points, continued at both ends by the curve of another size.
+
+    That curve lends only its fall. Its offset and its back-bending belong to its own size, and
+    would call for a far stiffer ensemble.
+    """
+    u, beta, noise = borrowed.T
+    fall = np.cumsum(np.minimum(np.diff(beta, prepend=beta[0]), 0))
+    nearest_end = np.where(u < own[0, 0], 0, -1)
+    joined = own[nearest_end, 1] + fall - np.interp(own[nearest_end, 0], u, fall)
+    return _merge(np.column_stack([u, joined, noise]), own)
 
 
 def _merge(old: Array | None, fresh: Array) -> Array:

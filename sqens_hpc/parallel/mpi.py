@@ -13,10 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
-from sqens_hpc.parallel import watchdog
-from sqens_hpc.parallel.failures import FailureChannel
-from sqens_hpc.parallel.peers import Peers, Rank, find_peers
-from sqens_hpc.parallel.stalls import StallWatch
+from sqens_hpc.parallel.failures import Watch
+from sqens_hpc.parallel.peers import Rank, find_peers
 from sqens_hpc.parallel.world import Meanwhile, Message
 
 T = TypeVar("T")
@@ -36,41 +34,31 @@ class MpiWorld:
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self.rank, self.size = comm.rank, comm.size
-        self._peers = Peers(node=(self.rank,), ranks_per_core=2, watched=None)  # provisional
+        self._watch: Watch | None = None
+        self._shares_core = True  # until the peers are known
         (self.comm, first), (side, second) = comm.Idup(), comm.Idup()
-        self._failures: FailureChannel | None = None
-        self._stalls: StallWatch | None = None
         self._wait([first, second])
-        self._failures = FailureChannel(side)
-        ranks = self.gather(Rank.current(self.rank, MPI.COMM_WORLD.rank))
-        self._peers = self.scatter(find_peers(ranks))
-        self._stalls = StallWatch(side, self._peers)
-        self.node = self._peers.node
+        self._watch = Watch(side)
+        peers = self.scatter(find_peers(self.gather(Rank.current(self.rank, MPI.COMM_WORLD.rank))))
+        self._watch.near, self._watch.far = peers.watched, peers.remote
+        self.node, self._shares_core = peers.node, peers.ranks_per_core > 1
 
     def fail(self, error: BaseException) -> None:
         """Return if every rank fails. Otherwise report the cause once, and abort the job."""
-        assert self._failures
-        self._failures.report(error)
+        assert self._watch
+        self._watch.report(error)
 
     def meet(self, meanwhile: Callable[[], None]) -> None:
         """Wait for ranks that have long work of their own, and call `meanwhile` now and then."""
         self._wait([self.comm.Ibarrier()], patient=True, meanwhile=meanwhile)
 
-    def _check_others(self, patient: bool) -> None:
-        """Raise if another rank has failed, and look for one that has stalled."""
-        if self._failures:
-            self._failures.check(self._peers.watched)
-        if self._stalls:
-            self._stalls.look(patient or watchdog.in_stage())
-
     def close(self) -> None:
-        assert self._failures
-        assert self._stalls
+        assert self._watch
         # A ping that nobody has received could turn up on a later communicator.
-        self._stalls.stop_pinging()
-        self._wait([self._stalls.ping])
-        self._wait([self._failures.comm.Ibarrier()])
-        self._failures.comm.Free()
+        self._watch.far = None
+        self._wait([self._watch.ping])
+        self._wait([self._watch.comm.Ibarrier()])
+        self._watch.comm.Free()
         self.comm.Free()
 
     def exchange(
@@ -138,17 +126,17 @@ class MpiWorld:
         start = checked = time.perf_counter()
         while not _all_done(requests):
             now = time.perf_counter()
-            if now - start < _BUSY_SECONDS and self._peers.ranks_per_core <= 1:
+            if now - start < _BUSY_SECONDS and not self._shares_core:
                 os.sched_yield()
                 continue
             time.sleep(min((now - start) / 16, _LONGEST_SLEEP))
             if meanwhile:
                 meanwhile()
-            if now - checked > _FAILURE_CHECK_SECONDS:
-                self._check_others(patient)
+            if self._watch and now - checked > _FAILURE_CHECK_SECONDS:
+                self._watch.look(patient)
                 checked = now
-        if checked > start and self._stalls:
-            self._stalls.wait_ended()
+        if checked > start and self._watch:
+            self._watch.wait_ended()
 
 
 def _pack(value: Any) -> bytes:

@@ -28,10 +28,10 @@ from sqens_hpc.parallel.library import load_library
 from sqens_hpc.storage import disk
 
 load_library()
-from sqens_hpc.parallel import stalls
+from sqens_hpc.parallel import failures
 
 socket.gethostname = lambda: "node" + os.environ["PMI_RANK"]
-stalls.SILENT_SECONDS = 1.5
+failures.SILENT_SECONDS = 1.5
 publish = disk.publish
 disk.publish = lambda *paths: (time.sleep(4), publish(*paths))
 main()

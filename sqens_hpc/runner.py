@@ -9,17 +9,16 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import SqensError
-from sqens_hpc.methods import Method, method_for
+from sqens_hpc.methods import method_for
 from sqens_hpc.parallel import signals, slurm, watchdog
 from sqens_hpc.parallel.joining import Ranks, has_other_teams, joined
+from sqens_hpc.parallel.library import load_library
 from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.sampling.building import check_continues
-from sqens_hpc.sampling.loop import sample
-from sqens_hpc.sampling.schedule import Deadline, Schedule
+from sqens_hpc.sampling.schedule import Schedule, sample
 from sqens_hpc.spec.quantum_tables import AnySettings
 from sqens_hpc.storage import file, lock
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumState
@@ -67,23 +66,22 @@ def run(
     """Run, or go on from `output` if it exists. With no `output`, nothing is written.
 
     All ranks of `comm`, an mpi4py communicator, call this together, and rank 0's settings count.
-    Times are in seconds. The run saves and returns early before `time_limit` or the end of its
-    SLURM job, and on USR1, TERM, INT or HUP. A TERM or a HUP then goes on to the caller's handler.
+    Times are in seconds. The run saves and returns early before the watchdog's deadline or the end
+    of its SLURM job, and on USR1, TERM, INT or HUP. A TERM or a HUP then goes on to the caller's
+    handler. `time_limit` brings the stop forward, as for a scan's round, but never ends a start.
     `run_file` is text to keep with the result; without it, a resumed run keeps the text it has.
 
     A `SqensError` is raised on every rank. A failure of only some ranks aborts the MPI job, as
     the others would wait for ever.
     """
-    deadline = Deadline(time.monotonic() + (math.inf if time_limit is None else time_limit))
+    pause = watchdog.Deadline(math.inf if time_limit is None else time.monotonic() + time_limit)
     observer = observer or Observer()
     with signals.listening(), joined(comm) as world, ExitStack() as held:
         job_seconds = world.broadcast(on_rank_zero(world, _seconds_of_job))
         held.enter_context(watchdog.time_limit(job_seconds, _END_OF_JOB))
-        if time.monotonic() + job_seconds < deadline.time:
-            deadline = Deadline(time.monotonic() + job_seconds, _END_OF_JOB)
+        deadline = min(watchdog.deadline(), pause)
         # Until the first save, a stop loses at most one sweep.
-        starting = ExitStack()
-        held.callback(starting.close)
+        starting = held.enter_context(ExitStack())
         starting.enter_context(
             watchdog.stage(_STARTING, speaks=world.rank == 0, beside_teams=has_other_teams(world))
         )
@@ -109,7 +107,7 @@ def run(
         run_file = run_file or (saved.run_file if saved else "")
         del saved  # a large state need not stay in memory twice
 
-        saver = _Saver(method, run_file, history, simulation.progress, path, world)
+        this_start, last_save = _Start(world, simulation.progress), None
         surveying = simulation.progress.stage == "survey"
 
         def show(progress: Progress) -> None:
@@ -120,13 +118,16 @@ def run(
             observer.advanced(progress)
 
         def save(state: State | QuantumState) -> None:
+            nonlocal last_save
             starting.close()
-            saver.save(state)
+            last_save = method.record(run_file, (*history, this_start.until(state)), state)
+            if path is not None:
+                _write(path, last_save, world)
 
         show(simulation.progress)
         schedule = Schedule(world, deadline, save_every if path else math.inf)
         cause = sample(simulation, schedule, save, show)
-        return Outcome(saver.whole_result(), cause)
+        return Outcome(method.whole(last_save, world), cause)
 
 
 def saved_run(path: Path, settings: AnySettings) -> AnyResult | None:
@@ -143,60 +144,36 @@ def _seconds_of_job() -> float:
     return math.inf if left is None else left - _SLURM_MARGIN_SECONDS
 
 
-class _Saver:
-    """Makes results of states, with this start as the last entry of their history."""
+def _write(path: Path, result: AnyResult, world: World) -> None:
+    try:
+        file.save(path, result, world)
+    except SqensError:
+        on_rank_zero(world, lambda: lock.confirm(path))  # it knows of a moved folder
+        raise
 
-    def __init__(
-        self,
-        method: Method[Any, Any],
-        run_file: str,
-        history: tuple[Restart, ...],
-        progress: Progress,
-        path: Path | None,
-        world: World,
-    ) -> None:
-        self._method, self._run_file, self._history = method, run_file, history
-        self._path, self._world = path, world
-        self._started = datetime.now(UTC).isoformat(timespec="seconds")
-        self._start, self._first_sweep = time.monotonic(), progress.age + progress.sweep
-        self._versions = _versions(world) if world.rank == 0 else ""
-        self._last: AnyResult | None = None
 
-    def save(self, state: State | QuantumState) -> None:
-        seconds = time.monotonic() - self._start
-        sweeps = max(state.progress.age + state.progress.sweep - self._first_sweep, 0)
-        start = Restart(
-            started=self._started,
-            seconds=seconds,
-            ranks=self._world.size,
+class _Start:
+    """This start of a run, which is the last entry in the history of each result that it saves."""
+
+    def __init__(self, world: World, progress: Progress) -> None:
+        self._date = datetime.now(UTC).isoformat(timespec="seconds")
+        self._time, self._first_sweep = time.monotonic(), progress.age + progress.sweep
+        self._ranks, self._versions = world.size, _versions(world) if world.rank == 0 else ""
+
+    def until(self, state: State | QuantumState) -> Restart:
+        return Restart(
+            started=self._date,
+            seconds=time.monotonic() - self._time,
+            ranks=self._ranks,
             kernel=state.kernel,
             versions=self._versions,
-            sweeps=sweeps,
+            sweeps=max(state.progress.age + state.progress.sweep - self._first_sweep, 0),
         )
-        result = self._method.record(self._run_file, (*self._history, start), state)
-        if self._path is not None:
-            self._write(self._path, result)
-        self._last = result
-
-    def _write(self, path: Path, result: AnyResult) -> None:
-        try:
-            file.save(path, result, self._world)
-        except SqensError:
-            on_rank_zero(self._world, lambda: lock.confirm(path))  # it knows of a moved folder
-            raise
-
-    def whole_result(self) -> AnyResult | None:
-        """The last save, with every rank's replicas, on rank 0."""
-        assert self._last is not None
-        whole: AnyResult | None = self._method.whole(self._last, self._world)
-        return whole
 
 
 def _versions(world: World) -> str:
     versions = [f"{name} {version(name)}" for name in _LIBRARIES]
     versions.append(f"Python {platform.python_version()}")
     if world.size > 1:
-        from sqens_hpc.parallel.library import load_library
-
         versions += [f"mpi4py {version('mpi4py')}", str(load_library())]
     return ", ".join(versions)

@@ -9,7 +9,7 @@ import pytest
 from sqens_hpc import runner
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.methods import method_for
-from sqens_hpc.parallel import machine
+from sqens_hpc.parallel import machine, watchdog
 from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage import lock
@@ -138,19 +138,21 @@ def test_a_time_limit_that_has_passed_still_gains_a_sweep(settings, output):
     assert load(output).state.progress.sweep == 1
 
 
+def test_a_run_obeys_the_limit_around_it_and_not_that_of_another_thread(settings):
+    outcomes = []
+    with watchdog.time_limit(0):
+        assert runner.run(settings()).stopped_by == "the time limit"
+        thread = threading.Thread(target=lambda: outcomes.append(runner.run(settings())))
+        thread.start()
+        thread.join()
+    assert outcomes[0].result.sweeps == 3000
+
+
 def test_the_end_of_a_slurm_job_stops_the_run(settings, output, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setenv("SLURM_JOB_ID", "5")
     monkeypatch.setenv("SLURM_JOB_END_TIME", "1000")
     assert runner.run(settings(), output).stopped_by == "the end of the SLURM job"
-
-
-def test_a_run_may_be_made_off_the_main_thread(settings):
-    outcomes = []
-    thread = threading.Thread(target=lambda: outcomes.append(runner.run(settings())))
-    thread.start()
-    thread.join()
-    assert outcomes[0].result.sweeps == 3000
 
 
 def test_too_many_ranks_are_told_how_many_copies_would_fill_them(settings):

@@ -5,10 +5,10 @@ import sys
 import traceback
 from collections.abc import Callable
 
-from sqens_hpc.cli.stages import StageVoice
 from sqens_hpc.cli.terminal import mend_streams, say
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel import environment, signals, watchdog
+from sqens_hpc.parallel.parent import fail_alone, follow_parent, tell_parent
 
 
 def main() -> None:
@@ -17,15 +17,14 @@ def main() -> None:
     if running or sys.argv[1:2] == ["scan"]:
         signals.listen()  # a signal that comes during the imports must not kill the run
     if sys.orig_argv[1 - len(sys.argv) :] == sys.argv[1:]:  # not called by another program
-        watchdog.arm(StageVoice())
+        watchdog.arm()
     mend_streams(output_is_log=running and not {"--dry-run", "-h", "--help"} & set(sys.argv))
 
     from sqens_hpc.cli.app import app, is_serial
-    from sqens_hpc.parallel.parent import follow_parent, tell_parent
 
     if environment.launch().rank > 0 and not is_serial(sys.argv[1:]):
         status = _run_silently(app)
-    elif environment.parent_columns() is not None:
+    elif environment.has_parent():
         follow_parent()
         tell_parent(_run_aloud(app))
         status = 0
@@ -58,7 +57,6 @@ def _run_silently(app: Callable[..., object]) -> int:
 
     A launcher that saw another rank fail first would kill rank 0 before it had said why.
     """
-    from sqens_hpc.parallel.parent import fail_alone
     from sqens_hpc.parallel.startup import has_joined
 
     sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115, PTH123

@@ -1,5 +1,8 @@
 """The list of commands. Each lives in its own file, and imports what is heavy only when it runs."""
 
+import functools
+from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,13 +13,13 @@ from sqens_hpc.cli.check import check
 from sqens_hpc.cli.doctor import doctor
 from sqens_hpc.cli.init import init
 from sqens_hpc.cli.job import job
-from sqens_hpc.cli.paths import expanding_home
 from sqens_hpc.cli.plot import list_figures, plot
 from sqens_hpc.cli.report import report
 from sqens_hpc.cli.run import run
 from sqens_hpc.cli.scale import scale
 from sqens_hpc.cli.scan import scan
 from sqens_hpc.cli.status import status
+from sqens_hpc.spec.paths import expand_home
 
 app = typer.Typer(
     add_completion=False,
@@ -38,9 +41,24 @@ class _Command(TyperCommand):
             formatter.write(f"\n{heading}:\n" + "".join(f"  {a:20} {b}\n" for a, b in rows()))
 
 
+def _expanding_home(command: Callable[..., None]) -> Callable[..., None]:
+    """A shell leaves the `~` of `--output=~/a.h5` or of a quoted path alone, so we expand it."""
+
+    def expand(value: object) -> object:
+        if isinstance(value, list):
+            return [expand(item) for item in value]
+        return expand_home(value) if isinstance(value, Path) else value
+
+    @functools.wraps(command)
+    def expanded(**arguments: object) -> None:
+        command(**{name: expand(value) for name, value in arguments.items()})
+
+    return expanded
+
+
 # Commands, in the order that --help shows them.
 for _command in (init, check, run, scan, status, analyze, plot, report, scale, job, doctor):
-    app.command(cls=_Command)(expanding_home(_command))
+    app.command(cls=_Command)(_expanding_home(_command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -6,9 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from sqens_hpc.cli.terminal import say, terminal_columns
+from sqens_hpc.cli.terminal import log, say
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.methods import method_for
+from sqens_hpc.parallel.environment import terminal_columns
 from sqens_hpc.report.notation import STAGES, counted, format_duration
 from sqens_hpc.report.warmup import hysteresis_lines
 from sqens_hpc.runner import Observer
@@ -75,7 +76,7 @@ class Display(Observer):
             self._draw("")
 
     def _log(self, line: str) -> None:
-        say(f"{time.strftime('%F %T')}  {line}")
+        log(line)
 
     def _left(self, progress: Progress) -> str:
         # The older half is left out, since the warm-up's first sweeps are far slower than the rest.

@@ -1,25 +1,21 @@
 """`sqens run`."""
 
 import shlex
-import sys
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sqens_hpc.cli import launching
 from sqens_hpc.cli.durations import parse_duration
-from sqens_hpc.cli.terminal import say, terminal_columns
+from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
-from sqens_hpc.parallel import environment, machine, watchdog
+from sqens_hpc.parallel import environment, watchdog
 from sqens_hpc.parallel.parent import run_ranks
-from sqens_hpc.parallel.watchdog import STOPPED as STOPPED
 from sqens_hpc.report.notation import counted, format_duration
 
 if TYPE_CHECKING:
-    from sqens_hpc.parallel.world import World
     from sqens_hpc.runner import Outcome
     from sqens_hpc.spec.runfile import RunFile
 
@@ -65,27 +61,21 @@ def run(
     It runs alone, under mpiexec or srun, or on its own ranks with -n. The same command resumes a
     run that was stopped, on any number of ranks, and more sweeps extend a finished one.
     """
-    start = environment.command_start()
-    limit = None if time_limit is None else parse_duration(time_limit, "--time-limit")
+    limit = launching.seconds_left(time_limit)
     interval = None if save_every is None else parse_duration(save_every, "--save-every")
-    launch = environment.launch()
-    if dry_run and launch.alone:
+    if dry_run:
+        if not (launch := environment.launch()).alone:
+            raise InputError(f"--dry-run needs no {launch.launcher}; give the ranks with -n")
         with watchdog.stage("making a trial run"):
             return _print_forecast(ranks or 1, _read(file, output, overrides))
-    if dry_run:
-        raise InputError(f"--dry-run needs no {launch.launcher}; give the ranks with -n")
-
-    def seconds_left() -> float | None:
-        return None if limit is None else limit - (time.time() - start)
-
-    if ranks and ranks > 1 and launch.alone and environment.parent_columns() is None:
-        with watchdog.time_limit(seconds_left()), watchdog.stage(_READING):
+    if ranks and launching.is_parent(ranks):
+        with watchdog.time_limit(limit), watchdog.stage(_READING):
             _check_ranks(ranks, _read(file, output, overrides), file)
-        raise typer.Exit(run_ranks(ranks, sys.argv[1:], terminal_columns()))
+        raise typer.Exit(run_ranks(ranks))
 
-    from sqens_hpc.parallel.world import on_rank_zero
+    with watchdog.time_limit(limit), launching.own_ranks(ranks) as world:
+        from sqens_hpc.parallel.world import on_rank_zero
 
-    with watchdog.time_limit(seconds_left()), own_ranks(launch, ranks) as world:
         with watchdog.stage(_READING):
             run_file = world.broadcast(on_rank_zero(world, lambda: _read(file, output, overrides)))
         output = output or default_output(file)
@@ -93,46 +83,17 @@ def run(
         from sqens_hpc import runner
         from sqens_hpc.cli.display import Display
 
-        display = Display(run_file.settings, output)
-        try:
+        with closing(Display(run_file.settings, output)) as display:
             outcome = runner.run(
                 run_file.settings,
                 output,
                 comm=world,
-                time_limit=seconds_left(),
                 save_every=interval,
                 overwrite=overwrite,
                 run_file=run_file.text,
                 observer=display,
             )
-        finally:
-            display.close()
-    return _conclude(outcome, output, time.time() - start)
-
-
-@contextmanager
-def own_ranks(launch: environment.Launch, ranks: int | None) -> Iterator["World"]:
-    """This process alone, or all that a launcher has started. `ranks` is the value of -n."""
-    if ranks and launch.size not in (ranks, None):
-        raise InputError(
-            f"-n {ranks}: {launch.launcher} has already started {launch.size} processes; "
-            "leave out -n, or the launcher"
-        )
-    machine.check_process()  # or the libraries would fail to load
-
-    from sqens_hpc.parallel.joining import joined
-    from sqens_hpc.parallel.startup import start_mpi
-
-    with watchdog.stage("starting MPI"):
-        comm = None if launch.alone else start_mpi(launch)
-    with joined(comm) as world:
-        _check_one_command(world)
-        yield world
-
-
-def check_rereadable(file: Path) -> None:
-    if not file.is_file() or file.is_relative_to("/dev/fd") or file == Path("/dev/stdin"):
-        raise InputError(f"{file}: the ranks of -n cannot read a pipe; save the run file first")
+    return _conclude(outcome, output)
 
 
 def default_output(file: Path) -> Path:
@@ -162,23 +123,14 @@ def _print_forecast(ranks: int, run_file: "RunFile") -> None:
 def _check_ranks(ranks: int, run_file: "RunFile", file: Path) -> None:
     from sqens_hpc.methods import method_for
 
-    check_rereadable(file)
+    launching.check_rereadable(file)
     method = method_for(run_file.settings)
     method.check_ranks(ranks)
     if not environment.spans_nodes():
         method.check_memory(ranks, range(ranks))
 
 
-def _check_one_command(world: "World") -> None:
-    commands = world.gather(shlex.join(sys.argv[1:]))
-    if other := world.broadcast(next((c for c in commands if c != commands[0]), None)):
-        raise InputError(
-            f"the ranks of one launcher make one run, but one was given `sqens {other}`; "
-            "start each run with a launcher of its own, or as a job array"
-        )
-
-
-def _conclude(outcome: "Outcome", output: Path, seconds: float) -> None:
+def _conclude(outcome: "Outcome", output: Path) -> None:
     from sqens_hpc.methods import method_for
 
     if result := outcome.result:
@@ -189,8 +141,6 @@ def _conclude(outcome: "Outcome", output: Path, seconds: float) -> None:
         if outcome.stopped_by:
             place = method.describe_progress(result.state.progress)
             say(f"Stopped by {outcome.stopped_by} and saved ({place}). The same command goes on.")
-            for line in method.describe_stop(result):
-                say(line)
         elif outcome.done_already:
             say(
                 f"{output}: done already, with {made}. "
@@ -198,6 +148,7 @@ def _conclude(outcome: "Outcome", output: Path, seconds: float) -> None:
             )
         else:
             analyze = shlex.join(["sqens", "analyze", str(output)])
-            say(f"Done: {made}, in {format_duration(seconds)}. Next: {analyze}")
+            spent = format_duration(environment.command_seconds())
+            say(f"Done: {made}, in {spent}. Next: {analyze}")
     if outcome.stopped_by:
-        raise typer.Exit(STOPPED)
+        raise typer.Exit(watchdog.STOPPED)

@@ -1,18 +1,17 @@
 """`sqens scan`: from a model to the infinite lattice, and to its phase diagram."""
 
-import sys
-import time
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sqens_hpc.cli import run
-from sqens_hpc.cli.durations import parse_duration
-from sqens_hpc.cli.terminal import say, terminal_columns
+from sqens_hpc.cli import launching, run
+from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import environment, watchdog
+from sqens_hpc.parallel.parent import run_ranks
 from sqens_hpc.report.notation import counted, format_duration
 
 if TYPE_CHECKING:
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
     from sqens_hpc.scanning.request import Request
 
 _CHECKING = "checking the points"
-_REFUSED = 2  # the exit status of bad input
 
 VaryOption = Annotated[
     list[str] | None,
@@ -58,11 +56,10 @@ def scan(
     With no L in the run file or in --vary, it adds sizes and sweeps until the limits are precise
     enough. The same command resumes a scan that was stopped, on any number of ranks.
     """
-    start = environment.command_start()
-    limit = None if time_limit is None else parse_duration(time_limit, "--time-limit")
+    limit = launching.seconds_left(time_limit)
     if as_json and as_csv:
         raise InputError("--json and --csv: only one can be printed; leave the other out")
-    launch, folder = environment.launch(), output or default_folder(file)
+    folder = output or default_folder(file)
     form = "json" if as_json else "csv" if as_csv else "txt"
 
     def read() -> "Request":
@@ -70,30 +67,24 @@ def scan(
             raise InputError(f"{file}: a pipe gives no name for the folder; name it with -o")
         return read_request(file, overrides, vary, precision, largest)
 
-    def left() -> float | None:
-        return None if limit is None else limit - (time.time() - start)
-
-    if ranks and ranks > 1 and launch.alone and environment.parent_columns() is None:
-        with watchdog.time_limit(left()), watchdog.stage(_CHECKING):
+    if ranks and launching.is_parent(ranks):
+        with watchdog.time_limit(limit), watchdog.stage(_CHECKING):
             read()
         raise typer.Exit(_start_ranks(ranks, file, folder, form))
 
-    from sqens_hpc.parallel.world import on_rank_zero
+    with watchdog.time_limit(limit), launching.own_ranks(ranks) as world:
+        from sqens_hpc.parallel.world import on_rank_zero
 
-    with watchdog.time_limit(left()), run.own_ranks(launch, ranks) as world:
         with watchdog.stage(_CHECKING):
             request = world.broadcast(on_rank_zero(world, read))
 
         from sqens_hpc.cli.scan_display import ScanDisplay
         from sqens_hpc.scanning import driver
 
-        display = ScanDisplay(request, folder, world.size)
-        try:
-            found = driver.scan(request, folder, comm=world, time_limit=left(), observer=display)
-        finally:
-            display.close()
+        with closing(ScanDisplay(request, folder, world.size)) as display:
+            found = driver.scan(request, folder, comm=world, observer=display)
     if found:
-        _conclude(found, folder, form, time.time() - start)
+        _conclude(found, folder, form)
 
 
 def default_folder(file: Path) -> Path:
@@ -119,16 +110,15 @@ def read_request(
 
 def _start_ranks(ranks: int, file: Path, folder: Path, form: str) -> int:
     """All that the ranks print goes to the log, so the parent prints the limits."""
-    from sqens_hpc.parallel.parent import run_ranks
     from sqens_hpc.report.scan_files import TEXT_FILE
 
     def written() -> int | None:
         return (folder / TEXT_FILE).stat().st_ino if (folder / TEXT_FILE).is_file() else None
 
-    run.check_rereadable(file)
+    launching.check_rereadable(file)
     before = written()
-    status = run_ranks(ranks, sys.argv[1:], terminal_columns())
-    if written() != before and status != _REFUSED:
+    status = run_ranks(ranks)
+    if written() != before and status != InputError.exit_status:
         _print_limits(folder, form)
     return status
 
@@ -137,19 +127,19 @@ def _print_limits(folder: Path, form: str) -> None:
     print((folder / f"limits.{form}").read_text("utf-8"), end="", flush=True)
 
 
-def _conclude(found: "Scan", folder: Path, form: str, seconds: float) -> None:
+def _conclude(found: "Scan", folder: Path, form: str) -> None:
     from sqens_hpc.report import text
     from sqens_hpc.report.scan_files import PAGE_FILE
 
-    if environment.parent_columns() is None:
+    if not environment.has_parent():
         _print_limits(folder, form)
     say(text.warning_lines(found.warnings), end="")
     where = f"The limits are in {folder / PAGE_FILE}, and beside it."
     if found.stopped_by:
         say(f"Stopped by {found.stopped_by} and saved. The same command goes on. {where}")
-        raise typer.Exit(run.STOPPED)
+        raise typer.Exit(watchdog.STOPPED)
     if found.failed:
         failed = counted(len(found.failed), "run")
         say(f"sqens: {failed} failed; mend the cause, and the same command goes on. {where}")
         raise typer.Exit(1)
-    say(f"Done in {format_duration(seconds)}. {where}")
+    say(f"Done in {format_duration(environment.command_seconds())}. {where}")

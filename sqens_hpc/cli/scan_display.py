@@ -1,12 +1,12 @@
 """A scan's progress: a line as each run begins and ends, and between them that run's own."""
 
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.cli.display import Display
-from sqens_hpc.cli.terminal import say, terminal_columns
+from sqens_hpc.cli.terminal import log, say
+from sqens_hpc.parallel.environment import terminal_columns
 from sqens_hpc.report.notation import counted, printable
 from sqens_hpc.report.scan import progress_line
 from sqens_hpc.scanning.driver import ScanObserver
@@ -52,12 +52,12 @@ class ScanDisplay(ScanObserver):
 
     def _log(self, line: str) -> None:
         self.close()
-        say(f"{time.strftime('%F %T')}  {line}")
+        log(line)
 
 
 class _RunDisplay(Display):
     def _log(self, line: str) -> None:
-        super()._log(f"{self._output.name}: {line}")
+        log(f"{self._output.name}: {line}")
 
     def advanced(self, progress: Progress) -> None:
         if terminal_columns() or self._clock() - self._start > _QUIET_SECONDS:

@@ -3,10 +3,9 @@
 import io
 import os
 import sys
+import time
 from contextlib import suppress
 from typing import Any
-
-from sqens_hpc.parallel import environment
 
 
 class _Log(io.FileIO):
@@ -32,8 +31,8 @@ def mend_streams(output_is_log: bool) -> None:
             os.set_inheritable(null, True)
             setattr(sys, name, os.fdopen(null, "r+", errors="backslashreplace"))
         elif name == "stderr" or (name == "stdout" and output_is_log):
-            log = io.BufferedWriter(_Log(number, "w", closefd=False))
-            text = io.TextIOWrapper(log, stream.encoding, "backslashreplace", line_buffering=True)
+            raw = io.BufferedWriter(_Log(number, "w", closefd=False))
+            text = io.TextIOWrapper(raw, stream.encoding, "backslashreplace", line_buffering=True)
             setattr(sys, name, text)
         elif name == "stdout":
             stream.reconfigure(errors="backslashreplace")
@@ -45,10 +44,5 @@ def say(text: str, end: str = "\n") -> None:
         os.write(sys.stderr.fileno(), (text + end).encode(sys.stderr.encoding, "backslashreplace"))
 
 
-def terminal_columns() -> int:
-    """The width of the user's terminal, or 0 if messages go to a log."""
-    if (columns := environment.parent_columns()) is not None:
-        return columns
-    if os.environ.get("TERM") == "dumb" or not os.isatty(2):
-        return 0
-    return os.get_terminal_size(2).columns or 80
+def log(line: str) -> None:
+    say(f"{time.strftime('%F %T')}  {line}")

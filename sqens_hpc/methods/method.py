@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel.world import World
 from sqens_hpc.report.notation import STAGES, counted, format_duration
-from sqens_hpc.sampling.loop import Sampler
+from sqens_hpc.sampling.schedule import Sampler
 from sqens_hpc.storage.records import Progress, Restart
 
 if TYPE_CHECKING:
@@ -68,9 +68,6 @@ class Method(Protocol[R, S]):
 
     def describe_ladder(self, ladder: Ladder, ranks: int) -> Iterable[str]:
         """For the log, when a survey ends."""
-        return ()
-
-    def describe_stop(self, result: R) -> Iterable[str]:
         return ()
 
     def describe_end(self, result: R) -> Iterable[str]:

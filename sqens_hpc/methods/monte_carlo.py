@@ -13,9 +13,9 @@ from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.notation import NO_ORDERED_START, counted, format_duration, size_text
 from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.building import as_loaded
-from sqens_hpc.sampling.loop import Sampler
 from sqens_hpc.sampling.resources import memory
 from sqens_hpc.sampling.resources.preflight import preflight
+from sqens_hpc.sampling.schedule import Sampler
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import Progress, Restart, Result, State
 

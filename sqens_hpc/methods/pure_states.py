@@ -1,5 +1,6 @@
 """Thermal pure quantum states for the Heisenberg ring."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
@@ -9,10 +10,10 @@ from sqens_hpc.methods.method import Method, compile_in_turn, cost_line
 from sqens_hpc.parallel import machine
 from sqens_hpc.parallel.world import World
 from sqens_hpc.quantum import cost
-from sqens_hpc.quantum.forecast import forecast_samples
+from sqens_hpc.quantum.forecast import sample_seconds
 from sqens_hpc.quantum.tally import samples_goal
 from sqens_hpc.report.notation import counted, format_duration
-from sqens_hpc.sampling.loop import Sampler
+from sqens_hpc.sampling.schedule import Sampler
 from sqens_hpc.spec.quantum_spectrum import energy_range
 from sqens_hpc.spec.quantum_tables import QuantumSettings
 from sqens_hpc.storage.quantum_records import QuantumResult, QuantumState, SampleProgress
@@ -99,8 +100,8 @@ class PureStates(Method[QuantumResult, QuantumState]):
         if self.settings.rounding:
             yield f"note: {self.settings.rounding}"
 
-    def describe_stop(self, result: QuantumResult) -> Iterator[str]:
-        if not result.history[-1].sweeps:
+    def describe_end(self, result: QuantumResult) -> Iterator[str]:
+        if not (result.finished or result.history[-1].sweeps):
             yield (
                 "warning: this start finished no sector, so it added nothing; "
                 "--dry-run tells how long the longest takes"
@@ -116,9 +117,11 @@ class PureStates(Method[QuantumResult, QuantumState]):
             yield f"note      {self.settings.rounding}"
 
     def describe_forecast(self, ranks: int) -> Iterator[str]:
-        found = forecast_samples(self.settings)
-        sample, sector = map(format_duration, (found.sample_seconds, found.sector_seconds))
-        yield f"  useful ranks  up to {self.settings.run.least_samples:,}, one for each sample"
+        settings, samples = self.settings, self.settings.run.least_samples
+        seconds, work = sample_seconds(settings), cost.work_before(settings)
+        sample, sector = format_duration(seconds), format_duration(seconds * work[1] / work[-1])
+        yield f"  useful ranks  up to {samples:,}, one for each sample"
         yield f"  one sample    about {sample}; a stop loses at most one sector, of {sector}"
-        bound = "at least" if self.settings.run.samples is None else "about"
-        yield cost_line(ranks, bound, found.seconds(ranks), self.ample_memory(ranks, None))
+        bound = "at least" if settings.run.samples is None else "about"
+        turns = math.ceil(samples / ranks)
+        yield cost_line(ranks, bound, turns * seconds, cost.memory_needed(settings, ranks))

@@ -71,19 +71,32 @@ def keep_to_one_thread() -> None:
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
 
 
-def for_ranks(columns: int) -> dict[str, str]:
-    """The environment of the ranks that `sqens run -n` starts."""
-    return step.for_nested_launcher(os.environ) | {_PARENT: f"{_START} {columns}"}
+def for_ranks() -> dict[str, str]:
+    """The environment of the ranks that `sqens run -n` starts. They cannot see the terminal."""
+    return step.for_nested_launcher(os.environ) | {_PARENT: f"{_START} {terminal_columns()}"}
 
 
-def parent_columns() -> int | None:
-    """The width of the parent's terminal, 0 if it has none, or None without `sqens run -n`."""
-    return int(os.environ[_PARENT].split()[1]) if _PARENT in os.environ else None
+def has_parent() -> bool:
+    """Whether `sqens run -n` has started this process."""
+    return _PARENT in os.environ
+
+
+def terminal_columns() -> int:
+    """The width of the user's terminal, or 0 if messages go to a log."""
+    if has_parent():
+        return int(os.environ[_PARENT].split()[1])
+    if os.environ.get("TERM") == "dumb" or not os.isatty(2):
+        return 0
+    return os.get_terminal_size(2).columns or 80
 
 
 def command_start() -> float:
     """When the user's command began, by `time.time`."""
-    return float(os.environ[_PARENT].split()[0]) if _PARENT in os.environ else _START
+    return float(os.environ[_PARENT].split()[0]) if has_parent() else _START
+
+
+def command_seconds() -> float:
+    return time.time() - command_start()
 
 
 def spans_nodes() -> bool:

@@ -18,7 +18,6 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -39,12 +38,9 @@ def own_command() -> list[str]:
     return [sys.executable, *([] if as_module else ["-P"]), "-m", "sqens_hpc"]
 
 
-def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
-    """Run `sqens ARGUMENTS` on that many ranks, and give its exit status.
-
-    `columns` is the width of the user's terminal, which the ranks cannot see, or 0 for none.
-    """
-    command = [*launcher_command(load_library(), ranks), *own_command(), *arguments]
+def run_ranks(ranks: int) -> int:
+    """Run this command again on that many ranks, and give its exit status."""
+    command = [*launcher_command(load_library(), ranks), *own_command(), *sys.argv[1:]]
     try:
         launcher = subprocess.Popen(
             command,
@@ -52,7 +48,7 @@ def run_ranks(ranks: int, arguments: Sequence[str], columns: int) -> int:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env=environment.for_ranks(columns),
+            env=environment.for_ranks(),
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
     except OSError as error:
@@ -129,18 +125,29 @@ def follow_parent() -> None:
 
 
 def tell_parent(status: int) -> None:
-    """On rank 0: send the exit status to the parent."""
-    os.write(1, b"%s%d\n" % (_STATUS, status))
+    """Send the exit status to the parent, if there is one."""
+    if environment.has_parent():
+        os.write(1, b"%s%d\n" % (_STATUS, status))
+
+
+def write_line(text: str) -> None:
+    """Any rank may log this way, though only rank 0 has a `sys.stderr`. A bar is wiped first."""
+    wipe = "\r\x1b[K" if environment.terminal_columns() else ""
+    _log(f"{wipe}{text}\n".encode(errors="backslashreplace"))
 
 
 def log_line(text: str) -> None:
-    """Any rank may log this way, though only rank 0 has a `sys.stderr`."""
-    _log(f"{time.strftime('%F %T')}  {text}\n".encode(errors="backslashreplace"))
+    write_line(f"{time.strftime('%F %T')}  {text}")
 
 
 def report_fatal(cause: str) -> None:
-    _log(f"sqens: {cause}\n".encode(errors="backslashreplace"))
-    time.sleep(0.1)  # when the job ends, a launcher drops the output that it has not forwarded
+    write_line(f"sqens: {cause}")
+    await_forwarding()
+
+
+def await_forwarding() -> None:
+    """When the job ends, a launcher drops the output that it has not forwarded."""
+    time.sleep(0.1)
 
 
 def fail_alone(cause: str) -> None:

@@ -3,13 +3,13 @@
 import math
 from itertools import accumulate
 
+from sqens_hpc.parallel.machine import PROGRAM_BYTES
 from sqens_hpc.quantum.ring import low_sites, sector_sizes
 from sqens_hpc.spec.quantum_tables import QuantumSettings
 from sqens_hpc.storage.quantum_records import MOMENTS
 from sqens_hpc.storage.records import TIME_BINS
 
 _QUEUE_BYTES = 2**23  # of sums, from all ranks at once
-_PROGRAM = 300 * 2**20  # Python, Numba and the other libraries
 _ROW_BYTES = 40  # of the tables, while they are built
 _SWEEP = 2**18  # numbers written, at most: under a millisecond
 
@@ -44,5 +44,5 @@ def memory_needed(settings: QuantumSettings, ranks: int) -> tuple[int, int]:
     sites, (points, sums) = settings.model.L, sums_shape(settings)
     vectors, tables = 16 * max(sector_sizes(sites)), _ROW_BYTES << (sites - low_sites(sites))
     queue = 8 * points * sums * longest_queue(settings, ranks)
-    rank = _PROGRAM + vectors + tables + 32 * count_steps(settings) + 3 * queue
+    rank = PROGRAM_BYTES + vectors + tables + 32 * count_steps(settings) + 3 * queue
     return rank + 3 * (ranks * queue + TIME_BINS * 8 * points * sums), rank

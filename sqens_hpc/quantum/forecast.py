@@ -1,8 +1,6 @@
 """What a ring will cost, from a short trial on this machine."""
 
-import math
 import time
-from dataclasses import dataclass
 
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.quantum import cost
@@ -13,22 +11,7 @@ _WARMING_SECONDS, _TIMING_SECONDS = 0.3, 1.5
 _STRIDE = 32  # sweeps
 
 
-@dataclass(frozen=True)
-class QuantumForecast:
-    settings: QuantumSettings
-    sample_seconds: float
-
-    @property
-    def sector_seconds(self) -> float:
-        """Of the longest pass: the most that a stop can lose."""
-        before = cost.work_before(self.settings)
-        return self.sample_seconds * before[1] / before[-1]
-
-    def seconds(self, ranks: int) -> float:
-        return math.ceil(self.settings.run.least_samples / ranks) * self.sample_seconds
-
-
-def forecast_samples(settings: QuantumSettings) -> QuantumForecast:
+def sample_seconds(settings: QuantumSettings) -> float:
     from sqens_hpc.quantum.simulation import QuantumSimulation
 
     model = settings.model.model_copy(update={"L": min(settings.model.L, _TIMED_SITES)})
@@ -40,4 +23,4 @@ def forecast_samples(settings: QuantumSettings) -> QuantumForecast:
             simulation.advance(_STRIDE)
     samples = (simulation.progress.sweep - first) / simulation.progress.sample_sweeps
     larger = cost.work_before(settings)[-1] / cost.work_before(trial)[-1]
-    return QuantumForecast(settings, spent / samples * larger)
+    return spent / samples * larger

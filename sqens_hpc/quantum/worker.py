@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sqens_hpc.arrays import Array, Counts
+from sqens_hpc.arrays import Counts
+from sqens_hpc.kernels.simd.vectors import aligned_zeros
 from sqens_hpc.quantum import kernel
 from sqens_hpc.quantum.cost import count_steps, sums_shape
 from sqens_hpc.quantum.ring import LANES, build_ring
@@ -40,10 +41,10 @@ class Worker:
         points, sums = sums_shape(settings)
         self.current = kernel.Pass(
             cursor=np.zeros(3, np.int64),
-            vectors=_aligned_pair(int(ring.starts.max())),
+            vectors=aligned_zeros((2, int(ring.starts.max())), float),
             overlaps=np.zeros(len(point)),
             unlike=np.zeros((points, sums - MOMENTS)),
-            scratch=_aligned_pair(LANES * int(np.ptp(ring.runs, axis=1).max())),
+            scratch=aligned_zeros((2, LANES * int(np.ptp(ring.runs, axis=1).max())), float),
             sources=np.zeros(model.L, np.int64),
         )
 
@@ -54,10 +55,3 @@ class Worker:
         """
         ring, plan, current = self.ring, self._plan, self.current
         return kernel.advance(ring, plan, current, samples, queue.sectors, queue.sums, budget)
-
-
-def _aligned_pair(length: int) -> Array:
-    """Two rows of zeros, in which no vector straddles two cache lines."""
-    room = np.zeros(2 * length + LANES)
-    first = -room.ctypes.data // room.itemsize % LANES
-    return room[first : first + 2 * length].reshape(2, length)

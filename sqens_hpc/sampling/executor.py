@@ -1,11 +1,11 @@
-"""Carries out one plan after another, on all ranks."""
+"""The method: sweep, record, exchange and tune, for one plan after another, on all ranks."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel.world import World, on_rank_zero, share
-from sqens_hpc.sampling import loop, rows
+from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.plan import Plan, Stage
 from sqens_hpc.sampling.replicas import RankReplicas
 from sqens_hpc.sampling.starts import first_replicas
@@ -38,18 +38,31 @@ class Executor:
         return replace(self._plan.progress, sweep=self.replicas.sweeps)
 
     def advance(self, sweeps: int) -> None:
-        loop.advance(self, sweeps)
+        """Make at most so many sweeps of the ladder. Every rank does this for its own replicas.
 
-    def next_tuning(self) -> int:
-        """The sweep of this stage at which `tune` is due."""
-        progress = self.progress
+        Each step falls due by the count of sweeps alone, so any split into calls gives the same
+        bits.
+        """
+        progress, replicas = self.progress, self.replicas
+        if progress.finished:
+            return
         stage = self._stages.get(progress.stage)
-        return stage.due(progress) if stage else progress.goal
+        tuning_due = stage.due(progress) if stage else progress.goal
+        end = min(replicas.sweeps + sweeps, tuning_due)
+        while replicas.sweeps < end:
+            count = replicas.sweep(end)  # each at its own kappa, with the weight exp(-N eta)
+            replicas.record(count)  # moments and histograms of u, and the order parameters
+            if replicas.round_is_over:
+                replicas.exchange(end)  # neighbouring kappas try to swap their configurations
+        del replicas  # two large ladders need not fit in memory at once
+        if end == tuning_due:
+            self._tune(
+                stage
+            )  # the survey's next ladder, the end of the warm-up, or that of the run
 
-    def tune(self) -> None:
+    def _tune(self, stage: Stage | None) -> None:
         """End the run, or let the stage choose the next plan."""
         progress = self.progress
-        stage = self._stages.get(progress.stage)
         if stage is None or stage.ends_run(progress):
             progress = replace(progress, goal=progress.sweep, finished=True)
             self._plan = replace(self._plan, progress=progress)

@@ -17,14 +17,14 @@ from sqens_hpc.kernels.scope import block_periods, kernel_name
 from sqens_hpc.lattices.lattice import Lattice
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.periods import ordering_period
+from sqens_hpc.parallel.watchdog import Deadline
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.executor import Executor
-from sqens_hpc.sampling.loop import sample
 from sqens_hpc.sampling.plan import Plan, Start, beginning, starts_by_copy
 from sqens_hpc.sampling.resources.memory import check_memory, check_timing_memory
 from sqens_hpc.sampling.resources.preflight import preflight
-from sqens_hpc.sampling.schedule import Deadline, Schedule
+from sqens_hpc.sampling.schedule import Schedule, sample
 from sqens_hpc.sampling.simulation import Simulation, compile_kernels
 from sqens_hpc.sampling.system import System, build_system, resized
 from sqens_hpc.sampling.tuning.measurement import GrowthNeeded

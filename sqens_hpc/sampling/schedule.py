@@ -7,11 +7,15 @@ import math
 import signal
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.parallel import signals
+from sqens_hpc.parallel.watchdog import Deadline
 from sqens_hpc.parallel.world import World
 from sqens_hpc.storage.records import Progress
+
+S = TypeVar("S", covariant=True)  # a simulation's state
 
 STRIDE_SECONDS = 0.2  # Open MPI kills a rank as soon as 0.25 s after its TERM
 FIRST_SAVE_SECONDS = 5.0
@@ -21,12 +25,19 @@ _GROWTH = 4  # of a stride over the one before
 _EXIT_SECONDS = (0.3, 3.0)  # kept for the process to end: a tenth of its time, within these
 
 
-@dataclass(frozen=True)
-class Deadline:
-    """When the process must have ended, by `time.monotonic`, and what sets that."""
+class Sampler(Protocol[S]):
+    """What `sample` needs of a simulation. All ranks call each method together."""
 
-    time: float = math.inf
-    cause: str = "the time limit"
+    @property
+    def progress(self) -> Progress: ...
+
+    @property
+    def ladder(self) -> Ladder: ...
+
+    def advance(self, sweeps: int) -> None:
+        """Make at most that many sweeps. However a run is cut into calls, its bits are the same."""
+
+    def state(self) -> S: ...
 
 
 class Schedule:
@@ -78,3 +89,23 @@ class Schedule:
         self._slowest_save = max(self._slowest_save, cost)
         interval = min(max(now - self._start, FIRST_SAVE_SECONDS), SAVE_SECONDS)
         self._next_save = now + (self._save_every or max(interval, cost / SAVE_SHARE))
+
+
+def sample(
+    sampler: Sampler[S],
+    schedule: Schedule,
+    save: Callable[[S], None],
+    show: Callable[[Progress], None],
+) -> str | None:
+    """Sample until the end or a request to stop, and save. Gives the request's cause, if any."""
+    cause = None
+    while not (cause or sampler.progress.finished):
+        before = sampler.progress
+        sampler.advance(schedule.stride)
+        show(sampler.progress)
+        cause, save_due = schedule.agree(before, sampler.progress)
+        if save_due:
+            save(sampler.state())
+            schedule.saved()
+    save(sampler.state())
+    return cause

@@ -1,6 +1,5 @@
 """A scan from start to end. In each round, teams of ranks make the runs that are due."""
 
-import math
 import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -88,14 +87,14 @@ def scan(
     All ranks call this together. Signals and the time limit stop it as they stop a run.
     """
     start, observer = time.monotonic(), observer or ScanObserver()
-    limit = math.inf if time_limit is None else time_limit
-    end = start + limit - min(limit / 10, _REPORT_SECONDS)
     with (
         signals.listening(),
         watchdog.time_limit(time_limit),
         joined(comm) as world,
         ExitStack() as held,
     ):
+        end = watchdog.deadline().time
+        end -= min((end - start) / 10, _REPORT_SECONDS)
         with watchdog.stage("reading the results so far"):
             results = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or {}
         text, nodes = world.broadcast(request.points[0].draft.text), list_nodes(world)

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc import cli, runner
+from sqens_hpc.methods import method_for, pure_states
 from sqens_hpc.parallel import machine
 from sqens_hpc.quantum import forecast
 from sqens_hpc.report import figures
@@ -153,11 +154,11 @@ def test_refusals(sqens, monkeypatch, line, message):
     assert message in err
 
 
-@pytest.mark.usefixtures("sqens")
-def test_the_forecast_counts_the_turns_of_the_ranks():
-    found = forecast.forecast_samples(ring_settings(12, 1.0, samples=10))
-    assert found.seconds(1) == pytest.approx(2.5 * found.seconds(3))
-    assert 0 < found.sector_seconds < found.sample_seconds / 2
+def test_the_forecast_counts_the_turns_of_the_ranks(monkeypatch):
+    monkeypatch.setattr(pure_states, "sample_seconds", lambda settings: 10.0)
+    *_, sample, cost = method_for(ring_settings(12, 1.0, samples=10)).describe_forecast(3)
+    assert " about 40 s;" in cost
+    assert 0 < float(sample.split()[-2]) < 5
 
 
 def test_a_signal_stops_two_ranks_and_one_goes_on(tmp_path):

@@ -1,5 +1,6 @@
 """Plans that no run file makes."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.executor import Executor
 from sqens_hpc.sampling.plan import Plan, Stage, Start, beginning
+from sqens_hpc.sampling.replicas import RankReplicas
 from sqens_hpc.sampling.system import build_system
 from sqens_hpc.spec.runfile import build_settings
 from sqens_hpc.storage.records import encode_spins
@@ -42,6 +44,23 @@ def test_a_stage_may_go_on_in_another_box():
 
     moved = carried_out(plan(4, "survey"), {"survey": Enlarging()})
     assert differences(moved, carried_out(plan(16))) == []
+
+
+def test_the_replicas_of_a_stage_are_freed_before_those_of_the_next_are_made(monkeypatch):
+    class Repeating(Stage):
+        def after(self, first, state):
+            return plan(4)
+
+    made = []
+
+    def tracked(*arguments):
+        assert not any(earlier() for earlier in made)
+        made.append(weakref.ref(replicas := RankReplicas(*arguments)))
+        return replicas
+
+    monkeypatch.setattr("sqens_hpc.sampling.executor.RankReplicas", tracked)
+    carried_out(plan(4, "survey"), {"survey": Repeating()})
+    assert len(made) == 2
 
 
 def test_each_replica_has_its_own_start():

@@ -7,9 +7,9 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from sqens_hpc.parallel.watchdog import Deadline
 from sqens_hpc.parallel.world import SingleRank
-from sqens_hpc.sampling.loop import sample
-from sqens_hpc.sampling.schedule import SAVE_SECONDS, STRIDE_SECONDS, Deadline, Schedule
+from sqens_hpc.sampling.schedule import SAVE_SECONDS, STRIDE_SECONDS, Schedule, sample
 from sqens_hpc.storage.records import Progress
 
 

@@ -53,8 +53,11 @@ class Standing:
         return present(self.result) if self.result and self.measured else None
 
     def text(self) -> str:
-        advice = {"stopped": "; the same command goes on", "finished": ""}
-        lines = [f"{self.path}: {self.state}{advice.get(self.state, f' as {self.holder}')}"]
+        lines = [f"{self.path}: {self.state}"]
+        if self.holder:
+            lines[0] += f" as {self.holder}"
+        elif self.state == "stopped":
+            lines[0] += "; the same command goes on"
         if self.result:
             lines += [f"  {label:12}{text}" for label, text in self._rows(self.result)]
         if self.shown:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.kernels.scope import block_periods
-from sqens_hpc.models.built_in.ising import Ising
+from sqens_hpc.models.catalogue import Ising
 from sqens_hpc.parallel.world import SingleRank, World, on_rank_zero
 from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.building import agreed_model

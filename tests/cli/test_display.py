@@ -25,6 +25,12 @@ def test_a_week_fills_a_log_with_about_a_thousand_plain_lines(tmp_path, capfd):
     assert lines[-1].endswith("of 12,096,000 (49%), 21 d 0 h left")
 
 
+def test_the_next_check_of_a_run_with_no_foreseen_end_is_not_shown_as_its_goal(tmp_path, capfd):
+    display = Display(read_run_file(write_run_file(tmp_path)).settings, Path("out.h5"))
+    display.advanced(Progress("measure", 0, 8192, 0, False, foreseen=False))
+    assert "sweep 0 of at least 8,192" in capfd.readouterr().err
+
+
 @pytest.mark.parametrize("columns", [10, 40, 80, 200])
 def test_the_bar_fits_the_terminal(tmp_path, capfd, monkeypatch, columns):
     monkeypatch.setattr("sqens_hpc.cli.display.terminal_columns", lambda: columns)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import pytest
 from pydantic import Field
 
-from sqens_hpc.models.built_in.j1j2 import J1J2
+from sqens_hpc.models.catalogue import J1J2
 from sqens_hpc.schema import Fault, RunTable
 from sqens_hpc.spec.checking import check
 from sqens_hpc.spec.ensemble_tables import GaussianSettings, Kappas

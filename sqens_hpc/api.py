@@ -83,7 +83,6 @@ def run(
             settings,
             None if output is None else expand_home(output),
             comm=comm,
-            time_limit=limit,
             save_every=interval,
             overwrite=overwrite,
             run_file=text,

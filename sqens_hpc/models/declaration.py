@@ -9,14 +9,10 @@ from sqens_hpc.lattices.lattice import Group, Lattice, Point, hypercubic
 from sqens_hpc.lattices.named import CELLS
 from sqens_hpc.lattices.validation import check_cell, check_shells
 from sqens_hpc.models.declared import DeclaredModel
-from sqens_hpc.models.terms import Term
 from sqens_hpc.schema import Fault, RunTable, inside
 
 Size = Annotated[int, Field(ge=2, le=limits.SIZE)]
-Extents = int | tuple[int, ...]
-Dimension = Annotated[int, Field(ge=1, le=limits.DIMENSIONS)]
 Coupling = Annotated[float, Field(ge=-limits.COUPLING, le=limits.COUPLING)]
-TIE = 1e-5  # of the strongest coupling: levels that are closer may be recorded as one
 
 
 class Cell(RunTable):
@@ -44,11 +40,10 @@ else:
 class Declaration(RunTable):
     """A `[model]` table. Its fields are the keys, and a built-in model's docstring is H."""
 
-    if TYPE_CHECKING:  # a subclass declares these, so that `name` stays its first key
-        name: str
-        lattice: LatticeKey  # hypercubic if left out
-        L: Extents
-        dim: int
+    name: str
+    lattice: LatticeKey = None  # hypercubic if left out
+    L: int | tuple[int, ...]
+    dim: int = Field(2, ge=1, le=limits.DIMENSIONS)
 
     # Each term that a built-in model can have: its coupling is the key, if any, times the sign.
     coupling_keys: ClassVar[dict[str, tuple[str | None, int]]] = {}
@@ -152,11 +147,6 @@ def _check_extents(lattice: Lattice) -> None:
 def show_group(group: Group) -> str:
     """The group as a run file writes it."""
     return str([list(site) for site in group])
-
-
-def field_terms(lattice: Lattice, h: float) -> tuple[Term, ...]:
-    """-h sum s. With no field there is no such term, so that a sweep need not count it."""
-    return (Term("magnetisation", -h, lattice.single_sites),) if h else ()
 
 
 def check_energy_scale(**couplings: float) -> None:

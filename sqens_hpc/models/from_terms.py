@@ -16,15 +16,7 @@ from sqens_hpc.formulas.portable import portable
 from sqens_hpc.formulas.tree import evaluate
 from sqens_hpc.lattices.lattice import Group, Lattice, Point
 from sqens_hpc.lattices.waves import Wave, fitted_wavevector, uniform_wave
-from sqens_hpc.models.declaration import (
-    Coupling,
-    Declaration,
-    Dimension,
-    Extents,
-    LatticeKey,
-    check_energy_scale,
-    show_group,
-)
+from sqens_hpc.models.declaration import Coupling, Declaration, check_energy_scale, show_group
 from sqens_hpc.models.declared import (
     Amplitude,
     DeclaredModel,
@@ -61,11 +53,16 @@ class TermTable(RunTable):
         groups = self._groups(lattice)
         wave = self._wave(lattice, groups)
         term = Term(name, self.coupling, groups, formula=self.formula, wave=wave)
+        if isinstance(spins, Discrete) and len(spins.values) ** term.size > limits.GROUP_STATES:
+            raise Fault(
+                f"{term.size} spins of {len(spins.values)} states each have more joint states "
+                f"than the limit of {limits.GROUP_STATES:,}",
+                "sites",
+            )
         try:
             extremes(term, spins)
         except ValueError as error:
-            too_large = "joint states" in str(error)
-            raise Fault(str(error), "sites" if too_large else "formula") from None
+            raise Fault(str(error), "formula") from None
         if self.neighbours and (cause := _unfit_for_pairs(term, spins)):
             raise Fault(cause, "formula")
         return term
@@ -107,9 +104,6 @@ class FromTerms(Declaration):
     """H is the sum over terms of coupling x formula, summed over the term's groups of sites."""
 
     name: str = "declared"  # for titles only
-    lattice: LatticeKey = None
-    L: Extents
-    dim: Dimension = 2
     spins: Literal["xy", "heisenberg"] | tuple[float, ...] | None = None
     q: int | None = Field(None, ge=2, le=limits.SPIN_STATES)
     terms: dict[str, TermTable]

@@ -95,11 +95,6 @@ def extremes(term: Term, spins: SpinSpace) -> tuple[float, float]:
 
 def table_of(term: Term, spins: Discrete) -> LevelTable:
     """A `ValueError` says what is wrong with the formula."""
-    if len(spins.values) ** term.size > limits.GROUP_STATES:
-        raise ValueError(
-            f"{term.size} spins of {len(spins.values)} states each have more joint states "
-            f"than the limit of {limits.GROUP_STATES:,}"
-        )
     return _table(_bare(term), spins)[0]
 
 

@@ -223,6 +223,10 @@ def test_a_bad_declaration_gets_one_line_that_names_the_key(read, old, new, mess
         ({"terms": [BONDS]}, "model.terms: must be tables that each have a name"),
         ({"terms": {"a": {"coupling": 0}}}, "model.terms.a.coupling: every coupling is zero"),
         ({"terms": {"a": {"coupling": 1, "formula": "s1^2"}}}, "model.terms.a.formula: has one"),
+        (
+            {"q": 256, "terms": {"a": {"coupling": 1, "sites": [[[0, 0], [0, 1], [1, 0]]]}}},
+            "model.terms.a.sites: 3 spins of 256 states each have more joint states",
+        ),
         ({"lattice": "fcc", "q": 3}, "model.name: missing; .* or give `terms`"),
         ({"name": "j1j2", "J2": 1, "lattice": "kagome"}, "always on the square lattice"),
         (

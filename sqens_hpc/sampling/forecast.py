@@ -4,8 +4,6 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -52,14 +50,6 @@ class Forecast:
 
     def seconds(self, ranks: int) -> float:
         return math.ceil(self.replicas / ranks) * self.sweeps * self.sweep_seconds
-
-
-class _Mark(NamedTuple):
-    """A trial after one stride."""
-
-    progress: Progress
-    replicas: int
-    seconds: float  # of the process's CPU time
 
 
 def forecast(settings: Settings, growth_needed: GrowthNeeded) -> Forecast:
@@ -148,16 +138,16 @@ def _from_trial(settings: Settings, growth_needed: GrowthNeeded) -> Forecast:
         trial = settings.model_copy(update={"run": run.model_copy(update={"sweeps": 1})})
     compile_kernels(trial)
     simulation = Simulation(trial, world, growth_needed=growth_needed)
-    marks: list[_Mark] = []
+    tuning = 0  # sweeps of all replicas, before the measurement
 
-    def mark(progress: Progress) -> None:
-        marks.append(_Mark(progress, simulation.ladder.replicas, time.process_time()))
+    def count(progress: Progress) -> None:
+        nonlocal tuning
+        if progress.sweep == 0 and progress.stage != "measure":
+            tuning += progress.goal * simulation.ladder.replicas
 
-    mark(simulation.progress)
+    count(simulation.progress)
     schedule = Schedule(world, Deadline(time.monotonic() + _TRIAL_SECONDS), save_every=math.inf)
-    sample(simulation, schedule, save=lambda state: None, show=mark)
-    begun = (m for m in marks if m.progress.sweep == 0 and m.progress.stage != "measure")
-    tuning = sum(m.progress.goal * m.replicas for m in begun)
+    sample(simulation, schedule, save=lambda state: None, show=count)
 
     progress, ladder = simulation.progress, simulation.ladder
     is_measuring = progress.stage == "measure"
@@ -169,24 +159,9 @@ def _from_trial(settings: Settings, growth_needed: GrowthNeeded) -> Forecast:
         ladder=None if settings.ensemble.kappa or progress.stage == "survey" else ladder,
         replicas=replicas,
         sweeps=measured + tuning // replicas,
-        sweep_seconds=_pace(marks) or _sweep_seconds(simulation.system, ladder, _TUNED_AGE),
+        sweep_seconds=_sweep_seconds(simulation.system, ladder, _TUNED_AGE),
         complete=is_measuring and progress.foreseen,
     )
-
-
-def _pace(marks: list[_Mark]) -> float | None:
-    """The time of one replica's sweep late in a trial, unless that ended before it was tuned."""
-    strides = [
-        (sweeps, (after.seconds - before.seconds) / (sweeps * before.replicas))
-        for before, after in pairwise(marks)
-        if (sweeps := after.progress.sweep - before.progress.sweep) > 0
-        and before.progress.age + before.progress.sweep >= _TUNED_AGE
-    ]
-    if not strides:
-        return None
-    counts, costs = np.transpose(strides[len(strides) // 2 :])
-    # Each stage begins with short strides, which are mostly overhead.
-    return float(np.median(costs[counts >= np.median(counts)]))
 
 
 def _sweep_seconds(system: System, ladder: Ladder, untimed: int) -> float:

@@ -2,16 +2,13 @@
 
 import functools
 import re
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from sqens_hpc import read_settings
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.methods import method_for
 from sqens_hpc.sampling import forecast
-from sqens_hpc.sampling.plan import beginning
 from sqens_hpc.spec.runfile import build_settings
 from tests.answers.exact import simulate
 from tests.processes.commands import ROOT
@@ -56,14 +53,3 @@ def test_the_forecast_says_that_it_is_extrapolated():
 def test_the_smaller_lattice_fits_the_ordered_states():
     settings = read_settings(ROOT / "examples/gallery/baxter_wu.toml", "model.L=96")
     assert forecast._smaller(settings).model.L == 18
-
-
-def test_the_overhead_of_short_strides_does_not_set_the_pace():
-    stage = beginning("warmup", step=0, goal=10**6, tune_until=0)
-    sweeps = np.cumsum([256] + [1, 4, 16, 1000, 1000] * 2)
-    marks = [
-        forecast._Mark(replace(stage, sweep=sweep), replicas=2, seconds=2 * sweep + 10 * stride)
-        for stride, sweep in enumerate(sweeps)
-    ]
-    assert forecast._pace(marks) == pytest.approx(1, rel=0.01)
-    assert forecast._pace(marks[:1]) is None

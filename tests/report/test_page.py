@@ -58,7 +58,7 @@ def test_health_names_the_worst_kappa():
     assert facts["Autocorrelation time"].where == f"highest at kappa = {slowest:g}"
     assert facts["Round trips"].value == f"{analysis.health.round_trips:,}"
     assert facts["Round trips"].threshold == "at least 3"
-    assert "Worst block acceptance" not in facts  # the single-site kernel has no blocks
+    assert "Worst/mean acceptance" not in facts  # the single-site kernel has no blocks
 
 
 @pytest.fixture(scope="module")

@@ -173,6 +173,7 @@ def test_reweighting_to_low_temperatures_over_300_couplings():
     print(f"\n{missed.size} values, {within:.0%} within one error, worst {missed.max():.1f}")
     print(f"defined, at beta = {COLD_BETAS}: {np.mean(defined, axis=0).round(2)}")
     print(f"{300 - len(defined)} runs are vetoed, and give no values")
+    assert len(defined) >= 294
     assert missed.size > 20_000
     bound_pulls("all", missed, worst=6)  # the largest of 30,000, by Student's t
     assert within > 0.62

@@ -17,13 +17,14 @@ from sqens_hpc.analysis.statistics.samples import Chains
 from sqens_hpc.arrays import Array
 from sqens_hpc.comparison import VETO, measure_noise, sigmas
 
-_INITIAL_PARTS = (128, 32, 8, 2)  # the first 1/n of a run is compared with the rest
+_FIRST_BINS = (1, 4)  # the shortest initial parts of a run; the median of four ignores an outlier
 
 
 def start_deviations(series: TimeSeries) -> Array:
     """(initial parts, S): by how many sigmas the rest of the run lies above each initial part."""
     if not series.names:
-        return np.empty((len(_INITIAL_PARTS), 0))
+        return np.empty((len(_initial_lengths(series)), 0))
+    is_sum = np.array([len(kappas) > 1 for kappas in series.kappas])
     deviations = []
     for length in _initial_lengths(series):
         start, rest = series.means[:, :length], series.means[:, length:]
@@ -34,6 +35,9 @@ def start_deviations(series: TimeSeries) -> Array:
         by_mean = late.mean(axis=0) - early.mean(axis=0)
         by_median = np.median(late, axis=0) - np.median(early, axis=0)
         gap = np.where(np.abs(by_mean) < np.abs(by_median), by_mean, by_median)
+        # One bin has no median. An excursion is in one replica at a time, so sums over them serve.
+        if length == 1 and is_sum.any():
+            gap[~is_sum] = 0
         variance = (noise.of_mean(len(early)) + noise.of_mean(len(late))) / len(series.means)
         deviations.append(sigmas(gap, variance, noise.freedom))
     return np.array(deviations)
@@ -56,56 +60,55 @@ def copy_deviations(series: TimeSeries) -> Array:
 
 def drift(run: Chains) -> Check | None:
     """Whether the start of the run differs from the rest."""
-    series = run.series
-    if not series.names:
+    if not run.series.names:
         return None
-    deviations = np.abs(start_deviations(series))
-    bound = VETO.bound(deviations.size)
-    drifting = np.array(_initial_lengths(series))[deviations.max(axis=1) > bound]
-    sweeps = int(run.streams.samples[0, 0] * drifting.max(initial=1))
-    worst = int(np.argmax(deviations.max(axis=0)))
-    return Check(
-        name="Drift",
-        meaning="The largest difference between the start of the run and the rest.",
-        statistic=float(deviations.max()),
-        bound=bound,
-        unit="sigma",
-        kappas=series.kappas[worst],
-        remark=f"highest in {series.names[worst]}",
-        warning=Finding(
-            "unequilibrated",
-            f"the warm-up was too short: {series.names[worst]} still drifts in the first "
-            f"{sweeps:,} measured sweeps; run again with run.warmup longer by "
-            f"{round_up(4 * sweeps):g} or more, or analyse it with --discard "
-            f"{min(2 * sweeps, run.sweeps // 2)}",
-        ),
-        harm=Harm.VALUES,
-        sweeps=more_sweeps(run.sweeps),
+    deviations = np.abs(start_deviations(run.series))
+    drifts = deviations.max(axis=1) > VETO.bound(deviations.size)
+    time_bins = np.max(_initial_lengths(run.series), where=drifts, initial=1)
+    sweeps = int(run.streams.samples[0, 0] * time_bins)
+    message = (
+        f"the warm-up was too short: {run.series.names[_worst(deviations)]} still drifts in the "
+        f"first {sweeps:,} measured sweeps; run again with run.warmup longer by "
+        f"{round_up(4 * sweeps):g} or more, or analyse it with --discard "
+        f"{min(2 * sweeps, run.sweeps // 2)}"
     )
+    meaning = "The largest difference between the start of the run and the rest."
+    return _series_agree(run, deviations, "Drift", meaning, Finding("unequilibrated", message))
 
 
 def copies_agree(run: Chains) -> Check | None:
-    series = run.series
-    if run.ladder.copies == 1 or not series.names:
+    if run.ladder.copies == 1 or not run.series.names:
         return None
-    deviations = np.abs(copy_deviations(series))
-    worst, largest = int(np.argmax(deviations.max(axis=0))), float(deviations.max())
+    deviations = np.abs(copy_deviations(run.series))
+    warning = Finding(
+        "copies",
+        f"the copies disagree: {run.series.names[_worst(deviations)]} differs between them by "
+        f"{deviations.max():.1f} sigma; raise run.warmup and run.sweeps",
+    )
+    meaning = "The largest difference between one independent ladder and the others."
+    return _series_agree(run, deviations, "Scatter of the copies", meaning, warning)
+
+
+def _series_agree(
+    run: Chains, deviations: Array, name: str, meaning: str, warning: Finding
+) -> Check:
+    """The veto on the largest of the deviations (comparisons, S) of a run's series."""
     return Check(
-        name="Scatter of the copies",
-        meaning="The largest difference between one independent ladder and the others.",
-        statistic=largest,
+        name=name,
+        meaning=meaning,
+        statistic=float(deviations.max()),
         bound=VETO.bound(deviations.size),
         unit="sigma",
-        kappas=series.kappas[worst],
-        remark=f"highest in {series.names[worst]}",
-        warning=Finding(
-            "copies",
-            f"the copies disagree: {series.names[worst]} differs between them by {largest:.1f} "
-            "sigma; raise run.warmup and run.sweeps",
-        ),
+        kappas=run.series.kappas[_worst(deviations)],
+        remark=f"highest in {run.series.names[_worst(deviations)]}",
+        warning=warning,
         harm=Harm.VALUES,
         sweeps=more_sweeps(run.sweeps),
     )
+
+
+def _worst(deviations: Array) -> int:
+    return int(np.argmax(deviations.max(axis=0)))
 
 
 def runs_agree(
@@ -184,4 +187,5 @@ def starts_agree(run: Chains) -> Check | None:
 
 
 def _initial_lengths(series: TimeSeries) -> list[int]:
-    return [max(series.means.shape[1] // part, 1) for part in _INITIAL_PARTS]
+    time_bins = series.means.shape[1]
+    return [*_FIRST_BINS, time_bins // 8, time_bins // 2]

@@ -8,6 +8,7 @@ from sqens_hpc.analysis.results import Check, Finding, Harm, Health, failing_at
 from sqens_hpc.analysis.statistics.histograms import EnergyBins, energy_at, summed
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
 from sqens_hpc.analysis.statistics.samples import Chains, Samples
+from sqens_hpc.analysis.statistics.significance import FEW_SAMPLES
 from sqens_hpc.analysis.thermodynamics.caloric import power_sums
 from sqens_hpc.analysis.thermodynamics.formulas import central_moments
 from sqens_hpc.arrays import Array
@@ -16,7 +17,6 @@ from sqens_hpc.storage.records import TIME_BINS
 
 _JAMMED = 0.1  # the acceptance rate of the worst block of sites, over the mean
 _TOLERATED_TILT = 0.01  # the bins' width alone can cause a tenth of this
-_FEWEST_SHARED = 500  # samples that two histograms have in common
 _WITHIN_BINS = 0.01  # the fraction of the log ratio's variance that may lie within energy bins
 
 
@@ -28,7 +28,7 @@ def jammed(run: Chains, health: Health) -> Check | None:
     kappa = run.ladder.kappa
     stuck = kappa[share < _JAMMED]
     return Check(
-        name="Worst block acceptance",
+        name="Worst/mean acceptance",
         meaning="Of the least accepted block of sites, as a share of the mean over the blocks.",
         statistic=float(np.nanmin(share)),
         bound=_JAMMED,
@@ -129,6 +129,10 @@ def histogram_tilts(samples: Samples, bins: list[EnergyBins], rows: int) -> Arra
         one, other = one * expit(-log_ratio), other * expit(log_ratio)
         means = [np.sum(h * log_ratio, axis=1) / h.sum(axis=1) for h in (one, other)]
         variance = np.average((log_ratio - means[0][0]) ** 2, weights=one[0])
+        # Swaps pass the same configurations through both ensembles. Weights that hardly differ
+        # then give equal histograms, with no noise from which the jackknife could tell an error.
+        if one[0].sum() * variance < FEW_SAMPLES:
+            continue
         # A bin is weighted at its mean, which fails where the ratio changes much within it.
         slope = np.diff(pair.eta(u, 1))[:, 0] * model.energy_step
         if np.average(slope**2 * common.variance, weights=one[0]) < _WITHIN_BINS * variance:
@@ -144,7 +148,5 @@ def _comparable(one: Array, other: Array) -> bool:
     """
     shared = np.minimum(one[0], other[0])
     beside = np.arange(len(shared)) != np.argmax(shared)
-    if shared[beside].sum() < _FEWEST_SHARED:
-        return False
     by_bin = ((h[0] - h[1:])[:, beside & (shared > 0)].sum(axis=1) for h in (one, other))
     return all(np.all(counts > 0) for counts in by_bin)

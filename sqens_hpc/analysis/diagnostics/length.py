@@ -80,10 +80,11 @@ def round_trips(run: Chains, health: Health, bends_back: bool) -> Check | None:
             f"{state.model.variable.noun}"
         )
         remedy += ", or lower model.L"
+        remark = f"the swap rates would allow {expected:,.0f}"
     elif not bends_back:
-        bound, remark = 0, "none needed, since no two phases are seen"
+        bound, remark = 0, "few are expected, and this run alone sees no two phases"
     elif starts_met:
-        bound, remark = 0, "none needed, since hot and cold starts agree"
+        bound, remark = 0, "few are expected, and hot and cold starts agree"
     elif starts_met is None:
         remedy += f", or {_BOTH_STARTS}"
     trips = f"{health.round_trips} round trip{'' if health.round_trips == 1 else 's'}"

@@ -32,6 +32,7 @@ class TimeSeries:
     names: tuple[str, ...]  # such as "u at kappa = -1.2"
     kappas: tuple[tuple[float, ...], ...]  # of the replicas behind each
     of_u: Counts  # the first series are u itself, at these places of the ladder
+    is_order: NDArray[np.bool_]  # (S,) which are order parameters
     time_bins: int  # how many have begun
 
     @cached_property
@@ -71,8 +72,14 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     """
     whole, begun = full_time_bins(streams.samples[0]), len(streams.samples[0])
     if whole < JACKKNIFE_BINS:  # too few for any test
-        nothing, nowhere = np.empty((ladder.copies, whole, 0)), np.empty(0, np.int64)
-        return TimeSeries(means=nothing, names=(), kappas=(), of_u=nowhere, time_bins=begun)
+        return TimeSeries(
+            means=np.empty((ladder.copies, whole, 0)),
+            names=(),
+            kappas=(),
+            of_u=np.empty(0, np.int64),
+            is_order=np.empty(0, bool),
+            time_bins=begun,
+        )
 
     def by_copy(values: Array) -> Array:
         return values[:, :whole].reshape(ladder.copies, -1, whole).transpose(0, 2, 1)
@@ -85,11 +92,13 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     for k, name in enumerate(model.order_names):
         columns.append(by_copy(streams.order[..., k, 0] / streams.order_samples))
         names += [f"the {name} order at kappa = {kappa:g}" for kappa in ladder.kappa]
+    orders = range(len(ladder.kappa), len(names))
     scaled = np.where(_varies(u), (u - u[0, 0]) / np.std(u, axis=(0, 1)), 0.0)
     for first, last in _windows(len(ladder.kappa)):
+        window = tuple(ladder.kappa[first : last + 1].tolist())
         columns.append(scaled[..., first : last + 1].sum(axis=-1, keepdims=True))
-        names.append(f"{symbol} over kappa = {ladder.kappa[first]:g} to {ladder.kappa[last]:g}")
-        kappas.append(tuple(ladder.kappa[first : last + 1].tolist()))
+        names.append(f"the sum of {symbol} from kappa = {window[0]:g} to {window[-1]:g}")
+        kappas.append(window)
     means = np.concatenate(columns, axis=-1)
     kept = np.flatnonzero(_varies(means))
     return TimeSeries(
@@ -97,6 +106,7 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
         names=tuple(names[k] for k in kept),
         kappas=tuple(kappas[k] for k in kept),
         of_u=kept[kept < len(ladder.kappa)],
+        is_order=np.isin(kept, orders),
         time_bins=begun,
     )
 

@@ -5,8 +5,9 @@ import numpy as np
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.diagnostics import length
 from sqens_hpc.sampling import replicas
+from tests.analysis.studies import COLD_BETAS, COLD_LADDERS, pulls_when_cold
 from tests.answers.exact import simulate
-from tests.answers.physics import caloric, codes, healthy_run
+from tests.answers.physics import LIMIT, caloric, codes, healthy_run
 
 KAPPA = np.linspace(-1.26, -1.1, 5)
 
@@ -93,3 +94,17 @@ def test_a_passing_domain_wall_is_no_drift():
     assert "unequilibrated" not in codes(analyze(analysis.result))
     order[0, :10, 2, 0] *= 0.5
     assert "unequilibrated" in codes(analyze(analysis.result))
+
+
+def test_a_domain_wall_that_passes_in_the_first_time_bin_is_no_drift():
+    analysis = healthy_run(80)
+    stripes = analysis.streams.order[0, :, 2, 0] / analysis.streams.order_samples[0]
+    assert stripes[0] < 0.5 * stripes[1:4].min()
+    assert codes(analysis) == set()
+
+
+def test_neighbours_that_swap_the_same_few_states_do_not_contradict_their_weights():
+    """The ground states differ by 1e-5, so no swap between the cold replicas is ever refused."""
+    analysis, missed = pulls_when_cold(4, 0.49999967131755085, COLD_LADDERS[2], COLD_BETAS, 38)
+    assert analysis.veto is None
+    assert np.nanmax(np.abs(missed["u"])) < LIMIT

@@ -22,8 +22,8 @@ from sqens_hpc.analysis.thermodynamics.averages import Averager
 from sqens_hpc.analysis.thermodynamics.caloric import caloric_table, ensemble_moments
 from sqens_hpc.analysis.thermodynamics.conversion import Converter
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
-from sqens_hpc.analysis.thermodynamics.intruders import bends_back
-from sqens_hpc.analysis.thermodynamics.other_phases import GuardedConverter, OtherPhases
+from sqens_hpc.analysis.thermodynamics.intruders import Intruder, intruders
+from sqens_hpc.analysis.thermodynamics.other_phases import OtherPhases
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, resampled_psi, reweight
 from sqens_hpc.analysis.thermodynamics.smoothing import smooth
 from sqens_hpc.arrays import Array
@@ -142,8 +142,12 @@ class Reduction:
         return smooth(self.model, self._reweighting)
 
     @cached_property
+    def _intruders(self) -> list[Intruder]:
+        return intruders(self.sites, self._arcs)
+
+    @property
     def _bends_back(self) -> bool:
-        return bends_back(self.sites, self._arcs)
+        return any(each.significance > each.threshold for each in self._intruders)
 
     @cached_property
     def _others(self) -> OtherPhases | None:
@@ -152,9 +156,7 @@ class Reduction:
 
     @cached_property
     def _converter(self) -> Converter:
-        if self._others:
-            return GuardedConverter(self.model, self._ensemble, self._reweighting, self._others)
-        return Converter(self.model, self._ensemble, self._reweighting)
+        return Converter(self.model, self._ensemble, self._reweighting, self._others)
 
     @cached_property
     def _averager(self) -> Averager:

@@ -8,10 +8,13 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sqens_hpc.analysis.diagnostics import ladder_checks, withholding
-from sqens_hpc.analysis.diagnostics.agreement import runs_agree
-from sqens_hpc.analysis.diagnostics.length import targeted_errors
-from sqens_hpc.analysis.diagnostics.listing import sampling_checks, worst_of_runs
+from sqens_hpc.analysis.diagnostics import (
+    agreement,
+    chain_checks,
+    ladder_checks,
+    length,
+    withholding,
+)
 from sqens_hpc.analysis.diagnostics.verdict import points_beyond, reach_verdict
 from sqens_hpc.analysis.diagnostics.withholding import Record, withhold
 from sqens_hpc.analysis.reduction import Reduction
@@ -36,6 +39,7 @@ from sqens_hpc.analysis.results import (
     Transition,
     failing_at,
 )
+from sqens_hpc.analysis.results.check import worst_of_runs
 from sqens_hpc.analysis.statistics.jackknife import jackknife
 from sqens_hpc.analysis.statistics.samples import Chains
 from sqens_hpc.analysis.thermodynamics import smoothing
@@ -47,9 +51,7 @@ from sqens_hpc.analysis.thermodynamics.legendre import entropy_from_psi, psi_fro
 from sqens_hpc.analysis.thermodynamics.mechanical import mechanical_variables
 from sqens_hpc.analysis.thermodynamics.ordering import find_ordering
 from sqens_hpc.analysis.thermodynamics.phases import TwoPhases, two_phases
-from sqens_hpc.analysis.thermodynamics.reweighting import (
-    density_of_states,
-)
+from sqens_hpc.analysis.thermodynamics.reweighting import density_of_states
 from sqens_hpc.analysis.thermodynamics.transition import locate
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
@@ -79,7 +81,7 @@ class LatticeAnalysis(Reduction):
     @property
     def targeted_errors(self) -> Array:
         """At each kappa, the error that `run.target_error` bounds."""
-        return targeted_errors(self.result.state, self._caloric)[1]
+        return length.targeted_errors(self.result.state, self._caloric)[1]
 
     @cached_property
     def mechanical(self) -> Mechanical:
@@ -217,9 +219,8 @@ class LatticeAnalysis(Reduction):
     def _withheld(self, eta: Eta, kappas: Array) -> tuple[Finding | None, ArrayLike]:
         """Why values in these ensembles are withheld, and in which of them."""
         reason = self._no_canonical if eta.kind == "canonical" else self.veto
-        return (reason, True) if reason else self._outweighed(eta, kappas)
-
-    def _outweighed(self, eta: Eta, kappas: Array) -> tuple[Finding | None, ArrayLike]:
+        if reason:
+            return reason, True
         where = self._converter.outweighed(eta, kappas)
         return withholding.phase_beyond(self._advice) if np.any(where) else None, where
 
@@ -260,14 +261,24 @@ class LatticeAnalysis(Reduction):
         return tuple(LatticeAnalysis((run,)) for run in self.chains)
 
     def _sampling_checks(self) -> list[Check]:
-        return sampling_checks(
-            self._samples,
-            health=self.health,
-            caloric=self._caloric,
-            tilts=self._tilts,
-            advice=self._advice,
-            bends_back=self._bends_back,
+        """The checks of a single run. Those of the ladder are not among them."""
+        (run,), health, bends_back = self.chains, self.health, self._bends_back
+        sweeps, starts = length.long_enough(run, health, bends_back), agreement.starts_agree(run)
+        trips = length.round_trips(run, health, bends_back)
+        # Where one check has failed, another that would only repeat its warning is left out.
+        checks = (
+            sweeps,
+            starts,
+            None if starts and starts.has_failed else agreement.drift(run),
+            agreement.copies_agree(run),
+            chain_checks.wrong_weights(run, self._tilts),
+            chain_checks.jammed(run, health),
+            chain_checks.frozen(self._samples, self._advice),
+            length.imprecise(run.result, self._caloric),
+            trips,
+            None if trips and trips.has_failed else length.slow_decay(run, sweeps, bends_back),
         )
+        return [check for check in checks if check]
 
     def _runs_agree(self) -> Check | None:
         """Each run is reweighted alone to the same ensembles, and its own transition is located."""
@@ -284,9 +295,11 @@ class LatticeAnalysis(Reduction):
         compared[f"the transition's {variable.conjugate}"] = [
             run.transition.beta_equal_weight if run.transition else None for run in self.runs
         ]
-        return runs_agree(self.chains, compared)
+        return agreement.runs_agree(self.chains, compared)
 
     @cached_property
     def _judgement(self) -> tuple[Finding, Transition | None]:
         transition_at = partial(locate, self.model, arcs=self._arcs, converter=self._converter)
-        return reach_verdict(self._ensemble, self._arcs, self.checks, transition_at, self._advice)
+        return reach_verdict(
+            self._ensemble, self._arcs, self._intruders, self.checks, transition_at, self._advice
+        )

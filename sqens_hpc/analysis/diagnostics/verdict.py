@@ -11,7 +11,7 @@ from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.statistics.significance import ESTABLISHED, LIKELY, threshold
 from sqens_hpc.analysis.thermodynamics.arcs import Arc
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments
-from sqens_hpc.analysis.thermodynamics.intruders import Intruder, intruders
+from sqens_hpc.analysis.thermodynamics.intruders import Intruder
 
 _SHORT_RUN_FACTOR = 2.0  # how much more significant a transition must be when the run is short
 _MORE_SWEEPS = "raise run.sweeps"
@@ -20,13 +20,13 @@ _MORE_SWEEPS = "raise run.sweeps"
 def reach_verdict(
     ensemble: EnsembleMoments,
     arcs: Sequence[Arc],
+    found: Sequence[Intruder],
     checks: Checks,
     locate: Callable[[Intruder], Transition | None],
     advice: LadderAdvice,
 ) -> tuple[Finding, Transition | None]:
     """The verdict, and the transition if there is one. `locate` finds it on a part of the curve."""
     strictness = _SHORT_RUN_FACTOR if checks.is_short else 1.0
-    found = intruders(ensemble.sites, arcs)
     real = [each for each in found if each.significance > strictness * each.threshold]
     bends_back = f"{advice.variable.conjugate} bends back"
     if checks.vetoes:

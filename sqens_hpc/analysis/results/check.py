@@ -1,7 +1,7 @@
 """One test of a run. The health table, the warnings, the veto, the run and the scan all read it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal
 
@@ -88,3 +88,24 @@ def failing_at(kappas: Array, name: str, warning: Finding) -> Check | None:
         return None
     concerned = tuple(kappas.tolist())
     return Check(name=name, statistic=len(kappas), bound=0, kappas=concerned, warning=warning)
+
+
+def worst_of_runs(by_run: Sequence[tuple[str, Sequence[Check]]]) -> list[Check]:
+    """Each check once, from the run that fares worst. Its warning names all runs that fail it."""
+    if len(by_run) == 1:
+        return list(by_run[0][1])
+    by_check: dict[str, list[tuple[str, Check]]] = {}
+    for run, checks in by_run:
+        for check in checks:
+            by_check.setdefault(check.name, []).append((run, check))
+    return [_worst(each, len(by_run)) for each in by_check.values()]
+
+
+def _worst(each: list[tuple[str, Check]], runs: int) -> Check:
+    (name, worst), *others = sorted(each, key=lambda pair: -pair[1].excess)
+    named = name
+    if likewise := [run for run, check in others if check.has_failed]:
+        are_all = len(likewise) == runs - 1 and runs > 2
+        named += f", and likewise {'all other runs' if are_all else ', '.join(likewise)}"
+    warning = Finding(worst.warning.code, f"{named}: {worst.warning.message}")
+    return replace(worst, warning=warning, remark=f"{name}: {worst.remark}".removesuffix(": "))

@@ -32,7 +32,6 @@ class TimeSeries:
     names: tuple[str, ...]  # such as "u at kappa = -1.2"
     kappas: tuple[tuple[float, ...], ...]  # of the replicas behind each
     of_u: Counts  # the first series are u itself, at these places of the ladder
-    is_order: NDArray[np.bool_]  # (S,) which are order parameters
     time_bins: int  # how many have begun
 
     @cached_property
@@ -42,7 +41,9 @@ class TimeSeries:
         if not self.names:
             return np.empty(0)
         scores = ndtri((_ranks(self.means) + 0.5) / length)
-        correlation = _lag_correlation(scores - scores.mean(axis=1, keepdims=True)) + 1 / length
+        scores -= scores.mean(axis=1, keepdims=True)
+        products = np.sum(scores[:, 1:] * scores[:, :-1], axis=(0, 1))
+        correlation = products / np.sum(scores**2, axis=(0, 1)) + 1 / length
         return np.asarray(np.clip(correlation, -0.99, 0.99))
 
     def lower_bounds(self, false_alarm_rate: float) -> Array:
@@ -72,14 +73,8 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     """
     whole, begun = full_time_bins(streams.samples[0]), len(streams.samples[0])
     if whole < JACKKNIFE_BINS:  # too few for any test
-        return TimeSeries(
-            means=np.empty((ladder.copies, whole, 0)),
-            names=(),
-            kappas=(),
-            of_u=np.empty(0, np.int64),
-            is_order=np.empty(0, bool),
-            time_bins=begun,
-        )
+        nothing, nowhere = np.empty((ladder.copies, whole, 0)), np.empty(0, np.int64)
+        return TimeSeries(means=nothing, names=(), kappas=(), of_u=nowhere, time_bins=begun)
 
     def by_copy(values: Array) -> Array:
         return values[:, :whole].reshape(ladder.copies, -1, whole).transpose(0, 2, 1)
@@ -92,7 +87,6 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
     for k, name in enumerate(model.order_names):
         columns.append(by_copy(streams.order[..., k, 0] / streams.order_samples))
         names += [f"the {name} order at kappa = {kappa:g}" for kappa in ladder.kappa]
-    orders = range(len(ladder.kappa), len(names))
     scaled = np.where(_varies(u), (u - u[0, 0]) / np.std(u, axis=(0, 1)), 0.0)
     for first, last in _windows(len(ladder.kappa)):
         window = tuple(ladder.kappa[first : last + 1].tolist())
@@ -106,7 +100,6 @@ def time_series(model: ModelFacts, ladder: Ladder, streams: Streams) -> TimeSeri
         names=tuple(names[k] for k in kept),
         kappas=tuple(kappas[k] for k in kept),
         of_u=kept[kept < len(ladder.kappa)],
-        is_order=np.isin(kept, orders),
         time_bins=begun,
     )
 
@@ -119,14 +112,6 @@ def choose_binning(samples: Counts, series: TimeSeries) -> Binning:
     elif np.any(series.lower_bounds(0.1) > 0):
         count //= 2
     return even_binning(samples, len(series.means), count)
-
-
-@allowing_nan
-def _lag_correlation(deviations: Array) -> Array:
-    """The lag-1 autocorrelation of an array (copies, time bins, S) with zero mean."""
-    products = np.sum(deviations[:, 1:] * deviations[:, :-1], axis=(0, 1))
-    correlation: Array = np.nan_to_num(products / np.sum(deviations**2, axis=(0, 1)))
-    return correlation
 
 
 def _ranks(means: Array) -> Array:

@@ -13,7 +13,6 @@ from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.storage.records import ModelFacts
 
 _REPLICA_BINS = 128  # the most that a replica's histogram shows
-_ONE_LEVEL = 1e-7  # a spread below this, in steps of the grid, is rounding
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,7 @@ class EnergyBins:
     @property
     def spread(self) -> Array:
         """The standard deviation within each bin: 0 where it holds one level."""
-        spread = np.sqrt(self.variance)
-        return np.where(spread > _ONE_LEVEL, spread, 0.0)
+        return np.sqrt(self.variance)
 
     @property
     def standard_deviation(self) -> float:
@@ -130,15 +128,8 @@ def _widest(first: Counts, steps: Counts) -> Counts:
 
 def overlap(one: EnergyBins, other: EnergyBins) -> float:
     """The overlap of two distributions: 1 minus their Kolmogorov distance."""
-    # Samples in one bin cannot be told apart, whatever their means.
-    first = np.append(one.first, other.first)
-    edges = first[_widest(first, np.append(one.steps, other.steps))]
-    running = [
-        np.cumsum(
-            np.bincount(np.searchsorted(edges, part.first, "right") - 1, part.total, len(edges))
-        )
-        for part in (one, other)
-    ]
+    common = summed([one, other])  # samples in one bin cannot be told apart, whatever their means
+    running = [np.cumsum(common.rebinned(part, part.total)) for part in (one, other)]
     return 1 - float(np.max(np.abs(running[0] / running[0][-1] - running[1] / running[1][-1])))
 
 

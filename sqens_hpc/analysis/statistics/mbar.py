@@ -18,7 +18,6 @@ _MOST_STEPS = 200
 _MOST_RESAMPLED_STEPS = 40
 CONVERGED = 1e-10  # in f
 _STALLED = 1e-6  # rounding may keep the steps this large, which no run can resolve
-_NEARLY_LINEAR = 0.05  # a step this small leaves the Hessian good enough for the next
 
 
 class Unconverged(Exception):
@@ -70,12 +69,9 @@ def solve(band: Band, counts: Array, samples: Array, guess: Array) -> Solution:
 
 def _converge(band: Band, counts: Array, lengths: Array, f: Array) -> Array:
     """The f of one row of counts, by Newton's method."""
-    size = np.inf
     for _ in range(_MOST_STEPS):
         shares, _ = _shares(band, f)
-        if size > _NEARLY_LINEAR:
-            newton = _newton(shares, counts)
-        step = newton(shares.T @ counts[:, None], lengths)
+        step = _newton(shares, counts)(shares.T @ counts[:, None], lengths)
         (size,) = _size(step)
         if size < CONVERGED + 1e-14 * np.max(np.abs(f)):
             return f

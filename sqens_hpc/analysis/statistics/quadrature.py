@@ -30,7 +30,7 @@ class Nodes:
 
 
 def coarse_bins(
-    pooled: EnergyBins, parts: Sequence[EnergyBins], at_ground: bool, at_top: bool = False
+    pooled: EnergyBins, parts: Sequence[EnergyBins], at_ground: bool, at_top: bool
 ) -> NDArray[np.bool_]:
     """Which of the pooled bins are too wide for a replica that sampled them.
 

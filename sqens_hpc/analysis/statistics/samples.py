@@ -115,7 +115,10 @@ class Samples:
 
     def replicas(self) -> Iterator[Replica]:
         for part in self.parts:
-            yield from _replicas_of(part)
+            kappas = len(part.places) // part.binning.copies
+            for row, place in enumerate(part.places.tolist()):
+                binned = partial(part.binning.of_copy, row // kappas)
+                yield Replica(streams=part.streams, row=row, place=place, binned=binned)
 
     def merge(self, sums_of: Callable[[Part], NDArray[Any]]) -> Array:
         """Each run's sums (G, B, ...), by jackknife bin and ensemble (J, R, ...)."""
@@ -147,10 +150,3 @@ class Samples:
         else:  # the kappas of two families are not comparable
             ordered = sorted(means, key=means.__getitem__)
         return {ensemble: place for place, ensemble in enumerate(ordered)}
-
-
-def _replicas_of(part: Part) -> Iterator[Replica]:
-    kappas = len(part.places) // part.binning.copies
-    for row, place in enumerate(part.places.tolist()):
-        binned = partial(part.binning.of_copy, row // kappas)
-        yield Replica(streams=part.streams, row=row, place=place, binned=binned)

@@ -21,6 +21,7 @@ from sqens_hpc.analysis.statistics.jackknife import (
 from sqens_hpc.analysis.statistics.significance import FEW_SAMPLES
 from sqens_hpc.analysis.thermodynamics.expansion import at_mean
 from sqens_hpc.analysis.thermodynamics.formulas import EnsembleMoments, Moments, central_moments
+from sqens_hpc.analysis.thermodynamics.other_phases import FEWEST_SPACINGS, OtherPhases
 from sqens_hpc.analysis.thermodynamics.reweighting import Reweighting, Section
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.ensembles.eta import Eta, canonical
@@ -29,10 +30,8 @@ from sqens_hpc.storage.records import ModelFacts
 CANONICAL = canonical()
 
 _NEGLIGIBLE = 36.0  # in the log of a weight
-FEWEST_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
 _SLOWEST_DECAY = 0.9  # of a tail from one window to the next, so that its sum is finite
 _STEEPEST = 1.0  # change in the log of a weight across a bin, beyond that of any sampled weight
-_FEW_UNRESOLVED = 0.01  # the share of the weight that may lie in steeper bins
 _GRID = 161
 _HISTOGRAM_BINS = 256
 
@@ -49,6 +48,15 @@ class Distribution:
     @property
     def u(self) -> Array:
         return self.section.u[self.energies]
+
+    @property
+    def variance(self) -> float:
+        return float(np.cov(self.u, aweights=self.weights[0], ddof=0))
+
+    def past_reach(self, outwards: int) -> Array:
+        """How far each u lies in one tail of the samples. It is negative inside."""
+        low, high = self.section.reach
+        return self.u - high if outwards > 0 else low - self.u
 
     def share(self, part: NDArray[Any]) -> float:
         return float(self.weights[0, np.flatnonzero(part)].sum() / self.weights[0].sum())
@@ -67,7 +75,7 @@ class Distribution:
         if self.section.counts[::outwards][-1] >= FEW_SAMPLES:
             return 0.0  # the samples do not thin out, so the spectrum has a gap there
         weights = self.weights[0] / self.weights[0].sum()
-        beyond = outwards * (self.u - _tail_start(self.section, outwards))
+        beyond = self.past_reach(outwards)
         inner = beyond < 0
         if inner.all() or not inner.any():
             return 0.0
@@ -76,8 +84,7 @@ class Distribution:
         last, before = weights[~inner].sum(), weights[inner & (beyond > -width)].sum()
         decay = min(last / before, _SLOWEST_DECAY)
         edge = self.u[np.argmax(beyond)] - weights @ self.u
-        variance = np.cov(self.u, aweights=weights, ddof=0)
-        return float(last * decay / (1 - decay) * (edge**2 / variance - 1))
+        return float(last * decay / (1 - decay) * (edge**2 / self.variance - 1))
 
     def _variance_error(self) -> float:
         resampled = self.section.weights[:, self.energies]
@@ -88,20 +95,13 @@ class Distribution:
 
 def _tolerated(section: Section) -> float:
     """The share of a weight or a variance that one replica's samples could not resolve."""
-    return float(min(2 * (section.counts.sum() / len(section.means)) ** -0.5, 0.05))
+    return min(2 * section.noise, 0.05)
 
 
 def _open_ends(section: Section) -> list[int]:
     """The directions of u in which the spectrum may go on beyond the data."""
     ends = ((1, section.at_top), (-1, section.at_ground))
     return [outwards for outwards, is_closed in ends if not is_closed]
-
-
-def _tail_start(section: Section, outwards: int) -> float:
-    """The u from which on only the outermost samples lie."""
-    inwards = slice(None, None, -outwards)
-    depth = np.searchsorted(np.cumsum(section.counts[inwards]), FEW_SAMPLES)
-    return float(section.u[inwards][min(int(depth), len(section.u) - 1)])
 
 
 class _Rounding(NamedTuple):
@@ -114,9 +114,12 @@ class _Rounding(NamedTuple):
 
 @dataclass(frozen=True)
 class Converter:
+    """Gives no distribution that the ladder does not cover, or that another phase may outweigh."""
+
     model: ModelFacts
     sampled: EnsembleMoments
     reweighting: Reweighting
+    others: OtherPhases | None  # what the pilot runs saw
 
     @allowing_nan
     def squeezed(self, eta: Eta, kappa: Array) -> Converted:
@@ -157,7 +160,7 @@ class Converter:
         """None unless the specific heat falls off on both sides, within the covered betas."""
         beta, response = self.covered_betas(), self.model.variable.response
         found = [(float(response(b)), self._distribution(CANONICAL, b, rows=1)) for b in beta]
-        c = [r * np.cov(d.u, aweights=d.weights[0], ddof=0) if d else -1.0 for r, d in found]
+        c = [r * d.variance if d else -1.0 for r, d in found]
         top = int(np.argmax(np.array(c))) if c else 0
         if not 0 < top < len(c) - 1 or min(c[top - 1 : top + 2]) <= 0:
             return None
@@ -173,11 +176,21 @@ class Converter:
 
     def outweighed(self, eta: Eta, kappas: Array) -> NDArray[np.bool_]:
         """For each kappa, whether an unsampled phase is why it has no distribution."""
-        return np.zeros(len(kappas), bool)
+        if not (self.others and self.others.loops):
+            return np.zeros(len(kappas), bool)
+        each = ((self._covering(eta, kappa, rows=1), kappa) for kappa in kappas)
+        return np.array([bool(d and self._is_outweighed(d, eta, kappa)) for d, kappa in each], bool)
 
     def metastable_replicas(self) -> NDArray[np.bool_]:
         """For each kappa, whether an unsampled phase may matter at its own beta."""
-        return np.zeros(len(self.sampled.kappa), bool)
+        found = np.zeros(len(self.sampled.kappa), bool)
+        if self.others:
+            for section in self.reweighting.sections:
+                rows = zip(section.betas, section.means, section.widths**2, strict=True)
+                found[section.replicas] = [
+                    self.others.may_outweigh(section, CANONICAL, *row) for row in rows
+                ]
+        return found
 
     def covered_betas(self) -> Array:
         """A rising grid over the covered betas, closest where the energy moves fastest."""
@@ -289,7 +302,15 @@ class Converter:
     def _distribution(self, eta: Eta, kappa: float, rows: int | None = None) -> Distribution | None:
         """None where the ladder cannot give that ensemble's moments."""
         found = self._covering(eta, kappa, rows)
-        return None if found and found.is_truncated() else found
+        if found is None or found.is_truncated() or self._is_outweighed(found, eta, kappa):
+            return None
+        return found
+
+    def _is_outweighed(self, found: Distribution, eta: Eta, kappa: float) -> bool:
+        if self.others is None:
+            return False
+        peak = found.u[np.argmax(found.weights[0])]
+        return self.others.may_outweigh(found.section, eta, kappa, peak, found.variance)
 
     @allowing_nan
     def _covering(self, eta: Eta, kappa: float, rows: int | None) -> Distribution | None:
@@ -316,16 +337,15 @@ class Converter:
         slope = eta.derivative(kappa, found.u)
         beyond = np.abs(slope - np.clip(slope, section.betas.min(), section.betas.max()))
         steep = beyond * section.unresolved[found.energies] > _STEEPEST
-        return found.share(steep) < _FEW_UNRESOLVED
+        return found.share(steep) < _tolerated(section)
 
     def _is_covered(self, found: Distribution, eta: Eta, kappa: float) -> bool:
         """Whether the energies beyond the data would change less than the statistical error."""
         section = found.section
         if section.trapped:
             return False
-        tolerated = _tolerated(section)
         for outwards in _open_ends(section):
-            if found.share(outwards * (found.u - _tail_start(section, outwards)) >= 0) > tolerated:
+            if found.share(found.past_reach(outwards) >= 0) > _tolerated(section):
                 return False
             # A distribution that rises again at the last replica has another peak beyond it.
             last = int(np.argmax(outwards * section.means))

@@ -7,6 +7,7 @@ xi = sigma - eta, the distribution of u is proportional to exp(N xi).
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from sqens_hpc.analysis.statistics.ensembles import EnsembleList
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
@@ -158,8 +159,7 @@ def psi_integral(e: EnsembleMoments) -> tuple[Array, Array]:
     # The trapezoid rule on the curvature must give the change in slope. Its residual is of lower
     # order than the error above, and so bounds it. One may vanish by chance, so three are summed.
     residual = h * (np.diff(slope) - h * (bend[..., 1:] + bend[..., :-1]) / 2) / 12
-    padded = np.concatenate([zero, residual**2, zero], axis=-1)
-    bias = np.sqrt(np.cumsum(padded[..., :-2] + padded[..., 1:-1] + padded[..., 2:], axis=-1))
+    bias = np.sqrt(np.cumsum(convolve1d(residual**2, np.ones(3), mode="constant"), axis=-1))
     return np.append(zero, np.cumsum(steps, axis=-1), axis=-1), np.append(zero, bias, axis=-1)
 
 

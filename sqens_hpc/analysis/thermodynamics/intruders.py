@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.statistics.significance import LIKELY, threshold
@@ -64,22 +65,10 @@ def intruders(sites: int, arcs: Sequence[Arc]) -> list[Intruder]:
     return sorted(found, key=lambda intruder: -intruder.barrier)
 
 
-def bends_back(sites: int, arcs: Sequence[Arc]) -> bool:
-    return any(each.significance > each.threshold for each in intruders(sites, arcs))
-
-
 def _hull(u: Array, sigma: Array) -> list[int]:
-    """The points of the concave hull."""
-    x, y = u.tolist(), sigma.tolist()
-    hull: list[int] = []
-    for k in range(len(x)):
-        while len(hull) > 1:
-            i, j = hull[-2:]
-            if (y[j] - y[i]) * (x[k] - x[i]) > (y[k] - y[i]) * (x[j] - x[i]):
-                break
-            hull.pop()
-        hull.append(k)
-    return hull
+    """The points of the concave hull. Its slopes are the isotonic regression of the curve's."""
+    slopes = np.diff(sigma) / np.diff(u)
+    return list(isotonic_regression(slopes, weights=np.diff(u), increasing=False).blocks.tolist())
 
 
 def depth_below(sites: int, arc: Arc, beta: Array, u: float, sigma: Array) -> Array:

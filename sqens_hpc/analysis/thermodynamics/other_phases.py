@@ -9,22 +9,16 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
-from sqens_hpc.analysis.statistics.significance import FEW_SAMPLES, SIGNIFICANT
-from sqens_hpc.analysis.thermodynamics.conversion import (
-    CANONICAL,
-    FEWEST_SPACINGS,
-    Converter,
-    Distribution,
-)
+from sqens_hpc.analysis.statistics.significance import SIGNIFICANT
 from sqens_hpc.analysis.thermodynamics.reweighting import Section
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.storage.records import ModelFacts, Pilots
 
+FEWEST_SPACINGS = 5  # a back-bending over fewer is an artefact of the discrete spectrum
 # A smaller lattice has its transition elsewhere, by the log of the ratio of the phases' numbers
 # over the latent heat of its sites. For Potts models up to q = 1000 the greater of these bounds it:
 _LOG_PHASES, _SHARE_OF_RISE = 3.0, 0.25
@@ -46,6 +40,7 @@ class Loop(NamedTuple):
 @dataclass(frozen=True)
 class OtherPhases:
     sites: int  # of the run's own lattice
+    level: float  # the spacing in u of its levels
     bounds: Span  # of u
     u: Array  # an even grid
     beta: Array
@@ -61,6 +56,7 @@ class OtherPhases:
         highest = np.inf if model.highest_energy is None else model.highest_energy
         return cls(
             sites=model.sites,
+            level=model.energy_grain / model.sites,
             bounds=(model.energy_origin / model.sites, highest / model.sites),
             u=grid,
             beta=curve,
@@ -74,11 +70,16 @@ class OtherPhases:
         return any(not reach[0] < (loop.low + loop.high) / 2 < reach[1] for loop in self.loops)
 
     @allowing_nan
-    def may_outweigh(self, eta: Eta, kappa: float, peak: float, reach: Span, noise: float) -> bool:
-        """Whether a phase beyond `reach` may matter to a distribution that peaks at this u.
+    def may_outweigh(
+        self, section: Section, eta: Eta, kappa: float, peak: float, variance: float
+    ) -> bool:
+        """Whether a phase beyond the section may matter to a distribution that peaks at this u.
 
-        It matters if it would add more than `noise` to the variance of u.
+        It matters if it would add more than the noise to the variance of u.
         """
+        reach = sorted(section.reach)
+        # A distribution that sits on one level is still as uncertain as the levels are far apart.
+        noise = (variance + self.level**2) * section.noise
         log_p = np.nan_to_num(self.sigma - eta(kappa, self.u), nan=-np.inf)
         distance = np.abs(self.u - peak)
         sampled = (reach[0] <= self.u) & (self.u <= reach[1]) | (distance == distance.min())
@@ -112,53 +113,6 @@ class OtherPhases:
         middle = self.beta[span // 2 :][: _GRID - span]
         k = int(np.argmin(self.beta[:-span] - self.beta[span:]))
         return Loop(low=self.u[k], high=self.u[k + span], beta=middle[k], uncertainty=0.0)
-
-
-@dataclass(frozen=True)
-class GuardedConverter(Converter):
-    """Gives no distribution to which an unsampled phase may matter."""
-
-    others: OtherPhases
-
-    def outweighed(self, eta: Eta, kappas: Array) -> NDArray[np.bool_]:
-        outweighed = super().outweighed(eta, kappas)
-        if not self.others.loops:
-            return outweighed
-        for k, kappa in enumerate(kappas):
-            if found := self._covering(eta, kappa, rows=1):
-                outweighed[k] = self._is_outweighed(found, eta, kappa)
-        return outweighed
-
-    def metastable_replicas(self) -> NDArray[np.bool_]:
-        found = super().metastable_replicas()
-        if not self.others.loops:
-            return found
-        for section in self.reweighting.sections:
-            rows = zip(section.betas, section.means, section.widths**2, strict=True)
-            found[section.replicas] = [self._may_outweigh(section, CANONICAL, *row) for row in rows]
-        return found
-
-    def _distribution(self, eta: Eta, kappa: float, rows: int | None = None) -> Distribution | None:
-        found = super()._distribution(eta, kappa, rows)
-        return None if found and self._is_outweighed(found, eta, kappa) else found
-
-    def _is_outweighed(self, found: Distribution, eta: Eta, kappa: float) -> bool:
-        if not self.others.loops:
-            return False
-        weights = found.weights[0]
-        peak, variance = found.u[np.argmax(weights)], np.cov(found.u, aweights=weights, ddof=0)
-        return self._may_outweigh(found.section, eta, kappa, peak, float(variance))
-
-    def _may_outweigh(
-        self, section: Section, eta: Eta, kappa: float, peak: float, variance: float
-    ) -> bool:
-        running = np.cumsum(section.counts)
-        tails = np.searchsorted(running, [FEW_SAMPLES, running[-1] - FEW_SAMPLES])
-        low, high = np.sort(section.u[np.minimum(tails, len(running) - 1)])
-        # A distribution that sits on one level is still as uncertain as the levels are far apart.
-        level = self.model.energy_grain / self.model.sites
-        noise = (variance + level**2) * np.sqrt(len(section.means) / running[-1])
-        return self.others.may_outweigh(eta, kappa, peak, (low, high), noise)
 
 
 def _merged_starts(pilots: Pilots) -> tuple[Array, Array, Array]:

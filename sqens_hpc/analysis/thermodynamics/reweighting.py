@@ -1,10 +1,12 @@
 """The density of states, by reweighting each connected section of the ladder."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import convolve1d
 from scipy.special import ive, logsumexp
 
 from sqens_hpc.analysis.results import DensityOfStates, Estimate
@@ -49,6 +51,19 @@ class Section:
     def log_g(self) -> Array:
         log_g: Array = self.log_scale + np.log(self.weights[0])
         return log_g
+
+    @cached_property
+    def reach(self) -> tuple[float, float]:
+        """The lower and the upper u from which on only the few outermost samples lie."""
+        below, above = np.cumsum(self.counts), np.cumsum(self.counts[::-1])
+        low = self.u.take(np.searchsorted(below, FEW_SAMPLES), mode="clip")
+        high = self.u[::-1].take(np.searchsorted(above, FEW_SAMPLES), mode="clip")
+        return float(low), float(high)
+
+    @cached_property
+    def noise(self) -> float:
+        """The relative error of a weight or a variance, from one replica's samples."""
+        return float((self.counts.sum() / len(self.means)) ** -0.5)
 
 
 @dataclass(frozen=True)
@@ -309,8 +324,7 @@ def _unevenness(bins: EnergyBins) -> Array:
     may vanish by chance, so it is averaged with those of the neighbouring bins.
     """
     second = np.where(bins.steps > 2, 12 * bins.variance / (bins.steps**2 - 1) - 1, 0) ** 2 * 5 / 4
-    padded = np.pad(second, 1, mode="edge")
-    unevenness: Array = np.sqrt((padded[:-2] + second + padded[2:]) / 3)
+    unevenness: Array = np.sqrt(convolve1d(second, np.ones(3) / 3, mode="nearest"))
     return unevenness
 
 

@@ -24,7 +24,6 @@ from sqens_hpc.storage.records import ModelFacts
 
 _POINTS_PER_WIDTH = 4
 _REACH = 4  # of the smoothing, in widths
-_VALLEY_STEPS = 8
 _REFINEMENT = 16
 
 
@@ -40,8 +39,7 @@ def locate(
 def _equal_area(
     model: ModelFacts, intruder: Intruder, arcs: Sequence[Arc], converter: Converter
 ) -> Transition:
-    arc, sites = intruder.arc, model.sites
-    chord = intruder.chord
+    arc, sites, chord = intruder.arc, model.sites, intruder.chord
     level = arc.sigma - arc.sigma[:, intruder.low, None] - chord * (arc.u - arc.u[intruder.low])
     sigma = CubicSpline(arc.u, level, axis=1)
     margin = (intruder.high - intruder.low) // 2
@@ -103,14 +101,14 @@ def _equal_weight(
     inside = slice(intruder.low, intruder.high + 1)
     valley, beta = intruder.deepest, np.full(len(arc.sigma), intruder.chord)
     # The valley and beta depend on each other only weakly, and may end between two grid points.
-    for _ in range(_VALLEY_STEPS):
-        beta = converter.equal_weights(float(beta[0]), float(arc.u[valley]))
+    tried = set()
+    while valley not in tried:
+        tried.add(valley)
+        boundary = float(arc.u[valley])
+        beta = converter.equal_weights(float(beta[0]), boundary)
         if not np.all(np.isfinite(beta)):
             return None
-        boundary = float(arc.u[valley])
         valley = intruder.low + int(np.argmin((arc.sigma[0] - beta[0] * arc.u)[inside]))
-        if arc.u[valley] == boundary:
-            break
     if not intruder.low < valley < intruder.high:
         return None
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import dropwhile
 
 import numpy as np
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Finding, Scaling
-from sqens_hpc.analysis.scaling import TooFewSizes, family_of, limits
+from sqens_hpc.analysis.scaling import TooFewSizes, limits
+from sqens_hpc.analysis.sizes import family_of
 from sqens_hpc.arrays import Array
 
 
@@ -38,7 +40,7 @@ def diagram_point(lattices: Sequence[LatticeSummary]) -> DiagramPoint:
         message = f"no first-order transition is seen at {size}: {last.verdict.message}"
         return DiagramPoint(runs, None, Finding("no-transition", message), own)
     try:
-        scaling = limits(measured)
+        scaling = limits(list(dropwhile(_is_too_small, measured)))
     except TooFewSizes:
         cause = "one size cannot show that the barrier grows; add larger ones"
         cause = cause if last.transition else last.verdict.message
@@ -49,3 +51,8 @@ def diagram_point(lattices: Sequence[LatticeSummary]) -> DiagramPoint:
     if not scaling.has_limits:
         return DiagramPoint(runs, None, Finding("no-transition", scaling.verdict.message), own)
     return DiagramPoint(runs, scaling, scaling.verdict, scaling.warnings)
+
+
+def _is_too_small(run: LatticeSummary) -> bool:
+    """A scan starts below the sizes at which a weak transition shows, which is no fault."""
+    return run.verdict.code in ("none-seen", "too-noisy")

@@ -1,16 +1,15 @@
 """The transition at infinite size, from runs at several sizes."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from decimal import Decimal
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.analysis.pooling import by_lattice, pool
+from sqens_hpc.analysis.power_laws import columns_to_fit, power_laws
 from sqens_hpc.analysis.results import (
     UNDEFINED,
     Estimate,
@@ -18,12 +17,11 @@ from sqens_hpc.analysis.results import (
     Fit,
     Scaling,
     SizeValues,
-    Transition,
     stacked,
 )
 from sqens_hpc.analysis.run import LatticeAnalysis
-from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY, extrapolate, with_systematic
-from sqens_hpc.analysis.statistics.significance import CERTAIN, SIGNIFICANT
+from sqens_hpc.analysis.sizes import Sizes, grows_as_area, growth_verdict
+from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY
 from sqens_hpc.analysis.thermodynamics.infinite import (
     TRUE_BARRIER,
     CoexistenceLimit,
@@ -31,53 +29,23 @@ from sqens_hpc.analysis.thermodynamics.infinite import (
     pure_phases,
 )
 from sqens_hpc.analysis.thermodynamics.tension import tension_at, tension_limit
-from sqens_hpc.arrays import Array
 from sqens_hpc.errors import InputError
-from sqens_hpc.lattices.family import Family, family
+from sqens_hpc.lattices.family import family
 from sqens_hpc.storage.identity import model_difference
 
-_BAD_QUALITY = 0.003  # of a fit whose errors have been scaled up to match
+_BAD_QUALITY = 0.003  # a p-value, below which no law of the ratio of phases fits
+_BY_POWER_LAWS = "so the limits come from power laws, which converge slowly"
+# The values of `SizeValues` that the exponential fit takes for each limit.
+_EXPONENTIAL_COLUMNS = {
+    "beta": "beta_at_ratio",
+    "u_low": "pure_low",
+    "u_high": "pure_high",
+    "latent_heat": "pure_latent_heat",
+}
 
 
 class TooFewSizes(InputError):
     """Fewer than two sizes show a transition."""
-
-
-@dataclass(frozen=True)
-class _Sizes:
-    """The lattices that show a transition, by rising size."""
-
-    runs: Sequence[LatticeSummary]
-
-    @cached_property
-    def family(self) -> Family:
-        return family_of(self.runs)
-
-    @property
-    def lengths(self) -> Array:
-        return self.family.lengths
-
-    @property
-    def area(self) -> Array:
-        return self.family.areas
-
-    @property
-    def dim(self) -> int:
-        return self.family.dim
-
-    @property
-    def barrier(self) -> Estimate:
-        return self.each(lambda found: found.barrier)
-
-    def each(self, read: Callable[[Transition], Estimate]) -> Estimate:
-        return stacked([read(run.transition) for run in self.runs if run.transition])
-
-    def text(self, k: int) -> str:
-        return f"L = {self.runs[k].model.lattice.size_text}"
-
-
-def family_of(runs: Sequence[LatticeSummary]) -> Family:
-    return family([run.model.lattice for run in runs], [run.name for run in runs])
 
 
 def scale(
@@ -104,7 +72,7 @@ def scale(
 def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> Scaling:
     """The same, from one summary for each size of one model."""
     runs, warnings = _usable(sorted(lattices, key=lambda run: run.model.sites))
-    sizes = _Sizes(runs)
+    sizes = Sizes(runs)
     stated = phases or _stated_phases(lattices)
     tensions = tension_at(sizes.family.widths, sizes.area, sizes.dim, sizes.barrier)
     two_sigma = tension_limit(sizes.lengths, sizes.area, sizes.dim, tensions)
@@ -112,56 +80,36 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
         run.verdict.code == "none-seen" and run.model.sites > runs[-1].model.sites
         for run in lattices
     )
-    verdict = _growth(sizes, two_sigma, vanishes)
+    verdict = growth_verdict(sizes, two_sigma, vanishes)
     is_denied = verdict.code == "not-growing"
-    measured = None if is_denied else _coexistence(sizes, None)
-    if stated and measured and (contradiction := _contradiction(measured, stated)):
-        warnings.append(contradiction)
-        stated = None
-    stated = None if is_denied else stated
-    found = _coexistence(sizes, math.log(stated)) if stated else measured
-    values = _size_values(sizes, found, tensions)
-    fits = (found.beta, *pure_phases(found)) if found else _power_laws(sizes, values)
+
+    overlapping = _overlapping(sizes, stated)
+    found = None if is_denied or overlapping else _coexistence(sizes, stated)
+    fits = {**(pure_phases(found) if found else power_laws(sizes)), "two_sigma": two_sigma}
+    for_larger = [] if is_denied else overlapping + _untested(sizes, fits, found is not None)
+    overruled = _overruled(found, stated) if found else []
+    warnings += for_larger + overruled
     if is_denied:
-        fits = tuple(fit.withheld(verdict) for fit in fits)
-        two_sigma = two_sigma.withheld(verdict)
-    elif found:
-        warnings += [*_untested(found, two_sigma), *_disagreeing([*fits, two_sigma])]
-    else:
-        warnings += [
-            _fallback(sizes, stated),
-            *_power_law_warnings(fits),
-            *_disagreeing([two_sigma]),
-        ]
-    beta, u_low, u_high, latent_heat = fits
+        fits = {name: fit.withheld(verdict) for name, fit in fits.items()}
+    elif not (found or overlapping):
+        cause = "not every ladder covers the outer tails of both phases"
+        warnings.append(Finding("tails", f"{cause}, {_BY_POWER_LAWS}; widen the range of kappa"))
     return Scaling(
         sizes=sizes.lengths,
         areas=sizes.area,
         barrier=sizes.barrier,
-        beta=beta,
-        u_low=u_low,
-        u_high=u_high,
-        latent_heat=latent_heat,
-        two_sigma=two_sigma,
+        **fits,
         verdict=verdict,
         warnings=tuple(warnings),
+        wants_larger=bool(for_larger),
         method="exponential" if found else "power-law",
-        log_phases=measured.log_phases if measured else UNDEFINED,
-        phases_growth=measured.growth if measured else UNDEFINED,
-        phases_stated=stated,
-        by_size=values,
+        laws=found.laws if found else (),
+        log_phases=found.log_phases if found else UNDEFINED,
+        phases_stated=None if is_denied or overruled else stated,
+        by_size=_size_values(sizes, fits if found else {}, tensions),
+        fitted=tuple(_EXPONENTIAL_COLUMNS.values()) if found else columns_to_fit(sizes),
         variable=runs[0].model.variable,
     )
-
-
-def grows_as_area(barrier: Estimate, area: Array) -> bool:
-    """Whether the last two barriers could rise at least as the square root of the interface's area.
-
-    If they do not, exp(-barrier) is no measure of corrections that fall exponentially with L.
-    """
-    factor = math.sqrt(area[-1] / area[-2])
-    noise = math.hypot(barrier.error[-1], factor * barrier.error[-2])
-    return bool(barrier.value[-1] + 2 * noise > factor * barrier.value[-2])
 
 
 def _usable(lattices: Sequence[LatticeSummary]) -> tuple[list[LatticeSummary], list[Finding]]:
@@ -210,98 +158,9 @@ def _stated_phases(lattices: Sequence[LatticeSummary]) -> float | None:
     return stating[0].settings.phases if stating else None
 
 
-def _coexistence(sizes: _Sizes, log_stated: float | None) -> CoexistenceLimit | None:
-    if not grows_as_area(sizes.barrier, sizes.area):
-        return None
-    barrier, area = sizes.barrier.value[-2:], sizes.area[-2:]
-    offset = max(float(barrier[1] - area[1] * np.diff(barrier)[0] / np.diff(area)[0]), 0.0)
-    lengths = [L for L, run in zip(sizes.lengths.tolist(), sizes.runs, strict=True) if run.phases]
-    lattices = [replace(run.phases, offset=offset) for run in sizes.runs if run.phases]
-    return coexistence(lengths, lattices, log_stated)
-
-
-def _contradiction(measured: CoexistenceLimit, stated: float) -> Finding | None:
-    log_phases = measured.log_phases
-    sigmas = abs(log_phases.value - math.log(stated)) / log_phases.error
-    if sigmas < CERTAIN:
-        return None
-    ratio = Decimal(float(log_phases.value)).exp()  # which may lie beyond floating point
-    return Finding(
-        "phases",
-        f"the ratio of the numbers of phases is stated as {stated:g}, but measured as "
-        f"{ratio:.3g}, {sigmas:.1f} standard errors away, so the limits use "
-        "the measured one; it counts the phases below the jump over those above it",
-    )
-
-
-def _size_values(sizes: _Sizes, found: CoexistenceLimit | None, tensions: Estimate) -> SizeValues:
-    each, lengths = sizes.each, sizes.lengths
-    rows = {size: k for k, size in enumerate(found.sizes.tolist())} if found else {}
-
-    def at_limit(read: Callable[[CoexistenceLimit, int], Estimate]) -> Estimate:
-        own = (rows.get(size) for size in lengths.tolist())
-        return stacked([read(found, k) if found and k is not None else UNDEFINED for k in own])
-
-    # The two rules differ by as much as the leading correction, so all sizes must share one.
-    areas, weights = each(lambda t: t.beta_equal_area), each(lambda t: t.beta_equal_weight)
-    # The mean energy of a phase has much smaller corrections than the position of its peak.
-    means = each(lambda t: t.mean_low), each(lambda t: t.mean_high)
-    jump = each(lambda t: t.mean_latent_heat)
-    has_means = np.all(np.isfinite(jump.error))
-    return SizeValues(
-        beta=areas if np.all(np.isfinite(areas.value)) else weights,
-        u_low=means[0] if has_means else each(lambda t: t.u_low),
-        u_high=means[1] if has_means else each(lambda t: t.u_high),
-        latent_heat=jump if has_means else each(lambda t: t.latent_heat),
-        two_sigma=tensions,
-        beta_equal_area=areas,
-        beta_equal_weight=weights,
-        beta_at_ratio=at_limit(lambda c, k: c.beta.measured[k]),
-        peak_low=each(lambda t: t.peak_low),
-        peak_high=each(lambda t: t.peak_high),
-        peak_latent_heat=each(lambda t: t.peak_latent_heat),
-        mean_low=means[0],
-        mean_high=means[1],
-        mean_latent_heat=jump,
-        pure_low=at_limit(lambda c, k: c.splits[k].low.mean),
-        pure_high=at_limit(lambda c, k: c.splits[k].high.mean),
-        pure_latent_heat=at_limit(lambda c, k: c.splits[k].jump),
-        barrier_per_area=each(lambda t: t.two_sigma),
-    )
-
-
-def _power_laws(sizes: _Sizes, values: SizeValues) -> tuple[Fit, ...]:
-    """Where the phases do not stand apart, the subleading correction falls as slowly as an area."""
-    dim, slower = sizes.dim, max(sizes.dim - 1, 2 * (sizes.dim == 1))
-    rule = "" if values.beta is values.beta_equal_area else ", at equal weights"
-    note = ", of the phases' means" * (values.latent_heat is values.mean_latent_heat)
-    # Peaks that overlap cut off each other's tails. No power of 1/L describes that, and it can
-    # cancel the other corrections over a range of sizes.
-    overlap = float(values.latent_heat.value[-1] * np.exp(-sizes.barrier.value[-1]))
-
-    def energy(name: str, share: float) -> Fit:
-        fit = extrapolate(name, sizes.lengths, getattr(values, name), dim, slower, note)
-        return with_systematic(fit, share * overlap)
-
-    beta = extrapolate("beta", sizes.lengths, values.beta, dim, slower, rule)
-    beta = allowing_for_the_width(beta, values.latent_heat.value)
-    return beta, energy("u_low", 0.5), energy("u_high", 0.5), energy("latent_heat", 1.0)
-
-
-def allowing_for_the_width(beta: Fit, latent_heat: Array) -> Fit:
-    """Beta is shifted by about the width of the transition, 1 / (N latent heat).
-
-    That follows a power of 1/L only once the latent heat has settled, however well one may fit.
-    """
-    lengths = beta.sizes * np.abs(latent_heat) ** (1 / beta.power)
-    by_width = extrapolate("beta", lengths, beta.measured, beta.power, 2 * beta.power)
-    return with_systematic(beta, abs(float(by_width.limit.value - beta.limit.value)))
-
-
-def _fallback(sizes: _Sizes, stated: float | None) -> Finding:
-    """Why the limits come from power laws."""
+def _overlapping(sizes: Sizes, stated: float | None) -> list[Finding]:
+    """A warning, if the phases do not stand apart as the exponential fit needs."""
     barrier, needed = sizes.barrier, 1 if stated else 2
-    effect = "so the limits come from power laws, which converge slowly"
     if not grows_as_area(barrier, sizes.area):
         cause = f"up to {sizes.text(-1)} the barrier does not grow as the area of an interface"
     elif np.sum(barrier.value > TRUE_BARRIER) < needed:
@@ -310,88 +169,52 @@ def _fallback(sizes: _Sizes, stated: float | None) -> Finding:
             f"{np.exp(-barrier.value[-needed]):.0%} of their height"
         )
     else:
-        cause = "not every ladder covers the outer tails of both phases"
-        return Finding("tails", f"{cause}, {effect}; widen the range of kappa")
-    return Finding("small-sizes", f"{cause}, {effect}; add larger sizes")
+        return []
+    return [Finding("small-sizes", f"{cause}, {_BY_POWER_LAWS}; add larger sizes")]
 
 
-def _untested(found: CoexistenceLimit, two_sigma: Fit) -> Iterator[Finding]:
-    if found.law != "stated" and found.beta.dof == 0:
-        untested = "whether it grows with L" if found.law == "constant" else "its growth with L"
-        yield Finding(
-            "untested",
-            f"the ratio of phases is measured, but no further size tests {untested}, which "
-            "therefore counts as a systematic error; add a larger size",
-        )
-    if two_sigma.dof == 0:
-        yield _two_sizes("of two_sigma ")
+def _coexistence(sizes: Sizes, stated: float | None) -> CoexistenceLimit | None:
+    barrier, area = sizes.barrier.value[-2:], sizes.area[-2:]
+    offset = max(float(barrier[1] - area[1] * np.diff(barrier)[0] / np.diff(area)[0]), 0.0)
+    lengths = [L for L, run in zip(sizes.lengths.tolist(), sizes.runs, strict=True) if run.phases]
+    lattices = [replace(run.phases, offset=offset) for run in sizes.runs if run.phases]
+    return coexistence(lengths, lattices, stated)
 
 
-def _disagreeing(fits: Sequence[Fit]) -> Iterator[Finding]:
-    if poor := ", ".join(fit.name for fit in fits if fit.quality < _BAD_QUALITY):
-        message = f"the largest sizes disagree on {poor}, and the error is scaled up to match"
-        yield Finding("poor-fit", f"{message}; add larger sizes")
+def _size_values(sizes: Sizes, exponential: Mapping[str, Fit], tensions: Estimate) -> SizeValues:
+    def fitted(name: str) -> Estimate:
+        fit = exponential.get(name)
+        rows = {size: fit.measured[k] for k, size in enumerate(fit.sizes.tolist())} if fit else {}
+        return stacked([rows.get(size, UNDEFINED) for size in sizes.lengths.tolist()])
+
+    own = {column: fitted(name) for name, column in _EXPONENTIAL_COLUMNS.items()}
+    own |= {"corrected_two_sigma": tensions, "barrier_per_area": sizes.each("two_sigma")}
+    shared = [field.name for field in fields(SizeValues) if field.name not in own]
+    return SizeValues(**own, **{name: sizes.each(name) for name in shared})
 
 
-def _two_sizes(which: str) -> Finding:
-    return Finding(
-        "two-sizes",
-        f"two sizes cannot test a power law, so the whole extrapolation {which}counts as a "
-        "systematic error; add a third size",
-    )
-
-
-def _power_law_warnings(fits: Sequence[Fit]) -> list[Finding]:
-    if fits[0].dof == 0:
-        return [_two_sizes("")]
-    poor = ", ".join(fit.name for fit in fits if fit.quality < GOOD_QUALITY)
-    message = (
-        f"the three largest sizes fit poorly for {poor}, so the limit uses only the largest two"
-    )
-    return [Finding("poor-fit", f"{message}; add larger sizes")] if poor else []
-
-
-def _growth(sizes: _Sizes, tension: Fit, vanishes: bool) -> Finding:
-    """Whether the barrier grows as the area of an interface, L^(dim - 1).
-
-    It `vanishes` if a size beyond these shows no transition.
-    """
-    if sizes.dim == 1:
-        cause = "the sizes grow in one direction only, so no interface grows with them"
-        return Finding("not-growing", f"{cause}, as a first-order transition requires")
-    barrier, area = sizes.barrier, sizes.area
-    law = "L" if sizes.dim == 2 else f"L^{sizes.dim - 1}"
-    # The rise from each of the two sizes before the largest, and its standard error.
-    rises = barrier.value[-1] - barrier.value[-3:-1]
-    noise = np.hypot(barrier.error[-1], barrier.error[-3:-1])
-    grows, is_low = np.any(rises > SIGNIFICANT * noise), barrier.value[-1] < TRUE_BARRIER
-    expected = barrier.value[-2] * (area[-1] / area[-2] - 1)
-    course = (
-        f"from {barrier.value[-2]:.3g} at {sizes.text(-2)} to {barrier.value[-1]:.3g} "
-        f"at {sizes.text(-1)}"
-    )
-    # Below its correlation length, the barrier of a weak transition grows, but only slowly.
-    stalls = rises[-1] + SIGNIFICANT * noise[-1] < expected / 4 and not grows
-    if stalls and (len(area) > 2 or vanishes):
-        message = f"the barrier goes {course}: it does not grow as {law}"
-        return Finding("not-growing", f"{message}, as a first-order transition requires")
-    if stalls:
-        cause = "two sizes cannot show that it will not grow beyond the correlation length"
-        remedy = "add a third, larger size"
-    elif not grows:
-        cause, remedy = "its growth is within the noise", "raise run.sweeps, or add larger sizes"
-    elif is_low:
-        cause = "barriers below 1 also grow for a while at continuous transitions"
-        remedy = "add larger sizes"
-    elif len(area) < 3:
-        cause, remedy = f"two sizes cannot show that it grows as {law}", "add a third size"
-    elif not grows_as_area(barrier, area):
-        cause, remedy = f"it grows far more slowly than {law}", "add larger sizes"
-    elif tension.limit.value < SIGNIFICANT * tension.limit.error:
-        cause, remedy = "the limit of two_sigma could be zero", "add larger sizes"
+def _untested(sizes: Sizes, fits: Mapping[str, Fit], is_exponential: bool) -> list[Finding]:
+    """A warning, if too few sizes test the power laws, or if the sizes contradict every fit."""
+    if len(sizes.runs) == 2:
+        which = " of two_sigma" if is_exponential else ""
+        message = f"two sizes cannot test a power law, so the whole extrapolation{which} counts"
+        return [Finding("two-sizes", f"{message} as a systematic error; add a third size")]
+    if is_exponential:
+        poor = ["beta"] if fits["beta"].quality < _BAD_QUALITY else []
     else:
-        message = f"the barrier grows as {law}, {course}, as a first-order transition requires"
-        return Finding("first-order", message)
-    return Finding(
-        "undecided", f"the data cannot tell: the barrier goes {course}, but {cause}; {remedy}"
+        poor = [name for name, fit in fits.items() if fit.quality < GOOD_QUALITY]
+    message = f"even the largest sizes fit poorly for {', '.join(poor)}; add larger ones"
+    return [Finding("poor-fit", message)] if poor else []
+
+
+def _overruled(found: CoexistenceLimit, stated: float | None) -> list[Finding]:
+    """A warning, if the stated ratio has lost most of its weight."""
+    if not any(law.name == "stated" and law.weight < 1 / 2 for law in found.laws):
+        return []
+    ratio = Decimal(float(found.log_phases.value)).exp()  # which may lie beyond floating point
+    message = (
+        f"the ratio of the numbers of phases is stated as {stated:g}, but the sizes contradict "
+        f"that, so the limits rest on the measured one, about {ratio:.2g}; it counts the phases "
+        "below the jump over those above it"
     )
+    return [Finding("phases", message)]

@@ -1,20 +1,20 @@
 """The slope of a line of transitions at each of its points, from the jumps at that point alone."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
-from sqens_hpc.analysis.results import UNDEFINED, Estimate, TermJump, stacked
-from sqens_hpc.analysis.scaling import family_of
+from sqens_hpc.analysis.results import UNDEFINED, Estimate, Jumps, stacked
+from sqens_hpc.analysis.sizes import family_of
 from sqens_hpc.analysis.statistics.fits import extrapolate
+from sqens_hpc.analysis.thermodynamics.jumps import shift_along
 from sqens_hpc.spec.model_tables import OwnModelSettings
 
 Placed = tuple[Mapping[str, Any], DiagramPoint]  # with the values of the varied keys
-_Read = Callable[[Mapping[str, TermJump]], Estimate]
+_Read = Callable[[Jumps], Estimate]
 
 
 def line_slopes(points: Sequence[Placed]) -> list[dict[str, Estimate]]:
@@ -39,9 +39,9 @@ def _reading(key: str, line: Sequence[Placed]) -> _Read | None:
     if not runs or any(isinstance(value, str) for value, _ in runs):
         return None
     if key == "temperature" and (term := runs[0][1].model.variable.term):
-        return lambda jumps: jumps[term].slope
+        return lambda jumps: next(each.slope for each in jumps.terms if each.name == term)
     rates = _coupling_rates(runs)
-    return partial(_along, rates) if rates else None
+    return (lambda jumps: shift_along(jumps, rates)) if rates else None
 
 
 def _coupling_rates(runs: Sequence[tuple[float, LatticeSummary]]) -> dict[str, float]:
@@ -60,18 +60,11 @@ def _coupling_rates(runs: Sequence[tuple[float, LatticeSummary]]) -> dict[str, f
     return {name: rate for name, rate in rates.items() if rate}
 
 
-def _along(rates: Mapping[str, float], jumps: Mapping[str, TermJump]) -> Estimate:
-    """The terms' errors are correlated, so they are added and not squared."""
-    shifts = stacked([jumps[name].shift if name in jumps else UNDEFINED for name in rates])
-    weights = np.array(list(rates.values()))
-    return Estimate(np.asarray(weights @ shifts.value), np.asarray(np.abs(weights) @ shifts.error))
-
-
 def _limit(point: DiagramPoint, read: _Read | None) -> Estimate:
     """A slope converges as 1/L^dim. The step from the two largest sizes is its systematic error."""
     if read is None or point.scaling is None:
         return UNDEFINED
-    found = [(run, read({t.name: t for t in run.jumps.terms})) for run in point.runs if run.jumps]
+    found = [(run, read(run.jumps)) for run in point.runs if run.jumps]
     found = [(run, slope) for run, slope in found if slope.error > 0][-2:]
     if len(found) < 2:
         return UNDEFINED

@@ -4,16 +4,14 @@ import math
 from dataclasses import asdict, replace
 
 from sqens_hpc.analysis import Estimate, Fit, Scaling
-from sqens_hpc.analysis.results import temperature_at
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
 from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
-from sqens_hpc.report.tables.columns import named_columns, single_values, stack
+from sqens_hpc.report.tables.columns import named_columns, stack
 from sqens_hpc.report.tables.table import Table
 from sqens_hpc.report.wording import wording_of
 
 FITTED = ("beta", "u_low", "u_high", "latent_heat", "two_sigma")
-_FIT_COLUMNS = ("name", "limit", "systematic", "smallest_size", "chi2", "dof", "quality", "form")
 
 
 class Extrapolation(Scaling):
@@ -30,18 +28,18 @@ class Extrapolation(Scaling):
 def scaling_text(scaling: Scaling) -> str:
     """The limits, then the verdict and the fits, and last the values at each size."""
     verdict = f"Verdict ({scaling.verdict.code}): {sentence(scaling.verdict.message)}"
-    fits = replace(_fit_table(scaling, for_people=True).only(_FIT_COLUMNS), keys=1)
-    sizes = wording_of(scaling.variable).named(_size_table(scaling).only(_fitted_columns(scaling)))
+    columns = ["L", *scaling.fitted, "barrier", "corrected_two_sigma"]
+    sizes = wording_of(scaling.variable).named(_size_table(scaling).only(columns))
     answer = text.answer_text(scaling_answer(scaling))
     trust = f"{text.wrap(verdict)}\n{text.warning_codes(scaling.warnings)}"
     if not scaling.has_limits:
         return text.paragraphs(answer, trust, text.titled("The values at each size", sizes))
-    return text.paragraphs(
-        answer,
-        trust,
-        text.titled("The fits; the error of each limit includes its systematic error", fits),
-        text.titled("The values that are fitted", sizes),
-    )
+    fits = _fit_table(scaling, for_people=True)
+    tables = [text.titled("The two parts of each limit's error", fits)]
+    if scaling.laws:
+        title = "The laws of the ratio of phases, which the limits average, and what each finds"
+        tables.append(text.titled(title, _law_table(scaling)))
+    return text.paragraphs(answer, trust, *tables, text.titled("The values that are fitted", sizes))
 
 
 def scaling_answer(scaling: Scaling) -> Answer:
@@ -53,20 +51,22 @@ def scaling_answer(scaling: Scaling) -> Answer:
     facts[0] = replace(facts[0], name="T")
     if math.isfinite(scaling.log_phases.error):
         meaning = "the number of phases below the jump for each above it"
-        if math.isfinite(scaling.phases_growth.value):
-            growth = estimate(scaling.phases_growth)
-            meaning += f", at the largest L; it grows as exp({growth} L)"
         facts.append(Fact("phases", _phases_text(scaling), meaning))
     remarks = []
-    if scaling.phases_stated and scaling.method == "exponential":
+    if scaling.laws and scaling.phases_stated:
+        stated = notation.plain(scaling.phases_stated)
+        remarks = [f"The limits take the ratio of phases as {stated}."]
+    elif scaling.laws:
         remarks = [
-            f"The limits take the ratio of phases as {notation.plain(scaling.phases_stated)}."
+            "The errors allow for a ratio of phases that grows with L. If you know it to be a "
+            "fixed number, state it as ensemble.phases, or with sqens scale --phases."
         ]
     return Answer("Extrapolated to infinite size", facts, remarks)
 
 
 def _phases_text(scaling: Scaling) -> str:
-    if math.isfinite(scaling.phases.value):
+    """By its logarithm, if its error is as large as itself, or it is beyond floating point."""
+    if scaling.phases.error < scaling.phases.value:
         return estimate(scaling.phases)
     return f"exp({estimate(scaling.log_phases)})"
 
@@ -88,7 +88,7 @@ def scaling_details(scaling: Scaling) -> dict[str, object]:
     return {
         "method": scaling.method,
         "phases_stated": scaling.phases_stated,
-        **named_columns({"phases_growth": scaling.phases_growth}).records()[0],
+        "laws": _law_table(scaling).records() if scaling.laws else [],
         **named_columns({"log_phases": scaling.log_phases}).records()[0],
         "sizes": wording_of(scaling.variable).named(_size_table(scaling)).records(),
         "fits": _fit_table(scaling, for_people=False).records(),
@@ -105,29 +105,24 @@ def _limit_table(scaling: Scaling) -> Table:
 
 
 def _size_table(scaling: Scaling) -> Table:
-    temperature = temperature_at(scaling.by_size.beta, scaling.variable)
-    first = {"L": scaling.sizes, "temperature": temperature}
-    return named_columns({**first, **vars(scaling.by_size), "barrier": scaling.barrier})
+    return named_columns({"L": scaling.sizes, **vars(scaling.by_size), "barrier": scaling.barrier})
 
 
-def _fitted_columns(scaling: Scaling) -> list[str]:
-    values = scaling.by_size
-    if scaling.method == "exponential":
-        beta, kind = "beta_at_ratio", "pure"
-    else:
-        beta = "beta_equal_area" if values.beta is values.beta_equal_area else "beta_equal_weight"
-        kind = "mean" if values.latent_heat is values.mean_latent_heat else "peak"
-    energies = (f"{kind}_{name}" for name in ("low", "high", "latent_heat"))
-    return ["L", beta, *energies, "barrier", "two_sigma"]
+def _law_table(scaling: Scaling) -> Table:
+    names = ("name", "weight", "phases", "growth")
+    return stack(
+        [named_columns({name: getattr(law, name) for name in names}) for law in scaling.laws]
+    )
 
 
 def _fit_table(scaling: Scaling, for_people: bool) -> Table:
     variable = scaling.variable
+    per_beta = variable.conjugate_per_beta if for_people else variable.coupling_per_beta
 
-    def row(fit: Fit) -> Table:
-        factor = variable.conjugate_per_beta if for_people else variable.coupling_per_beta
-        column = wording_of(variable).column(fit.name)
-        name = column.title if for_people else column.name
-        return single_values(replace(fit.scaled(factor if fit.name == "beta" else 1), name=name))
+    def row(name: str) -> Table:
+        fit: Fit = getattr(scaling, name).scaled(per_beta if name == "beta" else 1)
+        column = wording_of(variable).column(name)
+        parts = {"limit": fit.limit, "statistical": fit.statistical, "systematic": fit.systematic}
+        return named_columns({"name": column.title if for_people else column.name, **parts})
 
-    return stack([row(getattr(scaling, name)) for name in FITTED])
+    return stack([row(name) for name in FITTED])

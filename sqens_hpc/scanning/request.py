@@ -24,9 +24,18 @@ Listed = TypeVar("Listed")
 # The columns and the keys of JSON that a point has beside its varied keys.
 _MEASURED = (
     *("temperature", "beta", "u_low", "u_high", "latent_heat", "two_sigma"),
-    *("coupling", "x_low", "x_high", "jump", "phases", "phases_growth", "log_phases"),
+    *("coupling", "x_low", "x_high", "jump", "phases", "log_phases"),
 )
-_DESCRIPTIVE = ("verdict", "warnings", "largest_L", "method", "phases_stated", "sizes", "fits")
+_DESCRIPTIVE = (
+    "verdict",
+    "warnings",
+    "largest_L",
+    "method",
+    "phases_stated",
+    "laws",
+    "sizes",
+    "fits",
+)
 _QUANTITIES = {"coupling": "beta", "jump": "latent_heat"} | {
     name: name for name in ("beta", "latent_heat", "two_sigma")
 }

@@ -8,7 +8,7 @@ from sqens_hpc import limits
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Fit, Scaling
-from sqens_hpc.analysis.scaling import grows_as_area
+from sqens_hpc.analysis.sizes import grows_as_area
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
 from sqens_hpc.scanning.point import MOST_SITES, Side
 from sqens_hpc.scanning.request import Request, Target
@@ -81,6 +81,8 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
     if sides and found.verdict.code != "first-order":
         return Add(larger, "the order of the transition is open") if larger else None
     unmet = shortfalls(request.precision, found.scaling) if found.scaling else []
+    if larger and found.scaling and found.scaling.wants_larger:
+        return Add(larger, "the fits ask for a larger size")
     if not unmet:
         return None
 

@@ -52,7 +52,7 @@ def double_well(L, barrier, half_width=0.05, beta=1.0):
     return smooth(L, sigma, -1.5, -0.5)
 
 
-def two_phases(L, barrier, sweeps, log_ratio=0.0, hottest=-0.73):
+def two_phases(L, barrier, sweeps, log_ratio=0.0, hottest=-0.73, seed=None):
     """Gaussian phases at u = -1.3 and -0.7 with a shallow valley, and that log ratio at beta = 1.
 
     The high one is the wider, so equal heights are not equal weights.
@@ -66,7 +66,7 @@ def two_phases(L, barrier, sweeps, log_ratio=0.0, hottest=-0.73):
         return u + np.logaddexp.reduce([low, -(((u + 0.7) * L) ** 2), valley]) / L**2
 
     kappa = np.linspace(-1.37 - 2.5 / L, hottest + 3 / L, 2 * L + 8)
-    result = draw(smooth(L, sigma, -2, 0), gaussian(20.0), kappa, sweeps, L, blocks=32)
+    result = draw(smooth(L, sigma, -2, 0), gaussian(20.0), kappa, sweeps, seed or L, blocks=32)
     model = replace(result.state.model, energy_grain=1.0)
     return analyze(replace(result, state=replace(result.state, model=model)))
 

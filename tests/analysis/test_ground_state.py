@@ -95,8 +95,9 @@ def test_sizes_with_such_a_phase_extrapolate_at_equal_weights():
     for run in runs:
         assert abs(pulls(run.transition.beta, 1 + 2 / run.sites)) < LIMIT
         assert run.transition.beta.error < 2e-4
-    limit = scale(runs).beta
-    assert "equal weights" in limit.form
+    scaling = scale(runs)
+    limit = scaling.beta
+    assert scaling.fitted[0] == "beta_equal_weight"
     assert abs(pulls(limit.limit, 1.0)) < 3
     assert limit.limit.error < 1e-3
 

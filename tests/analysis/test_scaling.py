@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ import pytest
 from sqens_hpc.analysis import Estimate, Finding, analyze, scale
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
-from sqens_hpc.analysis.scaling import allowing_for_the_width, limits
+from sqens_hpc.analysis.power_laws import allowing_for_the_width
+from sqens_hpc.analysis.scaling import limits
 from sqens_hpc.analysis.statistics.fits import extrapolate
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
@@ -37,7 +39,7 @@ def run(L, barrier):
 
 
 def test_a_barrier_that_grows_with_the_interface_is_first_order():
-    scaling = scale([run(L, 0.2 * L + 0.5) for L in (32, 24, 40)])
+    scaling = scale([run(L, 0.2 * L + 0.5) for L in (32, 24, 40)], phases=math.exp(-1.2))
     assert list(scaling.sizes) == [24, 32, 40]
     assert scaling.verdict.code == "first-order"
     assert "small-sizes" not in [warning.code for warning in scaling.warnings]
@@ -71,7 +73,7 @@ def test_a_barrier_that_stands_still_has_no_limits():
     document = json.loads(scaling_json(scaling))
     assert {document[name] for name in limits_of(scaling)} == {None}
     assert {fit["limit"] for fit in document["fits"]} == {None}
-    assert all(abs(size["latent_heat"] - 0.6) < 0.02 for size in document["sizes"])
+    assert all(abs(size["mean_latent_heat"] - 0.6) < 0.02 for size in document["sizes"])
     assert scaling_text(scaling).startswith("No limits at infinite size: the barrier does not grow")
     for axes in draw_fits(scaling).axes[:3]:
         assert [note.get_text() for note in axes.texts] == ["no limit: the barrier does not grow"]
@@ -85,6 +87,14 @@ def test_two_sizes_cannot_deny_a_transition_unless_a_larger_one_shows_none():
     assert np.isfinite([getattr(scaling, name).limit.error for name in FITTED]).all()
     flat = replace(runs[2], transition=None, verdict=Finding("none-seen", ""))
     assert limits([*runs[:2], flat]).verdict.code == "not-growing"
+
+
+def test_a_scan_is_not_warned_of_a_first_size_that_shows_no_loop():
+    runs = [summarise(run(L, 0.2 * L + 0.5), f"L{L}.h5") for L in (24, 32, 40)]
+    smaller = replace(runs[0].model, sites=16**2, extents=np.array([16, 16]))
+    flat = replace(runs[0], model=smaller, transition=None, verdict=Finding("none-seen", ""))
+    assert diagram_point([flat, *runs]).warnings == limits(runs).warnings
+    assert limits([flat, *runs]).warnings[0].code == "left-out"
 
 
 def test_a_vetoed_size_leaves_a_point_undecided():
@@ -108,11 +118,12 @@ def boxed(analysis, extents):
 
 def test_a_film_has_the_limits_of_two_dimensions():
     flat = [run(L, 0.2 * L + 0.5) for L in (24, 32, 40)]
-    film = scale([boxed(one, (one.model.size // 4, one.model.size, 4)) for one in flat])
+    boxes = [boxed(one, (one.model.size // 4, one.model.size, 4)) for one in flat]
+    film, layer = (scale(runs, phases=math.exp(-1.2)) for runs in (boxes, flat))
     assert (film.verdict.code, film.two_sigma.power) == ("first-order", 1)
     assert film.sizes.tolist() == pytest.approx([12, 16, 20])
     assert abs(pulls(film.two_sigma.limit, 0.2)) < 3
-    assert film.beta.limit.value == pytest.approx(scale(flat).beta.limit.value, abs=1e-9)
+    assert film.beta.limit.value == pytest.approx(layer.beta.limit.value, abs=1e-9)
 
 
 def test_sizes_that_grow_in_one_direction_have_no_limits():
@@ -147,7 +158,7 @@ def test_results_that_cannot_be_scaled_are_refused():
 def test_small_sizes_that_stray_from_the_form_are_left_out():
     values = 1 + 3 / SIZES**2 + np.exp(-SIZES / 3)
     fit = extrapolate("beta", SIZES, Estimate(values, np.full(6, 2e-5)), 2, 4)
-    assert fit.smallest_size == 32
+    assert SIZES[fit.outlook.gain > 0].min() == 32
     assert fit.quality > 0.05
     assert abs(fit.limit.value - 1) < fit.limit.error < 1e-4
 

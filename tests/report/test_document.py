@@ -1,4 +1,5 @@
 import json
+import math
 
 import numpy as np
 import pytest
@@ -86,7 +87,8 @@ def test_scaling_gives_the_keys_of_the_transition_extrapolated():
         limit = getattr(scaling, name).limit
         assert (document[name], document[f"{name}_err"]) == (limit.value, limit.error)
     assert [row["L"] for row in document["sizes"]] == [24, 32, 48]
-    assert document["fits"][0]["chi2"] == scaling.beta.chi2
+    fit = document["fits"][0]
+    assert math.hypot(fit["statistical"], fit["systematic"]) == pytest.approx(fit["limit_err"])
     assert document["verdict"]["code"] == scaling.verdict.code
     assert document["temperature"] == 1 / document["beta"]
     assert document["temperature_err"] == document["beta_err"] / document["beta"] ** 2

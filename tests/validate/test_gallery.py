@@ -64,7 +64,7 @@ def test_the_plaquette_model(tmp_path):
     scaling = limits(analyses)
     assert scaling.verdict.code == "first-order"
     stated = beta_infinite(14, analyses[-1].two_phases, 2.0 ** (3 * 14 - 2))
-    growth = scaling.phases_growth
+    (growth,) = (law.growth for law in scaling.laws if law.weight > 0.99)
     misses = [
         capped_pull("beta at the stated ratio", stated, 0.551334, 2e-4, known_error=8e-6),
         capped_pull("beta", scaling.beta.limit, 0.551334, 1e-3, known_error=8e-6),

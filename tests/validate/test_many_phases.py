@@ -33,7 +33,7 @@ def test_a_log_ratio_of_768_gives_the_limit_and_refutes_a_stated_ratio():
     assert (scaling.method, "phases" in codes(scaling)) == ("exponential", True)
     misses = [
         capped_pull("beta", scaling.beta.limit, 1, 0.03),
-        capped_pull("growth", scaling.phases_growth, 24, 1),
+        capped_pull("growth", scaling.laws[-1].growth, 24, 1),
         capped_pull("log ratio", scaling.log_phases, 24 * 32, 32),
     ]
     bound_pulls("all three", misses, worst=3, independent=1)

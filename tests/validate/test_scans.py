@@ -13,6 +13,7 @@ import pytest
 import sqens_hpc as sqens
 from tests.answers.exact import table
 from tests.answers.potts import exact_transition
+from tests.answers.scanned import DELTA, blume_capel, potts
 from tests.processes.commands import (
     FOR_EVER,
     HERE,
@@ -28,13 +29,6 @@ from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate
 
-# The priors of the fit come from the square lattice at q = 7, 10, 14, 20 and 40. None is here.
-STATES = {
-    "square": (6, 8, 9, 11, 12, 13, 16, 18, 22, 25, 30, 35, 50),
-    "triangular": (6, 8, 9, 10, 12, 14, 16, 20, 25, 30, 50),
-    "honeycomb": (6, 8, 9, 10, 12, 14, 16, 20, 25, 30, 50),
-}
-DELTA = {0.4: 1.9968136, 0.5: 1.987886}  # Blume-Capel's, from strips up to a width of 11
 # Of the errors. Power laws serve on sizes far below the correlation length, as at q = 5 and 6, and
 # their systematic error is then as large as the latent heat itself.
 CAPS = {
@@ -47,65 +41,11 @@ def pull(estimate, exact):
     return float((estimate.value - exact) / estimate.error)
 
 
-def potts(q, lattice, declared):
-    """As terms, the model states no number of phases."""
-    bonds = {"coupling": -1.0, "neighbours": 1, "formula": "delta(s1, s2)"}
-    kind = {"terms": {"bonds": bonds}} if declared else {"name": "potts"}
-    return kind | {"lattice": lattice, "q": q}
-
-
-def potts_scan(folder, lattice, q):
-    """Noise limits some of these scans, and finite size the others. Some measure their phases."""
-    seed = 1000 * list(STATES).index(lattice) + q
-    model = potts(q, lattice, declared=lattice != "square" and STATES[lattice].index(q) % 2 == 1)
-    precision = {"beta": 3e-4, "latent_heat": "3%" if q < 10 else "1%"}
-    tables, largest = {"model": model, "run": {"seed": seed}}, 48 if lattice == "honeycomb" else 64
-    scan = sqens.scan(tables, folder / f"{lattice}{q}", precision=precision, largest=largest)
-    return scan.points[0]
-
-
-def blume_capel(temperature, seed):
-    ensemble = {"variable": "occupation", "temperature": temperature}
-    return {"model": {"name": "blume-capel"}, "ensemble": ensemble, "run": {"seed": seed}}
-
-
-def blume_capel_scan(folder, temperature, seed):
-    output = folder / f"blume-capel-{temperature}-{seed}"
-    return sqens.scan(blume_capel(temperature, seed), output, precision={"coupling": 1e-4}).points[
-        0
-    ]
-
-
 def test_the_closed_forms_give_the_tabulated_values():
     for row in table("potts_2d.csv"):
         assert exact_transition(row["q"]) == pytest.approx((row["beta_c"], row["latent_heat"]))
     assert exact_transition(10, "triangular") == pytest.approx((0.91309896, 1.18872586))
     assert exact_transition(20, "honeycomb") == pytest.approx((2.39789527, 0.72825842))
-
-
-def test_the_errors_of_the_limits_are_honest(tmp_path):
-    pulls, shares = {"beta": [], "latent_heat": []}, {"beta": [], "latent_heat": []}
-    for lattice, states in STATES.items():
-        for q in states:
-            point = potts_scan(tmp_path, lattice, q)
-            assert point.verdict.code != "no-transition"
-            for name, exact in exact_transition(q, lattice)._asdict().items():
-                limit = getattr(point.scaling, name).limit
-                pulls[name].append(pull(limit, exact))
-                shares[name].append(limit.error / CAPS[point.scaling.method][name])
-            print(f"\n{lattice}, q = {q}: {point.scaling.method}", end="")
-            print(*(f", {name} {each[-1]:+.1f}" for name, each in pulls.items()), sep="", end="")
-    for seed in range(1, 7):
-        temperature = list(DELTA)[seed % 2]
-        scaling = blume_capel_scan(tmp_path, temperature, seed).scaling
-        pulls["beta"].append(pull(scaling.coupling.limit, DELTA[temperature]))
-        shares["beta"].append(scaling.coupling.limit.error / CAPS[scaling.method]["beta"])
-        print(f"\nBlume-Capel, T = {temperature}: Delta {pulls['beta'][-1]:+.1f}", end="")
-    for name in pulls:
-        within = np.mean(np.abs(pulls[name]) < 1)
-        print(f"\n{name}: {within:.0%} within one error")
-        judge(f"{name}, errors over their caps", pulls[name], shares[name], 1, worst=4)
-        assert 0.55 <= within <= 0.85
 
 
 @pytest.mark.parametrize(
@@ -135,10 +75,12 @@ def test_three_small_sizes(q, declared, tmp_path):
         scaling = scan.points[0].scaling
         print(f"\nbeta {scaling.beta.limit}, phases {scaling.phases}", end="")
         assert scaling.phases_stated == (None if declared else q)
-        assert scaling.beta.limit.error < (2e-4 if declared else 1e-4)
-        assert scaling.phases.error < 0.15 * q
+        # Unless the ratio is stated, three sizes leave it open whether it grows.
+        assert scaling.beta.limit.error < (1e-3 if declared else 1e-4)
+        (constant,) = (law for law in scaling.laws if law.name == "constant")
+        assert constant.phases.error < 0.15 * q
         betas.append(pull(scaling.beta.limit, exact_transition(q).beta))
-        phases.append(pull(scaling.phases, q))
+        phases.append(pull(constant.phases, q))
     print()
     bound_pulls("beta", betas, worst=3)
     bound_pulls("phases", phases, worst=4)

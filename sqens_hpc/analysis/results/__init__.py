@@ -24,7 +24,7 @@ from sqens_hpc.analysis.results.lattice import (
     Transition,
     temperature_at,
 )
-from sqens_hpc.analysis.results.scaling import Fit, Outlook, Scaling, SizeValues
+from sqens_hpc.analysis.results.scaling import Fit, Law, Outlook, Scaling, SizeValues
 
 __all__ = [
     "UNDEFINED",
@@ -45,6 +45,7 @@ __all__ = [
     "HeatPeak",
     "Histogram",
     "Jumps",
+    "Law",
     "Legendre",
     "Mechanical",
     "Order",

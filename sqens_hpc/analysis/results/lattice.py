@@ -235,6 +235,7 @@ class Jumps:
 
     terms: tuple[TermJump, ...]
     energy: Estimate  # the jump of the energy per site, from the phase of low u to the other
+    shifts: Array  # the samples of each term's `shift`, which `shift_along` combines
 
 
 @dataclass(frozen=True)

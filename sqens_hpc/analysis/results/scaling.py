@@ -11,7 +11,7 @@ from sqens_hpc.analysis.results.lattice import temperature_at
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import Variable
 
-_LARGEST_LOG = 700.0  # of a number that floating point holds, with room for its error
+_LARGEST_LOG = 700.0  # of a number that floating point holds
 
 
 @dataclass(frozen=True)
@@ -22,60 +22,64 @@ class Outlook:
     gain: Array  # (sizes,) the share of the variance that twice the sweeps at each would remove
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fit:
-    """One quantity against x = 1 / L^power. The limit is the fit at x = 0."""
+    """One quantity against x = 1 / L^power, and its limit at x = 0."""
 
     name: str  # a field of `Transition`
-    form: str  # such as "a + b/L^2"
-    power: int
     sizes: Array
     measured: Estimate  # (sizes,)
-    smallest_size: float  # that the fit uses
-    limit: Estimate  # its error includes `systematic`
-    systematic: float  # from the corrections to finite size
-    chi2: float  # of three sizes or more, even if a power law's poor fit leaves the limit to two
-    dof: int
-    quality: float  # the p-value of chi2; NaN if dof is 0
-    line_x: Array  # from 0 to the largest x that the fit uses
-    line: Estimate
+    corrected: Estimate | None = None  # less the corrections that the priors expect
+    limit: Estimate  # with its whole error
+    statistical: float  # the part of that error that the noise of the runs gives
+    quality: float  # the p-value of the best fit; NaN if no size is left to test it
     outlook: Outlook
+    power: int = 1
+    slope: float = 0.0  # of the fit against x
 
     @property
     def x(self) -> Array:
         return 1.0 / self.sizes**self.power
 
+    @property
+    def systematic(self) -> float:
+        """The rest of the error: from the corrections to finite size, and the choice of fit."""
+        return float(np.sqrt(np.maximum(self.limit.error**2 - self.statistical**2, 0)))
+
     def scaled(self, factor: float) -> "Fit":
         return replace(
             self,
             measured=self.measured.scaled(factor),
+            corrected=self.corrected and self.corrected.scaled(factor),
+            slope=factor * self.slope,
             limit=self.limit.scaled(factor),
-            systematic=abs(factor) * self.systematic,
-            line=self.line.scaled(factor),
+            statistical=abs(factor) * self.statistical,
             outlook=replace(self.outlook, floor=abs(factor) * self.outlook.floor),
         )
 
     def withheld(self, reason: Finding) -> "Fit":
-        """The values at each size, with no fit through them and no limit."""
-        return replace(
-            self,
-            limit=UNDEFINED.where(False, reason),
-            systematic=math.nan,
-            chi2=math.nan,
-            quality=math.nan,
-            line=self.line.where(False),
-        )
+        """The values at each size, with no limit."""
+        return replace(self, limit=UNDEFINED.where(False, reason), statistical=math.nan)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law:
+    """One law of the ratio of the numbers of phases, and what it finds if it holds."""
+
+    name: str
+    weight: float  # in the limits
+    log_phases: Estimate  # at the largest size
+    growth: Estimate  # the multiple of log L, or of L, in that logarithm; NaN for a constant
+
+    @property
+    def phases(self) -> Estimate:
+        return _exponentiated(self.log_phases)
 
 
 @dataclass(frozen=True)
 class SizeValues:
-    """One entry for each size. The first five are what a power law would be fitted to."""
+    """One entry for each size. A name that `Transition` has too has the same value there."""
 
-    beta: Estimate  # by equal areas if all sizes have them, or else by equal weights
-    u_low: Estimate  # the means if all sizes have them, or else the peaks
-    u_high: Estimate
-    latent_heat: Estimate
-    two_sigma: Estimate  # with (dim/2 - 1) log L added to the barrier
     beta_equal_area: Estimate
     beta_equal_weight: Estimate
     beta_at_ratio: Estimate  # where the weights are in the ratio of phases, with no correction
@@ -89,6 +93,8 @@ class SizeValues:
     pure_high: Estimate
     pure_latent_heat: Estimate
     barrier_per_area: Estimate
+    two_sigma: Estimate
+    corrected_two_sigma: Estimate  # with (dim/2 - 1) log L added to the barrier
 
 
 @dataclass(frozen=True)
@@ -105,11 +111,13 @@ class Scaling:
     two_sigma: Fit
     verdict: Finding  # "first-order", "not-growing" or "undecided"
     warnings: tuple[Finding, ...]
+    wants_larger: bool  # whether a warning asks for larger sizes
     method: Literal["exponential", "power-law"]  # of all limits but two_sigma
+    laws: tuple[Law, ...]  # of the ratio of phases; none under power laws
     log_phases: Estimate  # of the measured number of phases below the jump, over that above it
-    phases_growth: Estimate  # d log(phases) / dL; NaN unless it is significant
-    phases_stated: float | None  # the ratio that the limits take as known
+    phases_stated: float | None  # the ratio that was stated, unless the data overrule it
     by_size: SizeValues
+    fitted: tuple[str, ...]  # the names in `by_size` of the values that the limits come from
     variable: Variable
 
     @property
@@ -122,15 +130,18 @@ class Scaling:
 
     @property
     def phases(self) -> Estimate:
-        """The ratio itself. NaN if only its logarithm fits into a floating-point number."""
-        log = self.log_phases
-        if abs(log.value) > _LARGEST_LOG:
-            message = f"exp({log.value:.0f}) is beyond floating point; read log_phases in the JSON"
-            return UNDEFINED.where(False, Finding("overflow", message))
-        ratio = np.exp(log.value)
-        return Estimate(np.asarray(ratio), np.asarray(ratio * log.error))
+        return _exponentiated(self.log_phases)
 
     @property
     def coupling(self) -> Fit | None:
         """The squeezed term's own, such as Delta or -h. None if the energy is squeezed."""
         return self.variable.coupling(self.beta)
+
+
+def _exponentiated(log: Estimate) -> Estimate:
+    """The error is the step upwards, which is the larger one. NaN beyond floating point."""
+    if abs(log.value) + log.error > _LARGEST_LOG:
+        message = f"exp({log.value:.0f}) is beyond floating point; read log_phases in the JSON"
+        return UNDEFINED.where(False, Finding("overflow", message))
+    ratio = np.exp(log.value)
+    return Estimate(np.asarray(ratio), np.asarray(ratio * np.expm1(log.error)))

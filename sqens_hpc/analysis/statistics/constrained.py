@@ -2,99 +2,110 @@
 
 Such a constrained fit needs no more sizes than it has free parameters. The priors then set the
 systematic error; further sizes measure the amplitudes, and test the whole.
+
+The data are *joint samples*: row 0 holds the values, and each further row moves them by one
+jackknife bin of one run, so far that the squares of the moves add up to the variances. Whatever is
+computed from such rows keeps its correlations, within a run and from size to size.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.linalg import block_diag
+from scipy.special import chdtrc, chdtri
 
-from sqens_hpc.analysis.results import Estimate, Outlook
+from sqens_hpc.analysis.results import Estimate
 from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY
 from sqens_hpc.arrays import Array
 
-_STRAYING = 0.01  # a p-value. Above it, the noise of any size is as likely a cause as the smallest
+
+def joint_samples(runs: Sequence[Array]) -> Array:
+    """(1 + all bins, runs), from one resampled number of each of several independent runs."""
+    moves = [math.sqrt(1 - 1 / (len(rows) - 1)) * (rows[1:] - rows[1:].mean()) for rows in runs]
+    values = np.array([rows[0] for rows in runs])
+    return np.vstack([values, values + block_diag(*moves).T])
 
 
-@dataclass(frozen=True)
+def sampled(samples: Array) -> Estimate:
+    """The value and its statistical error, from joint samples."""
+    return Estimate(np.asarray(samples[0]), np.linalg.norm(samples[1:] - samples[0], axis=0))
+
+
+@dataclass(frozen=True, kw_only=True)
 class ConstrainedFit:
     """measured = design @ parameters + corrections, at S rising sizes."""
 
     design: Array  # (S, parameters)
-    measured: Estimate  # (S,)
+    measured: Array  # (rows, S) joint samples
     expected: Array  # (S,) the mean of the corrections, under their priors
     spread: Array  # (S, S) and their covariance
+    priors: tuple[Array, ...] = ()  # each of these, times the parameters, is 0 +- 1 beforehand
+
+    @cached_property
+    def parameters(self) -> Array:
+        """(rows, parameters) joint samples."""
+        return (self.measured - self.expected) @ self.influence.T
+
+    @property
+    def corrected(self) -> Estimate:
+        """(S,) the measurements less their expected corrections, with the priors' errors too."""
+        return (sampled(self.measured) - self.expected).widened(np.sqrt(np.diag(self.spread)))
+
+    @property
+    def influence(self) -> Array:
+        """(parameters, S) how each parameter moves with each measurement."""
+        return self._inverse[:, : len(self.design)] @ self._whitening
+
+    @property
+    def variance(self) -> Array:
+        """Of each parameter, from the noise and from the priors.
+
+        A chi2 beyond what noise gives shows a correction that the fit lacks, and scales it up.
+        """
+        excess = (self.chi2 - chdtri(self.dof, GOOD_QUALITY)) / self.dof if self.dof else 0.0
+        return np.asarray(np.sum(self._inverse**2, axis=1) * (1 + max(excess, 0.0)))
 
     @property
     def dof(self) -> int:
-        return len(self.design) - len(self.design.T)
+        return max(len(self.design) - len(self.design.T), 0)
 
     @cached_property
     def chi2(self) -> float:
-        residual = self._residual
-        return float(residual @ np.linalg.solve(self._covariance, residual)) if self.dof else 0.0
+        """With the priors' own terms."""
+        misses = self._whitening @ self._residual
+        return float(misses @ misses + sum((row @ self.parameters[0]) ** 2 for row in self.priors))
 
     @property
     def quality(self) -> float:
+        """The p-value of chi2. NaN if no size is left to test the fit."""
         return float(chdtrc(self.dof, self.chi2)) if self.dof else math.nan
 
-    @property
-    def parameters(self) -> Estimate:
-        """After a poor fit, the errors are scaled up until chi2 equals the degrees of freedom."""
-        poor = math.sqrt(self.chi2 / self.dof) if self.quality < GOOD_QUALITY else 1.0
-        values = self._influence @ (self.measured.value - self.expected)
-        return Estimate(values, poor * np.sqrt(self._variance))
-
-    @property
-    def statistical(self) -> Array:
-        """The part of each parameter's error that comes from the errors of the measurements."""
-        return np.asarray(np.linalg.norm(self._influence * self.measured.error, axis=1))
-
-    @property
-    def corrections(self) -> Array:
-        """(S,) as the fit finds them."""
-        return self.expected + self.spread @ np.linalg.solve(self._covariance, self._residual)
-
-    @property
-    def outlook(self) -> Outlook:
-        """Of the first parameter."""
-        fewest = self.without(self.dof)
-        floor = math.sqrt(fewest._influence[0] @ fewest.spread @ fewest._influence[0])
-        doubled = self.measured.error / np.sqrt(1 + np.eye(len(self.design)))
-        longer = (replace(self, measured=Estimate(self.measured.value, row)) for row in doubled)
-        return Outlook(floor, np.array([1 - f._variance[0] / self._variance[0] for f in longer]))
-
-    def without(self, count: int) -> "ConstrainedFit":
-        """The same fit without so many of the smallest sizes."""
-        kept = slice(count, None)
-        return ConstrainedFit(
-            self.design[kept], self.measured[kept], self.expected[kept], self.spread[kept, kept]
+    def largest(self, count: int) -> "ConstrainedFit":
+        """The same fit to so many of the largest sizes."""
+        kept = slice(-count, None)
+        return replace(
+            self,
+            design=self.design[kept],
+            measured=self.measured[:, kept],
+            expected=self.expected[kept],
+            spread=self.spread[kept, kept],
         )
 
-    def trimmed(self) -> "ConstrainedFit":
-        """Without the smallest sizes while the fit is poor, as long as it can still be tested."""
-        is_poor = self.dof > 1 and self.quality < _STRAYING
-        return self.without(1).trimmed() if is_poor else self
+    @cached_property
+    def _whitening(self) -> Array:
+        noise = self.measured[1:] - self.measured[0]
+        return np.asarray(np.linalg.inv(np.linalg.cholesky(noise.T @ noise + self.spread)))
 
     @cached_property
-    def _covariance(self) -> Array:
-        return np.diag(self.measured.error**2) + self.spread
-
-    @cached_property
-    def _influence(self) -> Array:
-        """(parameters, S) how each parameter moves with each measurement."""
-        whitening = np.linalg.inv(np.linalg.cholesky(self._covariance))
-        design = whitening @ self.design
+    def _inverse(self) -> Array:
+        """(parameters, S + priors) of the whitened design, with the priors as further data."""
+        design = np.vstack([self._whitening @ self.design, *self.priors])
         units = np.linalg.norm(design, axis=0)
-        return np.asarray((np.linalg.pinv(design / units) / units[:, None]) @ whitening)
-
-    @property
-    def _variance(self) -> Array:
-        return np.asarray(np.diag(self._influence @ self._covariance @ self._influence.T))
+        return np.asarray(np.linalg.pinv(design / units) / units[:, None])
 
     @property
     def _residual(self) -> Array:
-        corrected = self.measured.value - self.expected
-        return corrected - self.design @ (self._influence @ corrected)
+        return np.asarray(self.measured[0] - self.expected - self.design @ self.parameters[0])

@@ -1,4 +1,4 @@
-"""Extrapolates one quantity to infinite size, with an error that includes the choice of fit."""
+"""Extrapolates by a power of 1/L, for sizes that are too small for the exponential fit."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,6 @@ from sqens_hpc.analysis.results import Estimate, Fit, Outlook
 from sqens_hpc.arrays import Array
 
 GOOD_QUALITY = 0.05
-_LINE_POINTS = 33
 
 
 class _Solution(NamedTuple):
@@ -26,9 +25,7 @@ class _Solution(NamedTuple):
         return float(chdtrc(self.dof, self.chi2)) if self.dof else math.nan
 
 
-def extrapolate(
-    name: str, sizes: Array, measured: Estimate, power: int, subleading: int, note: str = ""
-) -> Fit:
+def extrapolate(name: str, sizes: Array, measured: Estimate, power: int, subleading: int) -> Fit:
     """Fit a + b / L^power, leaving out small sizes until the fit is good.
 
     The systematic error is the shift of the limit when one more size is left out, or when a
@@ -44,44 +41,37 @@ def extrapolate(
     best = fit(first, power)
     if best.dof and best.quality < GOOD_QUALITY:  # only the largest sizes come near the limit
         limit, alternatives = fit(first + 1, power), [best, fit(first, power, subleading)]
-        first, note = first + 1, f"{note}, through two sizes since the largest three fit poorly"
+        first += 1
     else:
         limit = best
         alternatives = [fit(first + 1, power), fit(first, power, subleading)] if best.dof else []
     others = [other.coefficients[0] for other in alternatives] or [measured.value[-1]]
     systematic = float(np.max(np.abs(np.subtract(others, limit.coefficients[0]))))
 
-    along = np.linspace(0, scaled[first] ** power, _LINE_POINTS)
-    (a, b), ((aa, ab), (_, bb)) = limit.coefficients, limit.covariance
-    line = Estimate(a + b * along, np.sqrt(aa + 2 * ab * along + bb * along**2))
+    variance = limit.covariance[0, 0]
     # The other fits are noisier, and their noise counts in the systematic error.
-    floor = max(systematic - 2 * math.sqrt(aa), 0.0)
-    gain = np.pad(limit.shares, (first, 0)) / 2 * (1 - floor**2 / (aa + systematic**2))
+    floor = max(systematic - 2 * math.sqrt(variance), 0.0)
+    gain = np.pad(limit.shares, (first, 0)) / 2 * (1 - floor**2 / (variance + systematic**2))
     return Fit(
         name=name,
-        form=("a + b/L" if power == 1 else f"a + b/L^{power}") + note,
         power=power,
         sizes=sizes,
         measured=measured,
-        smallest_size=sizes[first].item(),
-        limit=line[0].widened(systematic),
-        systematic=systematic,
-        chi2=best.chi2,
-        dof=best.dof,
+        limit=Estimate(limit.coefficients[0], np.sqrt(variance + systematic**2)),
+        statistical=math.sqrt(variance),
+        slope=float(limit.coefficients[1] * sizes[-1] ** power),
         quality=best.quality,
-        line_x=along / float(sizes[-1]) ** power,
-        line=line,
         outlook=Outlook(floor, gain),
     )
 
 
 def with_systematic(fit: Fit, least: float) -> Fit:
     """The same fit, with a systematic error of at least that size."""
-    systematic = max(fit.systematic, least)
-    limit, floor = fit.line[0].widened(systematic), max(fit.outlook.floor, least)
+    error = np.hypot(fit.statistical, max(fit.systematic, least))
+    limit, floor = Estimate(fit.limit.value, error), max(fit.outlook.floor, least)
     gain = fit.outlook.gain * (fit.limit.error / limit.error) ** 2
     gain *= (limit.error**2 - floor**2) / (fit.limit.error**2 - fit.outlook.floor**2)
-    return replace(fit, limit=limit, systematic=systematic, outlook=Outlook(floor, gain))
+    return replace(fit, limit=limit, outlook=Outlook(floor, gain))
 
 
 def _least_squares(design: Array, measured: Estimate) -> _Solution:

@@ -1,241 +1,222 @@
 """The infinite lattice from the phases of finite ones, with corrections that fall exponentially.
 
-At each size, log(weight below / weight above) = log(ratio of phases) + N jump (beta - beta_c). If
-the ratio is not known, two sizes give it together with beta_c (Borgs and Janke).
+At each size (Borgs and Kotecky; Borgs and Janke),
 
-Two corrections remain, and the histograms show the size of each. States with two interfaces are
-counted with the phases, and peaks that overlap cut off each other's tails.
+    log(weight below / weight above) = log ratio(L) + N jump (beta - beta_c) + corrections.
+
+Each law of the ratio of the numbers of phases is fitted, and the fits are averaged.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
-from sqens_hpc.analysis.results import UNDEFINED, Estimate, Fit, stacked
-from sqens_hpc.analysis.statistics.constrained import ConstrainedFit
+from sqens_hpc.analysis.results import UNDEFINED, Estimate, Fit, Law
+from sqens_hpc.analysis.statistics.averaging import Average, candidates
+from sqens_hpc.analysis.statistics.constrained import ConstrainedFit, joint_samples, sampled
+from sqens_hpc.analysis.thermodynamics import corrections
 from sqens_hpc.analysis.thermodynamics.phases import Split, TwoPhases
 from sqens_hpc.arrays import Array
 
+# The log ratio of the numbers of phases is a constant, plus a multiple of such a function of L.
+LAWS: Mapping[str, Callable[[Array], Array] | None] = {
+    "constant": None,
+    "power": np.log,  # n Goldstone modes add n (dim - 2) / 2 log L
+    "exponential": lambda L: L,  # planes of spins that flip at no cost
+}
+_CONSTANT = 5.0  # the width of that constant's prior, with which two sizes can fit any law
+_STATED = 1e5  # the prior of a stated ratio, over that of a law. Five sigma overrule it
+
 TRUE_BARRIER = 1.0  # continuous transitions show lower barriers that grow for a while
-
-# The priors on the two amplitudes: a mean and a standard deviation. They come from the square
-# Potts model at q = 7, 10, 14, 20 and 40, with barriers from 1 to 12.
-_MIXED, _OVERLAP = (0.45, 0.15), (0.3, 0.2)
-_SCATTER = 0.07  # of each amplitude, from one size to another
-_GROWING = 3.5  # standard errors by which the ratio must grow with L, if it is to count
 _STEPS = 4  # of Newton's method; the log ratio is all but linear in beta
+_LOG_RATIO, _GROWTH = 1, 2  # the places of these parameters, after beta_c
 
-Law = Literal["stated", "constant", "growing"]
+
+class Link(NamedTuple):
+    """One lattice of a relay."""
+
+    size: float
+    lattice: TwoPhases
+    own: Split  # at its own transition
+    onward: Split  # at the next larger one's, or for the largest at the limit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CoexistenceLimit:
     """The beta of the infinite lattice, and the lattices that it comes from."""
 
-    sizes: Array  # (S,) rising
-    splits: tuple[Split, ...]  # (S,) at that beta
-    law: Law  # of the ratio of the numbers of phases
+    links: Sequence[Link]
     beta: Fit
-    log_phases: Estimate  # at the largest size
-    growth: Estimate  # of log_phases with L; NaN unless the ratio grows
+    samples: Array  # joint samples of the limit
+    laws: tuple[Law, ...]
+    log_phases: Estimate  # as measured, at the largest size
 
 
 def coexistence(
-    sizes: Sequence[float], lattices: Sequence[TwoPhases], log_stated: float | None
+    sizes: Sequence[float], lattices: Sequence[TwoPhases], stated: float | None
 ) -> CoexistenceLimit | None:
-    """None if too few of the lattices, by rising size, have phases that stand apart.
+    """From lattices of rising size. None if too few of their ladders cover both phases.
 
-    A known ratio of phases is given by its logarithm, since it may grow exponentially with L.
+    One lattice at least must have phases that stand apart.
     """
-    apart = [pair for pair in zip(sizes, lattices, strict=True) if pair[1].barrier > TRUE_BARRIER]
-    beta, found = apart[-1][1].beta if apart else math.nan, None
+    beta, found = lattices[-1].beta if lattices else math.nan, None
     for _ in range(_STEPS):
-        covered = [(size, lattice, split) for size, lattice in apart if (split := lattice.at(beta))]
-        if len(covered) < (2 if log_stated is None else 1):
+        links = _relay(sizes, lattices, beta)
+        if len(links) < (1 if stated else 2) or links[-1].lattice.barrier < TRUE_BARRIER:
             return None
-        used, phases, splits = zip(*covered, strict=True)
-        found = _solve(np.array(used), splits, log_stated)
-        if found.law == "growing":
-            return _far_limit(found.sizes, phases)
+        found = _solve(links, beta, stated)
         beta = float(found.beta.limit.value)
     return found
 
 
-def _far_limit(sizes: Array, lattices: Sequence[TwoPhases]) -> CoexistenceLimit | None:
-    """A growing ratio puts the limit beyond the spinodals of the small lattices.
-
-    So the ratio is fitted at the largest lattice's own transition, and that lattice alone goes on
-    to the beta at which its weights have this ratio. A size whose ladder falls short is dropped.
-    """
-    if len(sizes) < 3:
-        return None
-    if not (relayed := _relayed(lattices)):
-        return _far_limit(sizes[1:], lattices[1:])
-    found = _solve(sizes, relayed, None, grows=True)
-    last = coexistence([sizes[-1]], lattices[-1:], float(found.log_phases.value))
-    if not last:
-        return None
-    fit, beta, systematic = found.beta, float(last.beta.limit.value), last.beta.systematic
-    splits = tuple(split for lattice in lattices if (split := lattice.at(beta)))
-    if len(splits) < len(sizes):
-        return _far_limit(sizes[1:], lattices[1:])
-    shift = beta - fit.limit.value
-    fit = replace(
-        fit,
-        limit=Estimate(fit.limit.value + shift, fit.limit.error).widened(systematic),
-        systematic=math.hypot(fit.systematic, systematic),
-        measured=Estimate(fit.measured.value + shift, fit.measured.error),
-        line=Estimate(fit.line.value + shift, fit.line.error),
-        outlook=replace(fit.outlook, floor=math.hypot(fit.outlook.floor, systematic)),
-    )
-    return replace(found, splits=splits, beta=fit)
-
-
-def _relayed(lattices: Sequence[TwoPhases]) -> tuple[Split, ...]:
-    """Each lattice's weights at the largest one's transition, or none if a ladder falls short.
-
-    A lattice is reweighted only as far as the next one's transition. From there the next one
-    gives the difference in free energy per site, which is the same at all sizes.
-    """
-    splits: list[Split] = []
-    beta, per_site = lattices[-1].beta, 0.0
-    for lattice in reversed(lattices):
-        if not (split := lattice.at(beta)):
-            return ()
-        last, sites = splits[-1] if splits else split, lattice.converter.model.sites
-        ratio = Estimate(split.log_ratio.value + sites * per_site, split.log_ratio.error)
-        slope = sites * float(last.jump.value)
-        splits.insert(0, replace(split, beta=last.beta, log_ratio=ratio, slope=slope))
-        beta, per_site = lattice.beta, float(ratio.value) / sites
-    return tuple(splits)
-
-
 def beta_infinite(size: float, lattice: TwoPhases | None, stated: float) -> Estimate:
     """The beta of the infinite lattice from a single one, if the ratio of the phases is known."""
-    found = coexistence([size], [lattice], math.log(stated)) if lattice else None
+    found = coexistence([size], [lattice], stated) if lattice else None
     return found.beta.limit if found else UNDEFINED
 
 
-def pure_phases(found: CoexistenceLimit) -> tuple[Fit, Fit, Fit]:
-    """The limits of the low phase's mean, the high phase's, and the jump between them."""
-
-    def limit(name: str, low: float, high: float, read: Callable[[Split], Estimate]) -> Fit:
-        """Of `low` times the one mean plus `high` times the other."""
-        splits = found.splits
-        mixed = np.array([low * s.low.mixed_shift + high * s.high.mixed_shift for s in splits])
-        overlap = np.array([(high - low) / 2 * s.overlap * s.jump.value for s in splits])
-        measured = stacked([read(split) for split in splits])
-        fit = _constrained(np.ones((len(splits), 1)), measured, mixed, overlap).trimmed()
-        response = low * splits[-1].low.response + high * splits[-1].high.response
-        whole = fit.parameters[0].widened(response * found.beta.limit.error)
-        statistical = math.hypot(fit.statistical[0], response * _statistical(found.beta))
-        form = "a + exponential, of the pure phases' means"
-        return _record(name, form, found.sizes, measured, fit, fit.corrections, whole, statistical)
-
-    return (
-        limit("u_low", 1, 0, lambda split: split.low.mean),
-        limit("u_high", 0, 1, lambda split: split.high.mean),
-        limit("latent_heat", -1, 1, lambda split: split.jump),
-    )
+def pure_phases(found: CoexistenceLimit) -> dict[str, Fit]:
+    """The limit of beta, and those of the phases' means there."""
+    *smaller, largest = found.links
+    beta = float(found.beta.limit.value)
+    splits = [*(link.lattice.at(beta) for link in smaller), largest.onward]
+    shares = {"u_low": (1, 0), "u_high": (0, 1), "latent_heat": (-1, 1)}
+    return {"beta": found.beta} | {
+        name: _mean(name, found, splits, shares[name]) for name in shares
+    }
 
 
-def _solve(
-    sizes: Array, splits: tuple[Split, ...], log_stated: float | None, grows: bool = False
-) -> CoexistenceLimit:
-    """One step from the beta of the splits. The parameters: that step, log(ratio), its growth."""
-    slope = np.array([split.slope for split in splits])
-    log_ratio = stacked([split.log_ratio for split in splits])
-    low, high = np.array([(s.low.mixed_weight, s.high.mixed_weight) for s in splits]).T
-    overlap = np.array([split.overlap for split in splits])
-    scatter = np.sqrt(low**2 + high**2 + overlap**2)
-
-    def fit_with(*columns: Array) -> ConstrainedFit:
-        measured = Estimate(log_ratio.value - (log_stated or 0.0), log_ratio.error)
-        # Where the peaks overlap, the heavier one gains.
-        lean = overlap * np.tanh(log_ratio.value / 2)
-        design = np.column_stack([-slope, *columns])
-        return _constrained(design, measured, low - high, lean, scatter).trimmed()
-
-    ones = np.ones(len(sizes))
-    law: Law = "constant" if log_stated is None else "stated"
-    fit, growth = fit_with() if law == "stated" else fit_with(ones), UNDEFINED
-    # A law of the ratio that no further size has tested counts as a systematic error.
-    untested = fit_with(sizes) if law == "constant" and not fit.dof else fit
-    if law == "constant" and len(sizes) > 2:
-        growing = fit_with(ones, sizes - sizes[-1])
-        if grows or abs(growing.parameters.value[2]) > _GROWING * growing.parameters.error[2]:
-            untested, growth = fit.without(fit.dof), growing.parameters[2]
-            if growing.dof:  # so many phases bring corrections that the priors do not know
-                untested = growing.without(1)
-                growth = growth.widened(float(untested.parameters.value[2] - growth.value))
-            law, fit = "growing", growing
-    step, count = fit.parameters[0], len(fit.design)
-    systematic = abs(float(untested.parameters.value[0] - step.value))
-    limit = Estimate(splits[0].beta + step.value, step.error).widened(systematic)
-
-    log_phases = (
-        fit.parameters[1] if log_stated is None else Estimate(np.array(log_stated), np.zeros(()))
-    )
-    log_phases = log_phases.widened(slope[-1] * systematic)
-    at_each = log_phases.value + np.nan_to_num(growth.value) * (sizes - sizes[-1])
-    betas = Estimate(splits[0].beta + (at_each - log_ratio.value) / slope, log_ratio.error / slope)
-    form = f"a + exponential, at weights in a {law} ratio"
-    shifts = -fit.corrections / slope[-count:]
-    beta = _record("beta", form, sizes, betas, fit, shifts, limit, fit.statistical[0])
-    beta = replace(
-        beta, outlook=replace(beta.outlook, floor=math.hypot(beta.outlook.floor, systematic))
-    )
-    return CoexistenceLimit(sizes, splits, law, beta, log_phases, growth)
-
-
-def _constrained(
-    design: Array, measured: Estimate, mixed: Array, overlap: Array, scatter: Array | None = None
-) -> ConstrainedFit:
-    """The fit with both corrections, each given at an amplitude of 1."""
-    scatter = np.hypot(mixed, overlap) if scatter is None else scatter
-    spread = _MIXED[1] ** 2 * np.outer(mixed, mixed) + _OVERLAP[1] ** 2 * np.outer(overlap, overlap)
-    return ConstrainedFit(
-        design=design,
-        measured=measured,
-        expected=_MIXED[0] * mixed + _OVERLAP[0] * overlap,
-        spread=spread + np.diag((_SCATTER * scatter) ** 2),
-    )
-
-
-def _record(
-    name: str,
-    form: str,
-    sizes: Array,
-    measured: Estimate,
-    fit: ConstrainedFit,
-    corrections: Array,
-    limit: Estimate,
-    statistical: float,
+def _mean(
+    name: str, found: CoexistenceLimit, at_limit: Sequence[Split | None], shares: tuple[int, int]
 ) -> Fit:
-    """The line runs from the limit through the fitted values, against 1/L."""
-    used = sizes[-len(corrections) :]
-    along = limit.value + np.append(0, corrections[::-1])
-    outlook = fit.outlook
-    return Fit(
-        name=name,
-        form=form,
-        power=1,
-        sizes=sizes,
-        measured=measured,
-        smallest_size=used[0].item(),
-        limit=limit,
-        systematic=math.sqrt(max(float(limit.error) ** 2 - statistical**2, 0)),
-        chi2=fit.chi2,
-        dof=fit.dof,
-        quality=fit.quality,
-        line_x=np.append(0, 1 / used[::-1]),
-        line=Estimate(along, np.full(len(along), statistical)),
-        outlook=replace(outlook, gain=np.pad(outlook.gain, (len(sizes) - len(used), 0))),
+    """The limit of the two phases' means, added with those shares."""
+    links, beta = found.links, found.beta
+    covered = np.array([split is not None for split in at_limit])
+    # A lattice whose ladder misses the limit is not fitted, but keeps its rows in the samples.
+    splits = [split or link.onward for split, link in zip(at_limit, links, strict=True)]
+    means = joint_samples([np.dot(shares, [s.low.mean, s.high.mean]) for s in splits])[:, covered]
+    effects = np.array([np.dot(shares, corrections.in_means(split)) for split in splits])
+    scatters = np.array(
+        [
+            corrections.scatter(math.hypot(*effect), link.lattice.barrier)
+            for effect, link in zip(effects, links, strict=True)
+        ]
+    )
+    design = np.ones((covered.sum(), 1))
+    fit = corrections.corrected_fit(design, means, effects[covered], scatters[covered])
+    average = Average(candidates({name: fit}))
+    at_fixed_beta = average.record(name, beta.sizes[covered], sampled(means), fit.corrected)
+
+    response = np.dot(shares, [splits[-1].low.response, splits[-1].high.response])
+    statistical = float(sampled(average.samples() + response * found.samples).error)
+    error = np.linalg.norm([statistical, at_fixed_beta.systematic, response * beta.systematic])
+    limit = Estimate(at_fixed_beta.limit.value, np.asarray(error))
+    return replace(at_fixed_beta, limit=limit, statistical=statistical)
+
+
+def _relay(sizes: Sequence[float], lattices: Sequence[TwoPhases], beta: float) -> list[Link]:
+    """Each lattice is reweighted only as far as the next one's transition, if its ladder reaches.
+
+    A growing ratio puts the limit itself beyond the spinodals of the small lattices.
+    """
+    links: list[Link] = []
+    for size, lattice in zip(sizes[::-1], lattices[::-1], strict=True):
+        own, onward = lattice.at(lattice.beta), lattice.at(beta)
+        if own and onward:
+            links.insert(0, Link(size=size, lattice=lattice, own=own, onward=onward))
+            beta = lattice.beta
+    return links
+
+
+def _relayed(own: Array, onward: Array, sites: Array) -> Array:
+    """(..., S) log ratios at the largest lattice's onward beta.
+
+    The larger lattices carry each one on, since the difference in free energy per site between
+    the phases is the same at all sizes.
+    """
+    steps = (onward - own) / sites
+    by_larger = steps.sum(axis=-1, keepdims=True) - np.cumsum(steps, axis=-1)
+    return np.asarray(onward + sites * by_larger)
+
+
+def _fit_beta(links: Sequence[Link], trial: float) -> ConstrainedFit:
+    """The fit of beta_c alone, as if the ratio of phases were 1. The links end at `trial`."""
+    sites = np.array([link.lattice.sites for link in links])
+    log_ratio = _relayed(
+        joint_samples([link.own.log_ratio for link in links]),
+        joint_samples([link.onward.log_ratio for link in links]),
+        sites,
+    )
+    effects = _relayed(
+        np.column_stack([corrections.in_log_ratio(link.own) for link in links]),
+        np.column_stack([corrections.in_log_ratio(link.onward) for link in links]),
+        sites,
+    )
+    scatters = [
+        corrections.scatter(math.hypot(onward.low.mixed, onward.high.mixed), lattice.barrier)
+        for _, lattice, _, onward in links
+    ]
+    slope = sites * links[-1].onward.jump[0]
+    measured = log_ratio - slope * trial
+    return corrections.corrected_fit(-slope[:, None], measured, effects.T, np.array(scatters))
+
+
+def _with_law(fit: ConstrainedFit, growth: Array | None) -> ConstrainedFit:
+    """The further parameters are the log ratio at the largest size and the multiple of `growth`."""
+    columns, constant = [fit.design, np.ones(len(fit.design))], [0.0, 1.0]
+    if growth is not None:
+        columns.append(growth - growth[-1])
+        constant.append(-growth[-1])
+    return replace(fit, design=np.column_stack(columns), priors=(np.array(constant) / _CONSTANT,))
+
+
+def _solve(links: Sequence[Link], trial: float, stated: float | None) -> CoexistenceLimit:
+    """One step of Newton's method."""
+    sizes, plain = np.array([link.size for link in links]), _fit_beta(links, trial)
+    fits = {}
+    if stated:
+        fits["stated"] = replace(plain, measured=plain.measured - math.log(stated))
+    if len(links) > 1:
+        for name, growth in LAWS.items():
+            fits[name] = _with_law(plain, growth(sizes) if growth else None)
+    average = Average(candidates(fits, priors={"stated": _STATED}))
+
+    # Each size's own beta_c, at the fitted ratio.
+    slope = -plain.design[:, 0]
+    fitted = average.weights @ [
+        fits[law].design @ fit.parameters[0] + plain.measured[0] - fits[law].measured[0]
+        for law, fit, _ in average.candidates
+    ]
+    at_ratio, corrected = (
+        average.estimate().value + (fitted - log_ratio) / slope
+        for log_ratio in (sampled(plain.measured), plain.corrected)
+    )
+    return CoexistenceLimit(
+        links=links,
+        beta=average.record("beta", sizes, at_ratio, corrected),
+        samples=average.samples(),
+        laws=tuple(_law(average, name, stated) for name in fits),
+        log_phases=_measured_ratio(average, fits["constant"]) if len(links) > 1 else UNDEFINED,
     )
 
 
-def _statistical(fit: Fit) -> float:
-    return float(fit.line.error[0])
+def _law(average: Average, name: str, stated: float | None) -> Law:
+    weight, own = average.weight(name), average.only(name)
+    if stated and name == "stated":
+        log_phases, growth = Estimate(np.log(stated), np.zeros(())), UNDEFINED
+    else:
+        log_phases = own.estimate(_LOG_RATIO)
+        growth = own.estimate(_GROWTH) if LAWS[name] else UNDEFINED
+    return Law(name=name, weight=weight, log_phases=log_phases, growth=growth)
+
+
+def _measured_ratio(average: Average, constant: ConstrainedFit) -> Estimate:
+    """A stated ratio is a constant one, so it lends its weight to the fits that measure that."""
+    measuring = [
+        each._replace(fit=constant.largest(len(each.fit.design))) if each.law == "stated" else each
+        for each in average.candidates
+    ]
+    return Average(measuring).estimate(_LOG_RATIO)

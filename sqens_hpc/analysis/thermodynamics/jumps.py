@@ -6,9 +6,11 @@ boundary therefore obeys the Clausius-Clapeyron equation
     sum of (jump of X_k) dJ_k = (jump of H) dT / T.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from sqens_hpc.analysis.results import Estimate, Jumps, TermJump, Transition
+from sqens_hpc.analysis.results import UNDEFINED, Estimate, Jumps, TermJump, Transition
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan
 from sqens_hpc.analysis.statistics.regression import with_fit_error
 from sqens_hpc.analysis.statistics.significance import CERTAIN
@@ -18,20 +20,23 @@ from sqens_hpc.arrays import Array
 
 @allowing_nan
 def term_jumps(transition: Transition, averager: Averager) -> Jumps:
-    """The errors include that of the boundary between the phases in u."""
+    """The errors include that of the boundary between the phases in u, and the cut's bias."""
     model, (beta, boundaries) = averager.model, transition.coexistence
-    low = np.array([averager.term_means(beta, -np.inf, boundary) for boundary in boundaries])
-    high = np.array([averager.term_means(beta, boundary, np.inf) for boundary in boundaries])
-    jump, beta = high - low, np.append(beta, beta[0])[:, None]  # (boundaries, rows, terms)
-
     variable = model.variable
+    coefficients = variable.coefficients(model.term_names, model.couplings)
+    cut = np.array([_phase_means(averager, beta, boundary) for boundary in boundaries])
+    bias = _bias_of_the_cut(transition, averager, coefficients)
+    # (4, rows, terms): corrected at each of the three boundaries, and then uncorrected.
+    low, high = np.concatenate([cut - bias[:, None], cut[1:2]]).swapaxes(0, 1)
+    jump, beta = high - low, np.append(beta, beta[0])[:, None]
+
     squeezed = np.array([name == variable.term for name in model.term_names])
     temperature = 1 / variable.inverse_temperature(beta)
     couplings = np.where(squeezed, temperature * beta, model.couplings)
     energy = np.sum(couplings * jump, axis=-1, keepdims=True)
     # The run finds T, or the squeezed term's coupling, with all other couplings fixed.
-    coefficients = variable.coefficients(model.term_names, model.couplings)
     shift = variable.boundary_shift(beta, jump, np.sum(coefficients * jump, axis=-1, keepdims=True))
+    shift = np.where(squeezed, np.nan, shift)
 
     jumps = _estimate(jump)
     clear = np.abs(jumps.value) > CERTAIN * jumps.error
@@ -40,15 +45,49 @@ def term_jumps(transition: Transition, averager: Averager) -> Jumps:
         "high": _estimate(high),
         "jump": jumps,
         "slope": _estimate(energy / (temperature * jump)).where(clear),
-        "shift": _estimate(shift).where(~squeezed),
+        "shift": _estimate(shift),
     }
     terms = (
         TermJump(name=name, **{key: column[k] for key, column in columns.items()})
         for k, name in enumerate(model.term_names)
     )
-    return Jumps(tuple(terms), _estimate(energy)[0])
+    return Jumps(tuple(terms), _estimate(energy)[0], shift)
 
 
-def _estimate(by_boundary: Array) -> Estimate:
-    before, at, after = by_boundary
-    return with_fit_error(at).widened((after[0] - before[0]) / 2)
+def shift_along(jumps: Jumps, rates: Mapping[str, float]) -> Estimate:
+    """How fast the transition moves while those terms' couplings change at those rates."""
+    names = [term.name for term in jumps.terms]
+    if not set(rates) <= set(names):
+        return UNDEFINED
+    return _estimate(jumps.shifts[..., [names.index(name) for name in rates]] @ [*rates.values()])
+
+
+def _phase_means(averager: Averager, beta: Array, boundary: float) -> Array:
+    """(2, rows, terms) below the boundary, and above it."""
+    sides = (-np.inf, boundary), (boundary, np.inf)
+    return np.array([averager.term_means(beta, *side) for side in sides])
+
+
+def _bias_of_the_cut(transition: Transition, averager: Averager, coefficients: Array) -> Array:
+    """(2, terms) how far a cut in u moves each term's mean in the two phases.
+
+    The cut sorts states by the noise in u too. A term that has no part in the transition, but adds
+    to that noise, thus gets a jump: its covariance with u, times the density in the valley over
+    the phase's weight. The same holds for what is left of any term without its share of u.
+    """
+    beta, (_, boundary, _) = transition.coexistence
+    sites = averager.model.sites
+    u, density = transition.histogram.u, transition.histogram.density.value
+    step = 1e-3 / (sites * float(transition.latent_heat.value))  # far below the transition's width
+    means, colder = (_phase_means(averager, at, boundary)[:, 0] for at in (beta, beta + step))
+    covariance = np.mean(means - colder, axis=0) / (sites * step)
+    jump = means[1] - means[0]
+    across = covariance - jump / (coefficients @ jump) * (coefficients @ covariance)
+    weights = np.array([density[u < boundary].sum(), density[u >= boundary].sum()]) * (u[1] - u[0])
+    return np.outer([-1, 1] * np.interp([boundary], u, density) / weights, across)
+
+
+def _estimate(variants: Array) -> Estimate:
+    """The bias is known only to first order, so the whole of it counts as an error."""
+    before, at, after, uncorrected = variants
+    return with_fit_error(at).widened((after[0] - before[0]) / 2).widened(uncorrected[0] - at[0])

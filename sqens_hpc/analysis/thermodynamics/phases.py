@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sqens_hpc.analysis.results import Curve, Estimate, Transition
+from sqens_hpc.analysis.results import Curve, Transition
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.thermodynamics.conversion import Converter
 from sqens_hpc.arrays import Array
@@ -24,25 +24,27 @@ _VALLEY_DEPTH = 20.0  # in log g; what lies higher above its bottom is no part o
 class Phase:
     """The part of a canonical distribution on one side of the valley."""
 
-    mean: Estimate
+    mean: Array  # resampled
     response: float  # d mean / d beta
+    distance: float  # of the mean from the valley
     # States with two flat interfaces have about one density at all energies between the phases.
-    # If that is the density in the valley, they add this share to the phase's weight,
-    mixed_weight: float
-    mixed_shift: float  # and they move its mean by this much.
+    # If that is the density in the valley, they add this share to the phase's weight.
+    mixed: float
+    tail: float  # the variance over the distance: how far a Gaussian reaches beyond the valley
 
 
 @dataclass(frozen=True)
 class Split:
     """The canonical distribution of one lattice at one beta, cut in two at its valley."""
 
-    beta: float
-    log_ratio: Estimate  # of the weight below the valley to the weight above it
-    slope: float  # d log_ratio / d beta, which is N times the jump
-    jump: Estimate  # high.mean - low.mean
+    log_ratio: Array  # resampled, of the weight below the valley to the weight above it
     low: Phase
     high: Phase
     overlap: float  # about exp(-barrier), the height of the valley over that of the peaks
+
+    @property
+    def jump(self) -> Array:
+        return self.high.mean - self.low.mean
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,14 @@ class TwoPhases:
     # critical point has such a barrier, so it parts the phases less well than its height suggests.
     offset: float = 0.0
 
+    @property
+    def sites(self) -> int:
+        return self.converter.model.sites
+
     @allowing_nan
     def at(self, beta: float) -> Split | None:
         """None unless the ladder covers both phases at that beta."""
-        converter, sites = self.converter, self.converter.model.sites
+        converter, sites = self.converter, self.sites
         # The lighter phase has moved inwards from where `two_phases` found it covered.
         if not len(converter.canonical_weights(np.array([beta]), self.boundary)[0]):
             return None
@@ -74,8 +80,7 @@ class TwoPhases:
         ]
         log_weights = [np.log(w.sum(axis=1)) + top for w, top in zip(weights, scales, strict=True)]
         means = [w @ x[side] / w.sum(axis=1) for w, side in zip(weights, sides, strict=True)]
-        jump = means[1] - means[0]
-        width = _VALLEY_WIDTH * jump[0]
+        width = _VALLEY_WIDTH * (means[1][0] - means[0][0])
         window = -((x / width) ** 2) / 2 - math.log(math.sqrt(2 * math.pi) * width)
         window += sites * (beta - self.beta) * x  # or a steep tilt would pull it onto a peak
         # Peaks far above the valley would shine through even the window's tails, so they are cut.
@@ -87,23 +92,21 @@ class TwoPhases:
             variance = np.average((x[sides[k]] - mean) ** 2, weights=weights[k][0])
             valley = float(section.weights[0] @ np.exp(exponent + window - log_weights[k][0]))
             return Phase(
-                mean=jackknife(self.boundary + means[k]),
+                mean=self.boundary + means[k],
                 response=-sites * float(variance),
-                mixed_weight=valley * abs(mean),
-                mixed_shift=-valley * abs(mean) * mean / 2,
+                distance=abs(mean),
+                mixed=valley * abs(mean),
+                tail=float(variance) / abs(mean),
             )
 
-        log_ratio: Array = log_weights[0] - log_weights[1]
         found = Split(
-            beta=beta,
-            log_ratio=jackknife(log_ratio),
-            slope=sites * float(jump[0]),
-            jump=jackknife(jump),
+            log_ratio=log_weights[0] - log_weights[1],
             low=phase(0),
             high=phase(1),
             overlap=math.exp(self.offset / 2 - self.barrier),
         )
-        return found if found.log_ratio.error > 0 and found.jump.error > 0 else None
+        errors = jackknife(np.column_stack([found.log_ratio, found.jump])).error
+        return found if np.all(errors > 0) else None
 
 
 def two_phases(transition: Transition, curve: Curve, converter: Converter) -> TwoPhases | None:

@@ -1,11 +1,11 @@
 """The interface tension, from the growth of the barrier with the area of an interface."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from sqens_hpc.analysis.results import Estimate, Fit
+from sqens_hpc.analysis.statistics.averaging import Average, candidates
 from sqens_hpc.analysis.statistics.constrained import ConstrainedFit
 from sqens_hpc.arrays import Array
 
@@ -30,29 +30,12 @@ def tension_limit(sizes: Array, area: Array, dim: int, measured: Estimate) -> Fi
     x, bend = 1.0 / sizes**power, _BEND * np.log(sizes / sizes[-1]) / area
     fit = ConstrainedFit(
         design=np.column_stack([np.ones(len(x)), x]),
-        measured=measured,
+        measured=np.vstack([measured.value, measured.value + np.diag(measured.error)]),
         expected=np.zeros(len(x)),
         spread=np.outer(bend, bend) + np.diag((_SCATTER / area) ** 2),
-    ).trimmed()
-    first, (a, b) = len(x) - len(fit.design), fit.parameters.value
-    untested = 0.0 if fit.dof else abs(a - measured.value[-1])
-    limit, statistical = fit.parameters[0].widened(untested), fit.statistical[0]
-    along, outlook = np.append(0, x[first:][::-1]), fit.outlook
-    line = a + b * along + np.append(0, fit.corrections[::-1])
-    logarithm = "" if dim == 2 else f", with {dim / 2 - 1:g} log L added to the barrier"
-    return Fit(
-        name="two_sigma",
-        form=("a + b/L" if power == 1 else f"a + b/L^{power}") + logarithm,
-        power=power,
-        sizes=sizes,
-        measured=measured,
-        smallest_size=sizes[first].item(),
-        limit=limit,
-        systematic=math.sqrt(max(float(limit.error) ** 2 - statistical**2, 0)),
-        chi2=fit.chi2,
-        dof=fit.dof,
-        quality=fit.quality,
-        line_x=along,
-        line=Estimate(line, np.full(len(line), statistical)),
-        outlook=replace(outlook, gain=np.pad(outlook.gain, (first, 0))),
     )
+    average = Average(candidates({"area": fit}))
+    found = average.record("two_sigma", sizes, measured, fit.corrected)
+    untested = 0.0 if len(sizes) > 2 else found.limit.value - measured.value[-1]
+    slope = float(average.estimate(1).value)
+    return replace(found, limit=found.limit.widened(untested), power=power, slope=slope)

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from sqens_hpc.analysis import Fit, Scaling
 from sqens_hpc.report import summary
 from sqens_hpc.report.figures import marks, style
-from sqens_hpc.report.figures.labels import labels_of
 from sqens_hpc.report.figures.subject import Subject
+from sqens_hpc.report.wording import wording_of
 
 TENSION = r"interface tension $2\sigma$"
 
@@ -20,17 +20,17 @@ def panel(draw: Callable[[Axes, Scaling], None]) -> Callable[[Axes, Subject], No
 
 
 def beta(axes: Axes, scaling: Scaling) -> None:
-    labels = labels_of(scaling.variable)
+    labels = wording_of(scaling.variable)
     fit = scaling.beta.scaled(scaling.variable.conjugate_per_beta)
-    _fit(axes, fit, f"{labels.place} {labels.conjugate}", _MARKS[scaling.method])
+    _fit(axes, fit, f"{labels.place} {labels.conjugate}")
 
 
 def latent_heat(axes: Axes, scaling: Scaling) -> None:
-    _fit(axes, scaling.latent_heat, labels_of(scaling.variable).jump_axis, _MARKS[scaling.method])
+    _fit(axes, scaling.latent_heat, wording_of(scaling.variable).jump_axis)
 
 
 def two_sigma(axes: Axes, scaling: Scaling) -> None:
-    _fit(axes, scaling.two_sigma, TENSION, _curve)
+    _fit(axes, scaling.two_sigma, TENSION)
 
 
 def barrier(axes: Axes, scaling: Scaling) -> None:
@@ -45,34 +45,13 @@ def barrier(axes: Axes, scaling: Scaling) -> None:
     marks.note(axes, f"verdict: {scaling.verdict.code}")
 
 
-def _curve(axes: Axes, fit: Fit, form: str) -> None:
-    marks.band(axes, fit.line_x, fit.line, style.BLUE, form, linewidth=0.8)
-
-
-def _corrections(axes: Axes, fit: Fit, form: str) -> None:
-    """The limit as a level, and a bar from there to the fitted value at each size.
-
-    Exponential corrections come from each size's own histogram and may change sign. A line that
-    joined them to the limit would show a course between the sizes that the fit does not have.
-    """
-    marks.band(
-        axes, fit.line_x[[0, -1]], fit.limit[np.newaxis][[0, 0]], style.VERMILION, linewidth=0.6
-    )
-    x, fitted = fit.line_x[1:], fit.line.value[1:]
-    axes.vlines(x, fit.limit.value, fitted, style.BLUE, "dotted", linewidth=0.6)
-    axes.plot(x, fitted, "_", color=style.BLUE, markersize=9, markeredgewidth=0.8, label=form)
-
-
-_MARKS = {"power-law": _curve, "exponential": _corrections}
-
-
-def _fit(axes: Axes, fit: Fit, label: str, mark: Callable[[Axes, Fit, str], None]) -> None:
+def _fit(axes: Axes, fit: Fit, label: str) -> None:
     if np.isnan(fit.limit.value):
         marks.points(axes, fit.x, fit.measured, style.BLUE)
         marks.note(axes, "no limit: the barrier does not grow")
         axes.set_xlim(0, 1.05 * fit.x.max())
     else:
-        _extrapolation(axes, fit, mark)
+        _extrapolation(axes, fit)
     axes.set(xlabel="$1/L$" if fit.power == 1 else f"$1/L^{fit.power}$", ylabel=label)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     if fit.x.max() < 2e-3:
@@ -82,17 +61,15 @@ def _fit(axes: Axes, fit: Fit, label: str, mark: Callable[[Axes, Fit, str], None
     marks.legend(axes)
 
 
-def _extrapolation(axes: Axes, fit: Fit, mark: Callable[[Axes, Fit, str], None]) -> None:
-    used = fit.sizes >= fit.smallest_size
-    quality = rf", $\chi^2$/dof = {fit.chi2:.1f}/{fit.dof}" if fit.dof else ""
-    formula, *remarks = fit.form.split(", ")
-    formula = formula.replace("exponential", r"\mathrm{exponential}")
-    form = "\n".join([f"${formula}${quality}", *(r.partition(" since")[0] for r in remarks)])
-    mark(axes, fit, form)
-    marks.points(axes, fit.x[used], fit.measured[used], style.BLUE)
-    marks.points(
-        axes, fit.x[~used], fit.measured[~used], style.BLUE, "o", "not fitted", hollow=True
-    )
+def _extrapolation(axes: Axes, fit: Fit) -> None:
+    """The band has the width of the limit's error."""
+    ends = np.array([0, fit.x.max()])
+    marks.band(axes, ends, fit.limit + fit.slope * ends, style.VERMILION, linewidth=0.6)
+    if fit.corrected:
+        marks.points(axes, fit.x, fit.measured, style.BLUE, "o", "measured", hollow=True)
+        marks.points(axes, fit.x, fit.corrected, style.BLUE, "o", "corrected")
+    else:
+        marks.points(axes, fit.x, fit.measured, style.BLUE)
     limit = rf"$L\to\infty$: {summary.estimate(fit.limit)}"
     marks.points(axes, np.zeros(1), fit.limit[np.newaxis], style.VERMILION, "D", limit)
 

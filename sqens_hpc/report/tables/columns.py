@@ -13,11 +13,11 @@ from sqens_hpc.report.tables.table import Column, Table
 _DIAGNOSTICS: dict[str, Callable[[float], str]] = {
     "tau": notation.rough,
     "effective_samples": notation.rough,
+    "weight": lambda weight: f"{weight:.3f}",
+    "statistical": lambda error: notation.plain(error, 2),
     "systematic": lambda error: notation.plain(error, 2),
     "drift": notation.rough,
     "copy_scatter": notation.rough,
-    "chi2": notation.rough,
-    "quality": lambda p_value: notation.plain(p_value, 2),
     "significance": notation.rough,
     "swap_rate": notation.percent,
     "acceptance": notation.percent,

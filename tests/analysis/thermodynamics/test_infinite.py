@@ -16,8 +16,12 @@ from tests.analysis.synthetic import codes, pulls, two_phases
 
 
 @functools.cache
-def run(L, growth=0.0):
-    return two_phases(L, 0.5 * L, 1e6, np.log(6) + growth * L)
+def run(L, growth=0.0, power=0.0):
+    return two_phases(L, 0.5 * L, 1e6, np.log(6) + growth * L + power * np.log(L))
+
+
+def law(scaling, name):
+    return next(law for law in scaling.laws if law.name == name)
 
 
 def stating(analysis, phases):
@@ -34,10 +38,13 @@ def test_three_sizes_give_beta_and_the_ratio_of_phases():
     for name, value in exact.items():
         limit = getattr(scaling, name).limit
         assert abs(pulls(limit, value)) < 3
-        assert limit.error < 4e-4
+        assert limit.error < (1e-3 if name == "beta" else 4e-4)
     assert abs(pulls(scaling.phases, 6)) < 3
-    assert scaling.phases.error < 0.5
-    assert np.isnan(scaling.phases_growth.value)
+    constant = law(scaling, "constant")
+    assert abs(pulls(constant.phases, 6)) < 3
+    assert constant.phases.error < 0.5
+    assert constant.weight == max(law.weight for law in scaling.laws)
+    assert sum(law.weight for law in scaling.laws) == pytest.approx(1)
     assert abs(pulls(scaling.by_size.beta_equal_area[-1], 1)) > 20
 
 
@@ -57,54 +64,57 @@ def test_a_wrong_statement_is_named_and_not_used():
     runs = [run(L) for L in (16, 20, 24)]
     scaling = scale(runs, phases=1 / 6)
     assert (codes(scaling), scaling.phases_stated) == (["phases"], None)
-    assert scaling.beta.limit.value == scale(runs).beta.limit.value
+    assert scaling.beta.limit.value == pytest.approx(scale(runs).beta.limit.value, abs=1e-12)
     with pytest.raises(InputError, match=r"result 2: the ratio of phases is 3, but 6 in result 1"):
         scale([stating(runs[0], 6), stating(runs[1], 3)])
 
 
-def test_a_ratio_that_grows_with_the_size_is_found_and_never_gives_a_small_wrong_error():
-    runs = [run(L, 0.15) for L in (16, 20, 24, 32)]
+@pytest.mark.parametrize(
+    ("name", "growth", "power"), [("exponential", 0.15, 0), ("power", 0, 0.5), ("power", 0, 1.5)]
+)
+def test_a_ratio_that_grows_is_found_and_never_gives_a_small_wrong_error(name, growth, power):
+    runs = [run(L, growth, power) for L in (16, 20, 24, 32)]
     scaling = scale(runs)
-    assert abs(pulls(scaling.phases_growth, 0.15)) < 3 < 0.15 / scaling.phases_growth.error
-    assert "untested" not in codes(scaling)
-    assert abs(pulls(scaling.beta.limit, 1)) < 3
-    assert scaling.beta.limit.error < 1e-3
-    for fewer in map(scale, (runs[1:], runs[2:])):
-        assert "untested" in codes(fewer)
-        assert abs(pulls(fewer.beta.limit, 1)) < 3
+    assert law(scaling, "constant").weight < 0.05
+    assert abs(pulls(law(scaling, name).growth, growth + power)) < 3
+    assert scaling.beta.limit.error < 2e-3  # four sizes still cannot tell L from log L
+    for found in (scaling, scale(runs[1:]), scale(runs[2:])):
+        assert abs(pulls(found.beta.limit, 1)) < 3
+        assert abs(pulls(found.log_phases, np.log(6) + growth * 32 + power * np.log(32))) < 3
 
 
 def test_a_ratio_that_grows_so_fast_that_the_limit_lies_beyond_the_small_sizes_spinodals():
     """As in three dimensions, the barrier outgrows the log ratio, so the largest size is safe."""
     scaling = scale([two_phases(L, L**2 / 32, 1e6, L, hottest=-0.65) for L in (16, 20, 24, 32)])
-    assert abs(pulls(scaling.phases_growth, 1.0)) < 3
+    assert abs(pulls(law(scaling, "exponential").growth, 1.0)) < 3
     assert abs(pulls(scaling.beta.limit, 1)) < 3
     assert scaling.beta.limit.error < 3e-3
 
 
-def test_a_small_size_whose_ladder_misses_that_limit_is_dropped(monkeypatch):
+@pytest.mark.parametrize(("reach", "smallest"), [(0.995, 16), (0.9, 20)])
+def test_a_small_size_needs_its_ladder_only_up_to_the_next_ones_transition(
+    reach, smallest, monkeypatch
+):
     runs, at = [run(L, 0.15) for L in (16, 20, 24, 32)], TwoPhases.at
 
     def short(lattice, beta):
-        return (
-            None if lattice.converter.model.sites == 16**2 and beta > 0.995 else at(lattice, beta)
-        )
+        return None if lattice.sites == 16**2 and beta > reach else at(lattice, beta)
 
     monkeypatch.setattr(TwoPhases, "at", short)
-    fit = scale(runs).beta
-    assert (fit.sizes.tolist(), "growing" in fit.form) == ([20, 24, 32], True)
-    assert abs(pulls(fit.limit, 1)) < 3
+    scaling = scale(runs)
+    assert (scaling.beta.sizes[0], scaling.latent_heat.sizes[0]) == (smallest, 20)
+    assert abs(pulls(scaling.beta.limit, 1)) < 3
+    assert abs(pulls(scaling.latent_heat.limit, 0.6)) < 3
 
 
-def test_a_name_that_both_commands_print_has_one_value_unless_it_is_a_released_one():
+def test_a_name_that_both_commands_print_has_one_value():
     runs = [run(L) for L in (16, 20, 24)]
     row = json.loads(scaling_json(scale(runs)))["sizes"][-1]
     found = present(runs[-1].result).select("transition").table.records()[0]
-    shared = {name for name in row if name in found and not name.endswith("_err")}
-    assert {"peak_low", "mean_latent_heat", "beta_equal_area", "barrier_per_area"} < shared
-    differing = {name for name in shared if row[name] != found[name]}
-    assert differing == {"u_low", "u_high", "latent_heat"}
-    assert (row["u_low"], found["u_low"]) == (found["mean_low"], row["peak_low"])
+    shared = set(row) & set(found)
+    assert {"peak_low", "mean_latent_heat", "beta_equal_area", "two_sigma"} < shared
+    assert {name: row[name] for name in shared} == {name: found[name] for name in shared}
+    assert not {"beta", "temperature", "u_low", "u_high", "latent_heat"} & set(row)
 
 
 def test_a_ratio_of_phases_beyond_floating_point_is_given_by_its_logarithm():

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis import analyze
+from sqens_hpc.analysis.thermodynamics.jumps import shift_along
 from tests.answers.physics import LIMIT
 from tests.answers.squeezed_terms import Exact, three_states, tiny_transition
 
@@ -47,6 +48,31 @@ def test_the_jumps_and_slopes_are_those_of_the_exact_phase_boundary(seeds):
     assert_agrees(bonds.shift, (weaker - stronger) / 2e-4, 1e-3)  # the coupling of bonds is -J
     assert occupation.low.value == pytest.approx(found.mean_low.value, abs=1e-6)
     assert np.isnan(occupation.shift.value)
+
+
+def test_a_term_that_has_no_part_in_the_transition_does_not_move_it():
+    """Two layers that nothing joins. The cut in u alone would give the second a jump of 7 sigma."""
+    lattice = {"vectors": [[1, 0], [0, 1]], "basis": [[0, 0], [0.5, 0.5]]}
+
+    def layer(k, coupling):
+        bonds = [[[0, 0, k], [1, 0, k]], [[0, 0, k], [0, 1, k]]]
+        return {"coupling": coupling, "formula": "delta(s1, s2)", "sites": bonds}
+
+    model = {
+        "lattice": lattice,
+        "L": 12,
+        "q": 10,
+        "terms": {"a": layer(0, -1), "b": layer(1, -0.6)},
+    }
+    ensemble = {"lambda": 1.4, "kappa": {"from": -2.4, "to": -1.3, "count": 14}}
+    run = {"seed": 1, "sweeps": 40000, "warmup": 2000}
+    analysis = sqens.analyze(sqens.run(sqens.settings(model, ensemble, run)))
+    (a, b), temperature = analysis.jumps.terms, analysis.transition.temperature.value
+    assert abs(b.shift.value) < b.shift.error < 2e-3
+    assert np.isnan(b.slope.value)
+    assert_agrees(a.shift, -temperature, 2e-3)
+    # Scaling both couplings scales T, and the two terms' errors then cancel.
+    assert_agrees(shift_along(analysis.jumps, {"a": -1, "b": -0.6}), temperature, a.shift.error / 2)
 
 
 def test_the_susceptibility_is_the_slope_of_the_canonical_isotherm():

@@ -41,7 +41,7 @@ def answer_text(answer: Answer) -> str:
 
 def health_text(facts: Sequence[Fact]) -> str:
     rows = [(fact.name, fact.value, fact.threshold, fact.where) for fact in facts]
-    return "\n".join(_aligned([("Health", "measured", "should be", ""), *rows]))
+    return "\n".join(_aligned([("Health", "measured", "should be", "remark"), *rows]))
 
 
 def titled(title: str, table: Table) -> str:
@@ -66,10 +66,14 @@ def warning_lines(warnings: Iterable[Finding], where: str = "") -> str:
 
 
 def _aligned(rows: Sequence[tuple[str, ...]]) -> list[str]:
-    """Indented columns. A long last cell goes on under the second column."""
+    """Indented columns. A long last cell goes on in its column, or if cramped, in the second."""
+    if not rows:
+        return []
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
     padded = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-    return [wrap(f"  {line}", widths[0] + 4) for line in padded]
+    last_column = 2 + sum(width + 2 for width in widths[:-1])
+    has_room = last_column <= 2 / 3 * min(terminal_width(), _WIDEST_PROSE)
+    return [wrap(f"  {line}", last_column if has_room else widths[0] + 4) for line in padded]
 
 
 def terminal_width() -> int:

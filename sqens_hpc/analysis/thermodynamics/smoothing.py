@@ -88,8 +88,11 @@ def _runs(holds: Array) -> list[tuple[int, int]]:
 
 
 def _least_width(model: ModelFacts, section: Section) -> float:
-    widest_bin = float(section.bins.steps.max()) * model.energy_step
-    return _LEVEL_SPACINGS * max(model.energy_grain, widest_bin) / model.sites
+    """A model may not know the spacing of its levels, which then shows between occupied bins."""
+    bins = section.bins
+    gaps = np.diff(bins.first, append=bins.first[-1])
+    spacing = float(max(bins.steps.max(), np.median(gaps))) * model.energy_step
+    return _LEVEL_SPACINGS * max(model.energy_grain, spacing) / model.sites
 
 
 @allowing_nan

@@ -103,3 +103,18 @@ def test_a_ladder_that_traps_its_replicas_gives_no_reweighted_values():
     )
     assert "frozen" in codes(analysis)
     assert np.all(np.isnan(analysis.canonical([2.5, 5, 10]).u.value))
+
+
+def test_levels_whose_spacing_the_model_does_not_know_are_no_transition():
+    """A chain has none. Beside the hard core, its levels of 0.09 are recorded as continuous."""
+    formula = "1e6*delta(s1,3)*delta(s2,3) - 0.09*delta(s1,s2)*(1-delta(s1,3))"
+    terms = {"b": {"coupling": 1, "neighbours": 1, "formula": formula}}
+    result = simulate(
+        model={"lattice": "chain", "L": 32, "q": 4, "terms": terms},
+        ensemble={"kind": "canonical", "beta": [5, 6]},
+        run={"seed": 1, "sweeps": 1000},
+    )
+    analysis = analyze(result)
+    assert analysis.model.energy_grain == 0
+    assert analysis.transition is None
+    assert "peaks" not in codes(analysis)

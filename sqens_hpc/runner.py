@@ -20,6 +20,7 @@ from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.sampling.building import check_continues
 from sqens_hpc.sampling.schedule import Schedule, sample
 from sqens_hpc.spec.quantum_tables import AnySettings
+from sqens_hpc.spec.resume import as_resumed
 from sqens_hpc.storage import file, lock
 from sqens_hpc.storage.quantum_records import AnyResult, QuantumState
 from sqens_hpc.storage.records import Progress, Restart, State
@@ -86,15 +87,17 @@ def run(
             watchdog.stage(_STARTING, speaks=world.rank == 0, beside_teams=has_other_teams(world))
         )
         settings, path = world.broadcast((settings, None if output is None else Path(output)))
-        method = method_for(settings)
-        method.check_ranks(world.size)
-        # Rank 0 holds the most, so its machine stands for all.
-        on_rank_zero(world, lambda: method.check_memory(world.size, world.node))
         saved = None
         if path is not None:
             claim = lock.claim(path, deadline=deadline.time)
             on_rank_zero(world, lambda: held.enter_context(claim))
             saved = None if overwrite else on_rank_zero(world, lambda: saved_run(path, settings))
+        if resumes := world.broadcast(saved is not None):
+            settings = world.broadcast(as_resumed(settings, saved.settings) if saved else None)
+        method = method_for(settings)
+        method.check_ranks(world.size, resumes)
+        # Rank 0 holds the most, so its machine stands for all.
+        on_rank_zero(world, lambda: method.check_memory(world.size, world.node))
         if world.broadcast(saved is not None and method.is_done(saved)):
             return Outcome(saved, done_already=True)
 

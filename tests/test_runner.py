@@ -155,10 +155,22 @@ def test_the_end_of_a_slurm_job_stops_the_run(settings, output, monkeypatch):
     assert runner.run(settings(), output).stopped_by == "the end of the SLURM job"
 
 
-def test_too_many_ranks_are_told_how_many_copies_would_fill_them(settings):
-    method_for(settings("run.copies=3")).check_ranks(12)
-    with pytest.raises(InputError, match=r"13 ranks .* 12 replicas .* run\.copies=4"):
-        method_for(settings("run.copies=3")).check_ranks(13)
+def test_too_many_ranks_for_a_new_run_are_told_how_to_fill_them(settings):
+    method = method_for(settings("run.copies=3"))
+    method.check_ranks(12)
+    method.check_ranks(13, resumes=True)
+    with pytest.raises(InputError, match=r"13 ranks .* 12 replicas .* run\.replicas=13 in place"):
+        method.check_ranks(13)
+
+
+def test_replicas_give_the_bits_of_their_copies_and_a_resumed_run_keeps_its_own(settings, output):
+    runner.run(settings("run.replicas=11", "run.sweeps=100"), output)
+    runner.run(settings("run.replicas=64", "run.sweeps=200"), output)
+    result = runner.run(settings("run.sweeps=300"), output).result
+    assert result.settings.run.replicas == 11
+    assert bits(result) == bits(runner.run(settings("run.copies=2", "run.sweeps=300")).result)
+    with pytest.raises(InputError, match=r"run\.copies is 2, but left out in the saved run"):
+        runner.run(settings("run.copies=2"), output)
 
 
 @pytest.mark.parametrize(("kind", "flag"), [(resource.RLIMIT_AS, "v"), (resource.RLIMIT_DATA, "d")])

@@ -16,6 +16,7 @@ class LatticeSummary:
     model: ModelFacts
     finished: bool
     sweeps: int
+    kappas: int
     replicas: int
     verdict: Finding
     checks: Checks
@@ -36,6 +37,7 @@ def summarise(analysis: LatticeAnalysis, name: str) -> LatticeSummary:
         model=analysis.model,
         finished=analysis.finished,
         sweeps=analysis.sweeps,
+        kappas=len(analysis.kappa),
         replicas=sum(run.ladder.replicas for run in analysis.chains),
         verdict=analysis.verdict,
         checks=analysis.checks,

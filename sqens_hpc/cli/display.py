@@ -14,6 +14,8 @@ from sqens_hpc.report.notation import STAGES, counted, format_duration
 from sqens_hpc.report.warmup import hysteresis_lines
 from sqens_hpc.runner import Observer
 from sqens_hpc.spec.quantum_tables import AnySettings
+from sqens_hpc.spec.resume import as_resumed
+from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.quantum_records import AnyResult
 from sqens_hpc.storage.records import Progress
 
@@ -27,6 +29,7 @@ class Display(Observer):
         self, settings: AnySettings, output: Path, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._method, self._output, self._clock = method_for(settings), output, clock
+        self._settings, self._idling_told = settings, False
         self._start = self._next_line = clock()
         self._recent: deque[tuple[float, int]] = deque(maxlen=_RATE_SAMPLES)  # time and sweep
         self._step: int | None = None
@@ -34,18 +37,37 @@ class Display(Observer):
 
     def preparing(self, ranks: int, saved: AnyResult | None) -> None:
         self._ranks = ranks
+        if saved:
+            self._method = method_for(as_resumed(self._settings, saved.settings))
         say(f"{self._output}: {self._method.describe()} on {counted(ranks, 'rank')}")
         for line in self._method.describe_start():
             say(line)
         if saved:
             place = self._method.describe_progress(saved.state.progress)
             say(f"Resuming from the last save ({place})")
+            self._tell_kept_replicas(saved)
+        self._tell_idling(saved, None)
         if terminal_columns():
             self._draw("Loading the kernels; the first run compiles them")
 
     def chosen(self, ladder: Ladder) -> None:
         self.close()
-        say("\n".join(self._method.describe_ladder(ladder, self._ranks)))
+        say("\n".join(self._method.describe_ladder(ladder)))
+        self._tell_idling(None, ladder)
+
+    def _tell_kept_replicas(self, saved: AnyResult) -> None:
+        new, old = self._settings, saved.settings
+        if not (isinstance(new, Settings) and isinstance(old, Settings)):
+            return
+        if new.run.replicas not in (None, old.run.replicas):
+            own = f"its own {old.run.replicas}" if old.run.replicas else "its one copy"
+            say(f"note: run.replicas = {new.run.replicas} has no effect, as the run keeps {own}")
+
+    def _tell_idling(self, saved: AnyResult | None, ladder: Ladder | None) -> None:
+        notice = self._method.describe_idling(self._ranks, saved, ladder)
+        if notice and not self._idling_told:
+            self._idling_told = True
+            say(notice)
 
     def advanced(self, progress: Progress) -> None:
         now = self._clock()

@@ -5,10 +5,11 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from sqens_hpc import limits
 from sqens_hpc.cli.durations import parse_duration
 from sqens_hpc.cli.run import OutputOption, OverridesOption, RunFileArgument, default_output
 from sqens_hpc.cli.scan import (
@@ -18,14 +19,22 @@ from sqens_hpc.cli.scan import (
     default_folder,
     read_request,
 )
+from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
 from sqens_hpc.parallel import watchdog
 
 if TYPE_CHECKING:
     from sqens_hpc.scanning.request import Request
+    from sqens_hpc.spec.runfile import Draft
 
 _MOST_SIZES = 1000  # SLURM's default limit on an array
 _RANKS_PER_RUN, _MOST_SCAN_RANKS = 8, 64  # of a scan, by default
+
+
+class _Resources(NamedTuple):
+    ranks: int
+    memory: tuple[int, int]  # bytes for rank 0, and for any other
+    idling: str | None  # a warning
 
 
 def job(
@@ -38,7 +47,7 @@ def job(
             "--ranks",
             metavar="RANKS",
             min=1,
-            help="[default: one a replica, or 8 to 32 a copy before a survey]",
+            help="New results get as many replicas. [default: one a replica, or 8 to 32 a copy]",
         ),
     ] = None,
     overrides: OverridesOption = None,
@@ -71,23 +80,26 @@ def job(
     from sqens_hpc.parallel.slurm import memory_options
     from sqens_hpc.spec.runfile import read_draft
 
-    overrides = overrides or []
+    overrides, draft = overrides or [], read_draft(file)
     array = _read_sizes(sizes) if sizes is not None else ()
     is_scan = is_scan or bool(vary or precision or largest)
     if is_scan and array:
         raise InputError(f"--sizes makes an array of runs; for a scan, write --vary L={sizes}")
-    is_scan = is_scan or (not array and read_draft(file).given(("model", "L"), overrides) is None)
+    is_scan = is_scan or (not array and draft.given(("model", "L"), overrides) is None)
     result = (output or (default_folder(file) if is_scan else default_output(file))).absolute()
     stem = str(result).removesuffix(".h5")
+    runs = {Path(f"{stem}-L{size}.h5"): [f"model.L={size}"] for size in array} or {result: []}
+    begins_runs = is_scan or not all(path.exists() for path in runs)
+    if ranks and begins_runs and _leaves_replicas_open(draft, overrides, vary):
+        overrides = [*overrides, f"run.replicas={min(ranks, limits.REPLICAS)}"]
     # Every run is checked now, and not after a day in the queue.
     if is_scan:
         with watchdog.stage("checking the points"):
             request = read_request(file, overrides, vary, precision, largest)
-            ranks, needed = _scan_resources(request, result, ranks)
+            ranks, needed, idling = _scan_resources(request, result, ranks)
     else:
-        runs = {Path(f"{stem}-L{size}.h5"): [f"model.L={size}"] for size in array} or {result: []}
         with watchdog.stage("checking the model"):
-            ranks, needed = _run_resources(file, overrides, runs, ranks)
+            ranks, needed, idling = _run_resources(draft, overrides, runs, ranks)
     if not result.parent.is_dir():
         raise InputError(f"{result}: the folder {result.parent} does not exist; create it")
 
@@ -113,46 +125,69 @@ def job(
         arguments=tuple(arguments),
         stem=stem,
     )
+    if idling:
+        say(idling)
     sys.stdout.flush()
     sys.stdout.buffer.write(os.fsencode(render(script)))  # paths keep their bytes in any locale
 
 
+def _leaves_replicas_open(draft: "Draft", overrides: list[str], vary: list[str] | None) -> bool:
+    from sqens_hpc.spec import values
+    from sqens_hpc.spec.quantum_tables import names_the_ring
+
+    if names_the_ring(draft.overridden(overrides)):
+        return False
+    if any(values.match(text.partition("=")[0].strip(), ["run.copies"]) for text in vary or ()):
+        return False
+    return all(draft.given(("run", key), overrides) is None for key in ("copies", "replicas"))
+
+
 def _run_resources(
-    file: Path, overrides: list[str], runs: dict[Path, list[str]], ranks: int | None
-) -> tuple[int, tuple[int, int]]:
-    """The ranks, and the bytes for rank 0 and for any other. `runs` has their own overrides."""
+    draft: "Draft", overrides: list[str], runs: dict[Path, list[str]], ranks: int | None
+) -> _Resources:
+    """`runs` has the overrides of each result."""
     from sqens_hpc.methods import method_for
     from sqens_hpc.runner import saved_run
-    from sqens_hpc.spec.runfile import read_run_file
+    from sqens_hpc.spec.resume import as_resumed
 
     checked = []
     for path, size in runs.items():
-        settings = read_run_file(file, overrides + size).settings
-        method = method_for(settings)
-        method.check_ranks(ranks or 1)
-        method.check_model()
-        checked.append((method, saved_run(path, settings)))
+        settings = draft.check(overrides + size)
+        method_for(settings).check_model()
+        saved = saved_run(path, settings)
+        method = method_for(as_resumed(settings, saved.settings) if saved else settings)
+        method.check_ranks(ranks or 1, resumes=saved is not None)
+        checked.append((method, saved))
     # The tasks of an array share one request, which must suit the largest.
     ranks = ranks or max(method.usual_ranks(saved) for method, saved in checked)
     first, other = zip(*(m.ample_memory(ranks, saved) for m, saved in checked), strict=True)
-    return ranks, (max(first), max(other))
+    notices = (method.describe_idling(ranks, saved, None) for method, saved in checked)
+    return _Resources(ranks, (max(first), max(other)), next(filter(None, notices), None))
 
 
-def _scan_resources(
-    request: "Request", folder: Path, ranks: int | None
-) -> tuple[int, tuple[int, int]]:
+def _scan_resources(request: "Request", folder: Path, ranks: int | None) -> _Resources:
     """Any rank may lead a team, and so needs the memory of rank 0 for the largest run."""
+    from sqens_hpc.cli.scan_display import idling_in_scan
     from sqens_hpc.methods import method_for
     from sqens_hpc.scanning.folder import take_up
+    from sqens_hpc.scanning.planner import Refusal, runs_due
 
-    take_up(request, folder)  # refuses a folder that the scan could not go on in
-    methods = [method_for(request.largest_settings(point)) for point in request.points]
+    results = take_up(request, folder)  # refuses a folder that the scan could not go on in
+    methods = [
+        method_for(request.with_share(p, request.largest_settings(p))) for p in request.points
+    ]
     for method in methods:
         method.check_model()
     at_once = len(request.points) * max(len(request.sizes), 1)
+    ranks = ranks or request.first_settings(request.points[0]).run.replicas
     ranks = ranks or min(_RANKS_PER_RUN * at_once, _MOST_SCAN_RANKS)
     leader = max(method.ample_memory(max(ranks // at_once, 1), None)[0] for method in methods)
-    return ranks, (leader, leader)
+    due = (
+        run for run in runs_due(request, folder, results.values()) if not isinstance(run, Refusal)
+    )
+    working = sum(run.load.replicas for run in due if not run.is_made)
+    idling = idling_in_scan(request, working, ranks) if working else None
+    return _Resources(ranks, (leader, leader), idling)
 
 
 def _read_sizes(text: str) -> tuple[int, ...]:

@@ -70,7 +70,9 @@ def run(
             return _print_forecast(ranks or 1, _read(file, output, overrides))
     if ranks and launching.is_parent(ranks):
         with watchdog.time_limit(limit), watchdog.stage(_READING):
-            _check_ranks(ranks, _read(file, output, overrides), file)
+            run_file = _read(file, output, overrides)
+            resumes = not overwrite and (output or default_output(file)).exists()
+            _check_ranks(ranks, run_file, file, resumes)
         raise typer.Exit(run_ranks(ranks))
 
     with watchdog.time_limit(limit), launching.own_ranks(ranks) as world:
@@ -120,13 +122,13 @@ def _print_forecast(ranks: int, run_file: "RunFile") -> None:
     print(method.describe(), *method.describe_forecast(ranks), sep="\n")
 
 
-def _check_ranks(ranks: int, run_file: "RunFile", file: Path) -> None:
+def _check_ranks(ranks: int, run_file: "RunFile", file: Path, resumes: bool) -> None:
     from sqens_hpc.methods import method_for
 
     launching.check_rereadable(file)
     method = method_for(run_file.settings)
-    method.check_ranks(ranks)
-    if not environment.spans_nodes():
+    method.check_ranks(ranks, resumes)
+    if not (resumes or environment.spans_nodes()):  # a saved run may have other replicas
         method.check_memory(ranks, range(ranks))
 
 

@@ -7,6 +7,7 @@ from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.cli.display import Display
 from sqens_hpc.cli.terminal import log, say
 from sqens_hpc.parallel.environment import terminal_columns
+from sqens_hpc.report.idling import idle_notice, idles
 from sqens_hpc.report.notation import counted, printable
 from sqens_hpc.report.scan import progress_line
 from sqens_hpc.scanning.driver import ScanObserver
@@ -18,24 +19,45 @@ from sqens_hpc.storage.records import Progress
 _QUIET_SECONDS = 30.0  # a shorter run has no lines of its own in a log
 
 
+def idling_in_scan(request: Request, working: int, ranks: int) -> str | None:
+    """A warning, if the runs that are due leave many of the ranks without work."""
+    if working >= ranks or not idles(working, ranks):
+        return None
+    run = request.first_settings(request.points[0]).run
+    if run.gives_copies:
+        filling = f"start anew with run.replicas={ranks} in place of run.copies"
+    elif (run.replicas or 0) < ranks:
+        filling = f"fill them with --set run.replicas={ranks}, which holds for new runs"
+    else:
+        filling = f"raise run.replicas above {run.replicas}, which holds for new runs"
+    return idle_notice(working, ranks, f"the runs that are due can use about {working:,}", filling)
+
+
 class ScanDisplay(ScanObserver):
     def __init__(self, request: Request, folder: Path, ranks: int) -> None:
         sizes = counted(len(request.sizes), "size") if request.sizes else "sizes to be chosen"
         points = counted(len(request.points), "point")
         self._heading = printable(f"{folder}: {points} at {sizes}, on {counted(ranks, 'rank')}")
+        self._request, self._ranks, self._idling_told = request, ranks, False
         self._announced: set[tuple[str, int | None]] = set()
         self._run: _RunDisplay | None = None
 
-    def starting(self, runs: Sequence[Run]) -> None:
+    def starting(self, runs: Sequence[Run], working: int) -> None:
         if not self._announced:
             say(self._heading)
         for run in runs:
             name, sweeps = run.path.name, run.settings.run.sweeps
-            if (name, sweeps) not in self._announced and run.made != sweeps:
+            if (name, sweeps) not in self._announced and not run.is_made:
                 length = f" to {sweeps:,} sweeps" if sweeps else ""
                 reason = f" ({run.reason})" if run.reason else ""
                 self._log(f"{name}: running{length}{reason}")
             self._announced.add((name, sweeps))
+        if self._idling_told or all(run.is_made for run in runs):
+            return
+        if notice := idling_in_scan(self._request, working, self._ranks):
+            self._idling_told = True
+            self.close()
+            say(notice)
 
     def watching(self, path: Path, settings: Settings) -> Display:
         self.close()

@@ -27,7 +27,7 @@ class Method(Protocol[R, S]):
     def ample_memory(self, ranks: int, saved: R | None) -> tuple[int, int]:
         """The bytes that a job should have for rank 0, and for any other rank."""
 
-    def check_ranks(self, ranks: int) -> None: ...
+    def check_ranks(self, ranks: int, resumes: bool = False) -> None: ...
 
     def check_memory(self, ranks: int, node: Sequence[int]) -> None:
         """`node` lists those of the ranks that are on this machine."""
@@ -66,7 +66,10 @@ class Method(Protocol[R, S]):
     def describe_start(self) -> Iterable[str]:
         return ()
 
-    def describe_ladder(self, ladder: Ladder, ranks: int) -> Iterable[str]:
+    def describe_idling(self, ranks: int, saved: R | None, ladder: Ladder | None) -> str | None:
+        """A warning if many ranks will idle. `ladder` is one that a survey has just chosen."""
+
+    def describe_ladder(self, ladder: Ladder) -> Iterable[str]:
         """For the log, when a survey ends."""
         return ()
 

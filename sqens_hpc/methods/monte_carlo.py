@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import TYPE_CHECKING
 
+from sqens_hpc import limits
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
 from sqens_hpc.methods.method import Method, compile_in_turn, cost_line
 from sqens_hpc.parallel.world import World, on_rank_zero
+from sqens_hpc.report.idling import idle_notice, idles
 from sqens_hpc.report.ladder import ladder_table
 from sqens_hpc.report.notation import NO_ORDERED_START, counted, format_duration, size_text
 from sqens_hpc.sampling import rows
@@ -35,7 +38,10 @@ class MonteCarlo(Method[Result, State]):
     def usual_ranks(self, saved: Result | None) -> int:
         fewest, most = _SURVEY_RANKS
         guess = math.isqrt(memory.count_sites(self.settings)) // _SIDE_PER_RANK
-        return (self._kappas(saved) or min(max(guess, fewest), most)) * self.settings.run.copies
+        if kappas := self._kappas(saved):
+            return self.settings.replicas_for(kappas)
+        kappas, run = min(max(guess, fewest), most), self.settings.run
+        return max(kappas * (run.copies or 1), run.replicas or 1)
 
     def ample_memory(self, ranks: int, saved: Result | None) -> tuple[int, int]:
         kappas = self._kappas(saved) or memory.ample_kappas(self.settings)
@@ -47,16 +53,27 @@ class MonteCarlo(Method[Result, State]):
             return self.settings.ensemble.kappa_count
         return len(saved.state.ladder.kappa)
 
-    def check_ranks(self, ranks: int) -> None:
-        """Ranks beyond a ladder that a survey chooses are not refused: they idle."""
+    def check_ranks(self, ranks: int, resumes: bool = False) -> None:
+        """Only a new run is refused, and only if its file gives both the kappas and the copies."""
         kappas, copies = len(self.settings.ensemble.kappa or ()), self.settings.run.copies
-        most = kappas * copies
-        if kappas and ranks > most:
+        if kappas and copies and not resumes and ranks > (most := kappas * copies):
             ladder = f"{kappas} kappas x {copies} copies" if copies > 1 else "one for each kappa"
             raise InputError(
                 f"{ranks} ranks are more than the {most} replicas ({ladder}). Use at most {most}, "
-                f"or fill them with independent ladders: --set run.copies={-(-ranks // kappas)}"
+                f"or fill them with independent ladders: {self._filling(ranks, kappas)}"
             )
+
+    def _filling(self, ranks: int, kappas: int) -> str:
+        """The key that keeps the ranks at work: one replica each, or more if too few copies fit."""
+        replicas = next(
+            most
+            for most in count(ranks, ranks)
+            if most + ranks > limits.REPLICAS
+            or not idles(self.settings.with_replicas(most).replicas_for(kappas), ranks)
+        )
+        if self.settings.run.copies not in (None, 1):
+            return f"run.replicas={replicas} in place of run.copies"
+        return f"--set run.replicas={replicas}"
 
     def check_memory(self, ranks: int, node: Sequence[int]) -> None:
         memory.check_memory(self.settings, ranks, node)
@@ -110,15 +127,28 @@ class MonteCarlo(Method[Result, State]):
             extent += f" in the {term} at T = {self.settings.ensemble.temperature:g}"
         return f"{model.name}, L = {size_text(model.L)}, {extent}"
 
-    def describe_ladder(self, ladder: Ladder, ranks: int) -> Iterator[str]:
+    def describe_idling(
+        self, ranks: int, saved: Result | None, ladder: Ladder | None
+    ) -> str | None:
+        if kappas := len(ladder.kappa) if ladder else self._kappas(saved):
+            return self._idling(ranks, kappas)
+        # Before a survey ends, the replicas are roughly known only if `run.replicas` decides them.
+        ample = memory.ample_kappas(self.settings)
+        if (self.settings.run.replicas or 0) >= ample or ranks > self.settings.replicas_for(ample):
+            return self._idling(ranks, ample, "is unlikely to have more than")
+        return None
+
+    def _idling(self, ranks: int, kappas: int, verb: str = "has") -> str | None:
+        replicas = self.settings.replicas_for(kappas)
+        if not idles(replicas, ranks):
+            return None
+        cause = f"the run {verb} {counted(replicas, 'replica')}"
+        return idle_notice(
+            replicas, ranks, cause, f"start anew with {self._filling(ranks, kappas)}"
+        )
+
+    def describe_ladder(self, ladder: Ladder) -> Iterator[str]:
         yield f"The survey chose this ladder:\n{ladder_table(self.settings, ladder)}"
-        kappas = len(ladder.kappa)
-        if ranks > (replicas := kappas * self.settings.run.copies):
-            yield (
-                f"warning: {ranks - replicas} of the {ranks} ranks will idle, as there are "
-                f"{replicas} replicas; use fewer, or start anew with "
-                f"run.copies = {-(-ranks // kappas)} or a larger ensemble.count"
-            )
 
     def describe_checks(self) -> Iterator[str]:
         from sqens_hpc.methods.inspection import inspect_model
@@ -134,17 +164,20 @@ class MonteCarlo(Method[Result, State]):
 
         found = forecast(self.settings, _growth_needed)
         about = "about" if found.complete else "at least"
-        useful = f"up to {found.replicas}, one for each replica; run.copies would fill more"
+        useful = f"up to {found.replicas}, one for each replica; run.replicas would fill more"
         if found.tried and not self.settings.replicas:
             useful = f"about {found.replicas}, one for each replica; the survey will decide"
         elif not (found.ladder or self.settings.replicas):
             useful = "unknown until the survey ends; try {} to {}".format(*_SURVEY_RANKS)
         yield f"  useful ranks  {useful}"
         yield f"  sweeps        {about} {found.sweeps:,}, with the warm-up"
-        kappas = found.replicas // self.settings.run.copies
         for size in sorted({ranks, found.replicas}):
-            needed = memory.memory_needed(self.settings, size, kappas)
+            needed = memory.memory_needed(self.settings, size, found.kappas)
             yield cost_line(size, about, found.seconds(size), needed)
+        if idling := self._idling(
+            ranks, found.kappas, "has" if self.settings.replicas else "may have"
+        ):
+            yield idling
         if found.tried:
             cells = " x ".join(map(str, found.tried.extents))
             yield f"This is extrapolated from {cells} cells, and may be off by a factor of 3."

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
+from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.errors import InputError
 from sqens_hpc.methods.method import Method, compile_in_turn, cost_line
 from sqens_hpc.parallel import machine
@@ -12,6 +13,7 @@ from sqens_hpc.parallel.world import World
 from sqens_hpc.quantum import cost
 from sqens_hpc.quantum.forecast import sample_seconds
 from sqens_hpc.quantum.tally import samples_goal
+from sqens_hpc.report.idling import idle_notice, idles, suitable_ranks
 from sqens_hpc.report.notation import counted, format_duration
 from sqens_hpc.sampling.schedule import Sampler
 from sqens_hpc.spec.quantum_spectrum import energy_range
@@ -31,12 +33,13 @@ class PureStates(Method[QuantumResult, QuantumState]):
     unit = "sample"
 
     def usual_ranks(self, saved: QuantumResult | None) -> int:
-        return min(self.settings.run.least_samples, _RING_RANKS)
+        samples = self.settings.run.least_samples
+        return suitable_ranks(samples, min(samples, _RING_RANKS))
 
     def ample_memory(self, ranks: int, saved: QuantumResult | None) -> tuple[int, int]:
         return cost.memory_needed(self.settings, ranks)
 
-    def check_ranks(self, ranks: int) -> None:
+    def check_ranks(self, ranks: int, resumes: bool = False) -> None:
         if ranks > (samples := self.settings.run.least_samples):
             raise InputError(
                 f"{ranks} ranks are more than run.samples = {samples}, and a sample stays on one "
@@ -95,6 +98,15 @@ class PureStates(Method[QuantumResult, QuantumState]):
         samples = counted(self.settings.run.least_samples, "sample")
         more = " or more" if self.settings.run.samples is None else ""
         return f"{model.name}, L = {model.L}, {kappas}, {samples}{more}"
+
+    def describe_idling(
+        self, ranks: int, saved: QuantumResult | None, ladder: Ladder | None
+    ) -> str | None:
+        samples = self.settings.run.least_samples
+        if not idles(samples, ranks):
+            return None
+        filling = f"--set run.samples={ranks * math.ceil(samples / ranks)}"
+        return idle_notice(samples, ranks, f"the run has {counted(samples, 'sample')}", filling)
 
     def describe_start(self) -> Iterator[str]:
         if self.settings.rounding:

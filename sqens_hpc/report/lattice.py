@@ -78,6 +78,7 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
     def json_keys(self) -> dict[str, object]:
         analysis, peak = self.analysis, self.analysis.heat_peak
         return {
+            "copies": sum(run.ladder.copies for run in analysis.chains),
             "variable": self.wording.variable_json(),
             "verdict": asdict(analysis.verdict),
             "transition": self._transition_json(),

@@ -43,6 +43,7 @@ _STIFFNESS = 10.0  # of a typical ensemble, in units of the range of u and the s
 class Forecast:
     ladder: Ladder | None  # the one that the survey chose, if it ended within the trial
     replicas: int  # and so the most ranks that are of use
+    kappas: int
     sweeps: int  # of each replica: survey, warm-up and measurement
     sweep_seconds: float  # of one replica
     complete: bool  # False if the trial did not show where the run ends, so that it takes longer
@@ -104,10 +105,12 @@ def _extrapolated(found: Forecast, smaller: Settings, settings: Settings) -> For
     small, large = (build_model(s.model).bonded_lattice(variable) for s in (smaller, settings))
     given = (0 if run.stops_on_errors else run.most_sweeps) + (run.warmup or 0)
     automatic = max(found.sweeps - given, 0) * (large.length / small.length) ** 2
-    replicas = found.replicas * math.sqrt(large.cross_section / small.cross_section)
+    surveyed = round(found.kappas * math.sqrt(large.cross_section / small.cross_section))
+    kappas = settings.ensemble.kappa_count or surveyed
     return Forecast(
         ladder=None,
-        replicas=settings.replicas or round(replicas),
+        replicas=settings.replicas_for(kappas),
+        kappas=kappas,
         sweeps=given + int(float(f"{automatic:.1e}")),
         sweep_seconds=found.sweep_seconds * large.sites / small.sites,
         complete=found.complete,
@@ -124,7 +127,8 @@ def _from_timing(settings: Settings) -> Forecast:
     system = build_system(settings, build_model(settings.model))
     return Forecast(
         ladder=None,
-        replicas=len(kappa) * run.copies,
+        replicas=settings.replicas_for(len(kappa)),
+        kappas=len(kappa),
         sweeps=(run.warmup or 0) + run.most_sweeps,
         sweep_seconds=_sweep_seconds(system, Ladder(eta, np.array(kappa), 1), _TUNED_AGE),
         complete=True,
@@ -154,10 +158,12 @@ def _from_trial(settings: Settings, growth_needed: GrowthNeeded) -> Forecast:
     measured = run.most_sweeps
     if run.stops_on_errors:
         measured = progress.goal if is_measuring else 0
-    replicas = settings.replicas or len(ladder.kappa) * run.copies
+    kappas = settings.ensemble.kappa_count or len(ladder.kappa)
+    replicas = settings.replicas_for(kappas)
     return Forecast(
         ladder=None if settings.ensemble.kappa or progress.stage == "survey" else ladder,
         replicas=replicas,
+        kappas=kappas,
         sweeps=measured + tuning // replicas,
         sweep_seconds=_sweep_seconds(simulation.system, ladder, _TUNED_AGE),
         complete=is_measuring and progress.foreseen,

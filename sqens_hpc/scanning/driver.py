@@ -44,8 +44,8 @@ _Results = dict[str, PointResults]  # by the prefix of each point. Only rank 0 h
 class ScanObserver:
     """Hears of a scan as it goes on, on rank 0. Override what you need."""
 
-    def starting(self, runs: Sequence[Run]) -> None:
-        """A round begins."""
+    def starting(self, runs: Sequence[Run], working: int) -> None:
+        """A round begins, in which so many ranks have a team."""
 
     def watching(self, path: Path, settings: Settings) -> runner.Observer:
         """Rank 0's team begins this run."""
@@ -71,7 +71,7 @@ class _Report:
     failure: str | None = None
     stopped_by: str | None = None
     sweeps: int = 0
-    replicas: int = 1
+    kappas: int = 1
 
 
 def scan(
@@ -106,7 +106,7 @@ def scan(
             if cause or not teams:
                 return on_rank_zero(world, partial(_conclude, request, folder, results, cause))
             if world.rank == 0:
-                observer.starting(list(runs.values()))
+                observer.starting(list(runs.values()), sum(team.ranks for team in teams))
             length = max(_SHORTEST_ROUND_SECONDS, (time.monotonic() - start) / 5)
             for report in _round(world, teams, text, end, length, observer):
                 _record(report, runs[report.name], request, results, observer)
@@ -242,7 +242,7 @@ def _work(
                 summary=None if outcome.stopped_by else summarise(analyze(result), name),
                 stopped_by=None if goes_on else outcome.stopped_by,
                 sweeps=result.sweeps,
-                replicas=result.state.ladder.replicas,
+                kappas=len(result.state.ladder.kappa),
             )
         if outcome.stopped_by:
             return
@@ -266,7 +266,7 @@ def _record(
     elif report.summary:  # stored settings cannot be run again: they lack the folder of the start
         own = results[prefix].with_finished(replace(report.summary, settings=run.settings))
     else:
-        own = results[prefix].with_begun(replace(run, made=report.sweeps, replicas=report.replicas))
+        own = results[prefix].with_begun(replace(run, made=report.sweeps, kappas=report.kappas))
     results[prefix] = own
     if report.failure or report.summary:
         found = None if pending_runs(request, run.path.parent, own) else own.found

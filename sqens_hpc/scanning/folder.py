@@ -13,6 +13,7 @@ from sqens_hpc.scanning.point import Point, extents_of
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.scanning.results import PointResults, Run
 from sqens_hpc.spec.keys import TEMPERATURE, value_at
+from sqens_hpc.spec.resume import as_resumed
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage import file
 from sqens_hpc.storage.quantum_records import AnyResult
@@ -94,15 +95,15 @@ def _prefix(path: Path) -> str | None:
 
 
 def _going_on(request: Request, point: Point, path: Path, saved: AnyResult) -> Run | None:
-    """The point's run at the result's size, with the length and the start that the scan chose."""
+    """The point's run at the result's size, with the length, start and replicas that it has."""
     if not (isinstance(saved, Result) and (settings := _at_size_of(saved, request, point))):
         return None
     chosen = saved.settings.run
-    settings = request.with_length(settings, chosen.sweeps)
+    settings = request.with_length(as_resumed(settings, saved.settings), chosen.sweeps)
     if not request.sizes and chosen.start_from and chosen.start_from != settings.run.start_from:
         settings = starting_from(settings, path.parent, chosen.start_from)
-    replicas = saved.state.ladder.replicas
-    return Run(point=point, path=path, settings=settings, replicas=replicas, made=saved.sweeps)
+    kappas = len(saved.state.ladder.kappa)
+    return Run(point=point, path=path, settings=settings, kappas=kappas, made=saved.sweeps)
 
 
 def _at_size_of(saved: Result, request: Request, point: Point) -> Settings | None:

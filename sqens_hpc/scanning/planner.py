@@ -2,14 +2,16 @@
 
 A scan must make the same runs in whatever order they finish, and however often it is stopped. A
 rule may therefore read a point's results only once the point has no run pending, and it may ask for
-only one extension at a time: an extension replaces the result from which it was chosen.
+only one extension at a time: an extension replaces the result from which it was chosen. Other
+runs may follow it only by a rule that any one of them, once saved, sets off again.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from sqens_hpc.errors import InputError
+from sqens_hpc.scanning.budget import first_sizes, given_sizes
 from sqens_hpc.scanning.point import Point, extents_of
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.scanning.results import PointResults, Run
@@ -39,22 +41,36 @@ def runs_due(
         elif request.precision and not own.failures:
             try:
                 if step := next_step(request, own):
-                    yield _run_for(step, request, folder, own)
+                    chosen = _run_for(step, request, folder, own)
+                    yield from pending_runs(request, folder, own.with_begun(chosen))
             except InputError as error:
                 name = f"{own.point.prefix}L*.h5"
                 yield Refusal(own.point, name, f"{name}: {error}")
 
 
 def pending_runs(request: Request, folder: Path, own: PointResults) -> list[Run]:
-    """The runs that need no choice: unfinished ones, and the user's sizes that are not begun."""
+    """The runs that need no choice: unfinished ones, and sizes that start together."""
     point, pending = own.point, own.unfinished
-    present = {extents_of(run.settings) for run in own.begun.values()}
-    present |= {extents_of(run.settings) for run in own.finished.values()}
-    for settings in map(point.settings, request.sizes):
+    sizes = given_sizes(request, point) if request.sizes else first_sizes(request, own)
+    present = set(map(extents_of, own.settings))
+    for settings in sizes:
         path = point.path(folder, settings)
         if extents_of(settings) not in present and path.name not in own.failures:
-            pending.append(Run(point=point, path=path, settings=settings))
+            reason = "" if request.sizes else "one of the first sizes"
+            pending.append(Run(point=point, path=path, settings=settings, reason=reason))
+    if request.sets_lengths and not request.sizes:
+        pending += [_run_for(step, request, folder, own) for step in _keeping_up(sizes, own)]
     return pending
+
+
+def _keeping_up(first: Sequence[Settings], own: PointResults) -> Iterator[Extend]:
+    """The first sizes divide a point's replicas, so when one is extended, all are."""
+    boxes = set(map(extents_of, first))
+    lengths = [one.run.sweeps or 0 for one in own.settings if extents_of(one) in boxes]
+    for name, run in own.finished.items():
+        is_free = name not in own.begun and name not in own.failures
+        if is_free and extents_of(run.settings) in boxes and run.sweeps < max(lengths):
+            yield Extend(run, max(lengths), "in step with the other first sizes")
 
 
 def _run_for(step: Add | Extend, request: Request, folder: Path, own: PointResults) -> Run:
@@ -65,10 +81,11 @@ def _run_for(step: Add | Extend, request: Request, folder: Path, own: PointResul
             path=folder / step.run.name,
             settings=request.with_length(step.run.settings, step.sweeps),
             reason=step.reason,
-            replicas=step.run.replicas,
+            kappas=step.run.kappas,
             made=step.run.sweeps,
         )
     settings = request.with_length(point.settings(step.side.L), FIRST_SWEEPS)
+    settings = request.with_share(point, settings)
     largest = own.found.runs[-1] if own.finished else None
     if largest and not settings.ensemble.kappa:
         settings = starting_from(settings, folder, largest.name)
@@ -77,7 +94,7 @@ def _run_for(step: Add | Extend, request: Request, folder: Path, own: PointResul
         path=point.path(folder, settings),
         settings=settings,
         reason=step.reason,
-        replicas=largest.replicas if largest else None,
+        kappas=largest.kappas if largest else None,
     )
 
 

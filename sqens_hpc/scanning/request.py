@@ -72,6 +72,16 @@ class Request:
     def largest_settings(self, point: Point) -> Settings:
         return point.settings(self.sizes[-1] if self.sizes else point.sides[-1].L)
 
+    def share(self, point: Point) -> int | None:
+        """Each point's equal part of `run.replicas`, the budget of the whole scan."""
+        budget = self.first_settings(point).run.replicas
+        return budget and max(budget // len(self.points), 1)
+
+    def with_share(self, point: Point, settings: Settings) -> Settings:
+        """The settings of a run that has all of the point's share to itself."""
+        share = self.share(point)
+        return settings.with_replicas(share) if share else settings
+
     def with_length(self, settings: Settings, sweeps: int | None) -> Settings:
         """The settings with so many sweeps, unless the run file sets the length of each run."""
         if not self.sets_lengths:
@@ -181,6 +191,8 @@ def _place(name: str, tables: Mapping[str, Any], terms: object) -> Place:
     place = full_place(name, tables)
     if values.match(".".join(place), ["ensemble.variable"]):
         raise InputError(f"vary {name}: one table cannot hold two variables; scan each apart")
+    if values.match(".".join(place), ["run.replicas"]):
+        raise InputError(f"vary {name}: this is the budget of the whole scan; give it with --set")
     # An override of a misspelt term would declare a new one.
     names_a_term = place[:2] == ("model", "terms") and len(place) > 2
     if names_a_term and isinstance(terms, dict) and place[2] not in terms:

@@ -12,7 +12,7 @@ from sqens_hpc.scanning.point import Point
 from sqens_hpc.scanning.teams import Load, work
 from sqens_hpc.spec.settings import Settings
 
-_USUAL_REPLICAS = 24  # of a ladder that a survey has yet to choose
+USUAL_KAPPAS = 24  # of a ladder that a survey has yet to choose
 _USUAL_SWEEPS = 2**19  # of a run that ends by itself
 
 
@@ -24,7 +24,7 @@ class Run:
     path: Path
     settings: Settings
     reason: str = ""  # for the log
-    replicas: int | None = None  # of this run or of a like one, if a survey has chosen them
+    kappas: int | None = None  # of this run or of a like one, if a survey has chosen them
     made: int = 0  # sweeps
 
     @property
@@ -32,8 +32,13 @@ class Run:
         return self.point.sites(self.settings)
 
     @property
+    def is_made(self) -> bool:
+        """Whether it is known to need only its analysis, as when a scan resumes."""
+        return self.made == self.settings.run.sweeps
+
+    @property
     def load(self) -> Load:
-        replicas = self.settings.replicas or self.replicas or _USUAL_REPLICAS
+        replicas = self.settings.replicas_for(self.kappas or USUAL_KAPPAS)
         sweeps = self.settings.run.sweeps
         left = max(sweeps - self.made, 1) if sweeps else _USUAL_SWEEPS
         return Load(work(left, replicas, self.sites), replicas)
@@ -56,6 +61,12 @@ class PointResults:
     def found(self) -> DiagramPoint:
         """What the finished runs say of the infinite lattice."""
         return diagram_point(list(self.finished.values()))
+
+    @property
+    def settings(self) -> list[Settings]:
+        """Those of each run. One that is being extended is listed with both its lengths."""
+        finished = [run.settings for run in self.finished.values()]
+        return finished + [run.settings for run in self.begun.values()]
 
     @property
     def unfinished(self) -> list[Run]:

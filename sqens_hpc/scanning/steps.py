@@ -69,7 +69,7 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
     """`sides` are those that the scan may choose, rising."""
     found = own.found
     if not found.runs:
-        return Add(_first_side(sides), "the first size")
+        return Add(first_side(sides), "the first size")
     if request.sets_lengths:
         for run in found.runs:
             if extension := _needed_extension(run):
@@ -89,13 +89,14 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
     for fit, target in unmet:
         if larger and fit.outlook.floor > _FLOOR_SHARE * target:
             return Add(larger, f"finite size limits {fit.name}")
-    if request.sets_lengths and (extension := _most_useful_sweeps(found, unmet)):
+    share = request.share(own.point) or 1
+    if request.sets_lengths and (extension := _most_useful_sweeps(found, unmet, share)):
         return extension
     first_unmet, _ = unmet[0]
     return Add(larger, f"noise limits {first_unmet.name}") if larger else None
 
 
-def _first_side(sides: Sequence[Side]) -> Side:
+def first_side(sides: Sequence[Side]) -> Side:
     """The first that is large enough, unless that would leave fewer than three sizes."""
     last_three = sides[-3:]
     return next(side for side in sides if side.sites >= _FIRST_SITES or side in last_three)
@@ -135,8 +136,13 @@ def _needed_extension(run: LatticeSummary) -> Extend | None:
     return None
 
 
-def _most_useful_sweeps(point: DiagramPoint, unmet: Sequence[tuple[Fit, float]]) -> Extend | None:
-    """The run whose sweeps remove the most variance for their work, in units of the targets."""
+def _most_useful_sweeps(
+    point: DiagramPoint, unmet: Sequence[tuple[Fit, float]], share: int
+) -> Extend | None:
+    """The run whose sweeps remove the most variance for their work, in units of the targets.
+
+    A step holds up the point's whole `share` of the budget, however few replicas its run has.
+    """
     runs = dict(zip(point.lengths.tolist(), point.runs, strict=True))
     excess = {fit.name: float(fit.limit.error / target) ** 2 for fit, target in unmet}
     gains: dict[float, dict[str, float]] = {}  # by size, and by the name of a limit
@@ -150,7 +156,8 @@ def _most_useful_sweeps(point: DiagramPoint, unmet: Sequence[tuple[Fit, float]])
 
     def worth(size: float) -> float:
         run = runs[size]
-        return math.fsum(gains[size].values()) / work(run.sweeps, run.replicas, run.model.sites)
+        cost = work(run.sweeps, max(run.replicas, share), run.model.sites)
+        return math.fsum(gains[size].values()) / cost
 
     size = max(gains, key=worth)
     name = max(gains[size], key=gains[size].__getitem__)

@@ -1,8 +1,13 @@
 """Which keys of a run file may change while its run goes on."""
 
+from typing import TypeVar
+
 from sqens_hpc.errors import InputError
 from sqens_hpc.spec.differences import changes
 from sqens_hpc.spec.quantum_tables import AnySettings, QuantumSettings
+from sqens_hpc.spec.settings import Settings
+
+S = TypeVar("S", bound=AnySettings)
 
 CHANGE_BACK = "change it back to go on, or give the new run another output with -o"
 
@@ -10,11 +15,22 @@ CHANGE_BACK = "change it back to go on, or give the new run another output with 
 _FREE_KEYS = frozenset({"run.sweeps", "run.target_error", "run.samples", "ensemble.phases"})
 
 
+def as_resumed(new: S, saved: AnySettings) -> S:
+    """The settings with which a saved run goes on. It keeps its own `run.replicas`, or none.
+
+    That key follows the size of a job, and the next job may have another.
+    """
+    if isinstance(new, Settings) and isinstance(saved, Settings) and not new.run.gives_copies:
+        return new.with_replicas(saved.run.replicas)
+    return new
+
+
 def check_resumable(saved: AnySettings, saved_seed: int, new: AnySettings, where: str) -> None:
     """Refuse settings that would not continue the chain in the result file `where`.
 
     The [model] of a lattice is left to its fingerprint. That of a ring is just L and J.
     """
+    new = as_resumed(new, saved)
     seed = saved_seed if new.run.seed is None else new.run.seed
     old_run = saved.run.model_copy(update={"seed": saved_seed})
     new_run = new.run.model_copy(update={"seed": seed})

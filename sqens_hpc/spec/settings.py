@@ -20,7 +20,8 @@ class RunSettings(RunTable):
     target_error: float | None = Field(None, gt=0)  # `sweeps` is then the most
     warmup: int | None = Field(None, ge=0, le=limits.SWEEPS)
     seed: int | None = Field(None, ge=0, le=limits.SEED)
-    copies: int = Field(1, ge=1, le=limits.COPIES)
+    copies: int | None = Field(1, ge=1, le=limits.COPIES)  # None beside `replicas`
+    replicas: int | None = Field(None, ge=1, le=limits.REPLICAS)  # the most; it sets the copies
     start: Literal["ordered", "random"] | None = None
     start_from: str | None = None  # a result file, as the run file gives it
     kernel: Literal["auto", "reference"] = "auto"
@@ -54,6 +55,33 @@ class RunSettings(RunTable):
             raise Fault("run.start already says how to start; keep one of the two", "start_from")
         return self
 
+    @model_validator(mode="before")
+    @classmethod
+    def _replicas_replace_copies(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict) or keys.get("replicas") is None:
+            return keys
+        if keys.get("copies") is not None:
+            raise Fault("sets the copies, which run.copies gives; keep one of the two", "replicas")
+        return {**keys, "copies": None}
+
+    @property
+    def gives_copies(self) -> bool:
+        return self.copies is not None and "copies" in self.model_fields_set
+
+    def copies_of(self, kappas: int) -> int:
+        """The copies of a ladder of that length."""
+        if self.replicas is None:
+            return self.copies or 1
+        return min(max(self.replicas // kappas, 1), limits.COPIES)
+
+    def filling(self, kappas: int) -> int:
+        """The length of a ladder that needs so many kappas, with more where its copies leave room.
+
+        Rounding the copies down could leave nearly half of `replicas` unused.
+        """
+        room = (self.replicas or 0) // self.copies_of(kappas)
+        return max(kappas, min(room, limits.KAPPAS))
+
     @property
     def stops_on_errors(self) -> bool:
         return self.sweeps is None or self.target_error is not None
@@ -72,7 +100,17 @@ class Settings(RunTable):
     def replicas(self) -> int | None:
         """Kappas times copies, unless a survey is to choose the number of kappas."""
         kappas = self.ensemble.kappa_count
-        return None if kappas is None else kappas * self.run.copies
+        return None if kappas is None else self.replicas_for(kappas)
+
+    def replicas_for(self, kappas: int) -> int:
+        """Kappas times copies, if a survey needs so many kappas. The run file's number prevails."""
+        kappas = self.ensemble.kappa_count or self.run.filling(kappas)
+        return kappas * self.run.copies_of(kappas)
+
+    def with_replicas(self, replicas: int | None) -> Self:
+        """These settings with that `run.replicas`, and without `run.copies`."""
+        keys = {"replicas": replicas, "copies": None if replicas else 1}
+        return self.model_copy(update={"run": self.run.model_copy(update=keys)})
 
     @property
     def phases(self) -> float | None:
@@ -91,7 +129,7 @@ class Settings(RunTable):
 
     @model_validator(mode="after")
     def _few_enough_replicas(self) -> Self:
-        kappas, copies = self.ensemble.kappa_count or 1, self.run.copies
+        kappas, copies = self.ensemble.kappa_count or 1, self.run.copies or 1
         if kappas * copies > limits.REPLICAS:
             raise Fault(
                 f"{copies:,} copies of {kappas:,} kappas are past the limit of "

@@ -70,6 +70,7 @@ def _from_format_1(entries: Entries, settings: Tables) -> None:
     for key in ("variable", "temperature", "phases"):
         settings["ensemble"].setdefault(key, None)
     settings["run"].setdefault("start_from", None)
+    settings["run"].setdefault("replicas", None)
     _drop_blanks(entries)
     _fill(entries, "state", pilots=None)
     _fill_model(entries)

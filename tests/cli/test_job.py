@@ -151,6 +151,52 @@ def test_a_job_that_goes_on_asks_for_the_ladder_that_the_survey_chose(tmp_path):
     assert int(requests(run_file)["ntasks"]) == len(result.state.ladder.kappa) != 8
 
 
+def budget(script):
+    return re.findall(r"--set run.replicas=(\d+)", script)
+
+
+@pytest.fixture
+def said(monkeypatch):
+    lines = []
+    monkeypatch.setattr("sqens_hpc.cli.job.say", lines.append)
+    return lines
+
+
+def test_the_ranks_become_the_replicas_unless_the_run_file_has_its_own(tmp_path, said):
+    run_file = write_run_file(tmp_path)
+    assert budget(job(run_file, "-n", 64).stdout) == ["64"]
+    assert budget(job(run_file).stdout) == []
+    assert budget(job(run_file, "-n", 4, "--set", "run.copies=1").stdout) == []
+    assert budget(job(run_file, "-n", 4, "--vary", "run.copies=1,2").stdout) == []
+    assert budget(job(ROOT / "examples/heisenberg.toml", "-n", 1).stdout) == []
+    assert requests(run_file, "--set", "run.replicas=66")["ntasks"] == "64"
+    assert said == []
+    assert budget(job(run_file, "-n", 64, "--set", "run.replicas=16").stdout) == ["16"]
+    assert said == [
+        "warning: 75% of the 64 ranks will idle, as the run has 16 replicas; "
+        "use -n 16, or start anew with --set run.replicas=64"
+    ]
+
+
+def test_a_job_that_goes_on_keeps_the_replicas_of_its_result(tmp_path, said):
+    run_file = write_run_file(tmp_path, sweeps=10)
+    runner.run(read_run_file(run_file, ["run.replicas=9"]).settings, tmp_path / "run.h5")
+    assert (requests(run_file)["ntasks"], said) == ("8", [])
+    assert budget(job(run_file, "-n", 64).stdout) == []
+    assert len(said) == 1
+    assert "the run has 8 replicas; use -n 8" in said[0]
+
+
+def test_a_scan_gets_the_ranks_as_its_budget_or_is_told_that_they_idle(tmp_path, said):
+    run_file = tmp_path / "run.toml"
+    run_file.write_text('[model]\nname = "potts"\nq = 10\n')
+    assert (budget(job(run_file, "-n", 1024).stdout), said) == (["1024"], [])
+    assert (requests(run_file, "--set", "run.replicas=200")["ntasks"], said) == ("200", [])
+    job(run_file, "-n", 1024, "--set", "run.copies=2")
+    assert len(said) == 1
+    assert "use -n 48, or start anew with run.replicas=1024 in place of run.copies" in said[0]
+
+
 def test_a_result_that_the_job_could_not_go_on_from_is_refused(tmp_path):
     run_file = write_run_file(tmp_path, sweeps=10)
     runner.run(read_run_file(run_file).settings, tmp_path / "run.h5")
@@ -163,7 +209,7 @@ def test_a_result_that_the_job_could_not_go_on_from_is_refused(tmp_path):
     [
         (["--sizes", "16,1"], "model.L"),
         (["--sizes", "16;ls"], "--sizes"),
-        (["-n", "5"], "run.copies=2"),
+        (["-n", "16", "--set", "run.copies=2"], "run.replicas=16 in place of run.copies"),
         (["--partition", "a\n#SBATCH"], "--partition"),
         (["--mem", "8 G\n#SBATCH"], "--mem"),
         (["--time", "24"], "--time"),

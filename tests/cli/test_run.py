@@ -56,7 +56,7 @@ def test_bad_input_is_told_once_and_not_once_a_rank(tmp_path, arguments, cause):
 @pytest.mark.parametrize(
     ("arguments", "env", "status", "cause"),
     [
-        ("-n 5", {}, 2, "run.copies=2"),
+        ("-n 8", {}, 2, "--set run.replicas=8"),
         ("--set model.L=32768 --set run.copies=10000", {}, 2, "GiB of memory"),
         ("-n 2", NO_MPI, 1, "pip install mpich"),
         ("", {"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "2"}, 2, "wrong launcher"),

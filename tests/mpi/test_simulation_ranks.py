@@ -46,6 +46,7 @@ def tuned(**ensemble):
     [
         *(by_hand(*ladder) for ladder in [(6, 3), (18, 3), (18, 8), (18, 2, 2)]),
         tuned(),
+        tuned() | {"run": {"sweeps": 400, "seed": 3, "replicas": 64}},
         tuned(count=2, energy={"from": -0.8, "to": -0.7}),  # a rank idles
         {
             "model": {"name": "ising", "L": 16},

@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from sqens_hpc.analysis import Finding
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.analysis.results.check import Check, Checks, Harm
 from sqens_hpc.ensembles.eta import gaussian
+from sqens_hpc.errors import InputError
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.scanning import driver
 from sqens_hpc.scanning.planner import Refusal, runs_due
@@ -150,3 +152,59 @@ def test_a_long_line_begins_before_the_sizes_of_all_its_points_are_planned(monke
     results = {point.prefix: PointResults(point) for point in asked.points}
     runs, _ = driver._plan_round(SingleRank(), asked, FOLDER, results, [])
     assert ([run.settings.model.L for run in runs.values()], len(planned)) == ([16], 8)
+
+
+def first_runs(asked):
+    """The size and the replicas of each run with which a scan starts."""
+    due = runs_due(asked, FOLDER, map(PointResults, asked.points))
+    return [(run.settings.model.L, run.settings.run.replicas) for run in due]
+
+
+def test_a_budget_starts_as_many_sizes_as_it_holds_and_gives_the_largest_most():
+    assert first_runs(request(["run.replicas=40"])) == [(16, 40)]
+    assert first_runs(request(["run.replicas=64"])) == [(16, 26), (20, 38)]
+    assert first_runs(request(["run.replicas=1024"])) == [(16, 230), (20, 326), (24, 468)]
+    assert first_runs(request(["run.replicas=81"], [("q", [10, 12])])) == [(16, 40)] * 2
+    ladder = ["run.replicas=64", "ensemble.count=13"]
+    assert first_runs(request(ladder)) == [(16, 13), (20, 13), (24, 38)]
+    with pytest.raises(InputError, match="budget of the whole scan"):
+        request(vary=[("run.replicas", [8, 16])])
+
+
+def test_given_sizes_divide_the_budget_unless_each_may_be_extended_alone():
+    sizes = [("L", [16, 32, 64])]
+    assert first_runs(request(["run.replicas=256"], sizes)) == [(16, 6), (32, 24), (64, 226)]
+    assert {n for _, n in first_runs(request(["run.replicas=256"], sizes, beta=1e-5))} == {256}
+
+
+def test_the_first_sizes_are_extended_together_whichever_of_them_was_saved():
+    asked = request(["run.replicas=64"], beta=1e-9)
+
+    def due(own):
+        return list(runs_due(asked, FOLDER, [own]))
+
+    def lengths(own):
+        return sorted((run.path.stem, run.settings.run.sweeps) for run in due(own))
+
+    own = PointResults(*asked.points)
+    small, large = due(own)
+    assert due(own.with_begun(large)) == [large, small]
+    own = finished(finished(own, large), small)
+    (third,) = due(own)
+    assert (third.settings.model.L, third.load.replicas) == (32, 64)
+
+    own = own.with_finished(failing(own.finished["L16.h5"], Harm.ERRORS, 2**17))
+    both = [("L16", 2**17), ("L20", 2**17)]
+    assert lengths(own) == both
+    for run in due(own):
+        assert lengths(own.with_begun(run)) == both
+        assert lengths(finished(own, run)) == [one for one in both if one[0] != run.path.stem]
+
+
+def test_a_budget_that_comes_later_holds_for_new_sizes_alone():
+    (point,) = request().points
+    old = PointResults(point)
+    old = finished(old, next(runs_due(request(), FOLDER, [old])))
+    asked = request(["run.replicas=1024"])
+    (run,) = runs_due(asked, FOLDER, [replace(old, point=asked.points[0])])
+    assert (run.settings.model.L, run.settings.run.replicas) == (24, 1024)

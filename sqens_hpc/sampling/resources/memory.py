@@ -15,7 +15,10 @@ from sqens_hpc.storage.records import BINS, NODES, TIME_BINS
 _OTHER_SUMS = 200  # in a time bin of one replica, beside its histogram and its nodes
 _SCRATCH = 28  # bytes a site: the Fourier transform of one configuration
 _FIELDS = 24  # bytes a site more, where a spin has two real components
-_WAY_OUT = "Lower model.L, the number of kappas or run.copies, or ask for more memory or more nodes"
+_WAY_OUT = (
+    "Lower model.L, the number of kappas, run.copies or run.replicas, "
+    "or ask for more memory or more nodes"
+)
 
 
 def memory_needed(settings: Settings, ranks: int, kappas: int = PILOT_KAPPAS) -> tuple[int, int]:
@@ -23,10 +26,11 @@ def memory_needed(settings: Settings, ranks: int, kappas: int = PILOT_KAPPAS) ->
 
     `kappas` is the length of the ladder, unless the run file settles that.
     """
-    copies = settings.run.copies
+    kappas = settings.ensemble.kappa_count or settings.run.filling(kappas)
+    copies = settings.run.copies_of(kappas)
     if settings.run.warmup is None:
         copies += 1  # the control copy
-    return _memory_of((settings.ensemble.kappa_count or kappas) * copies, settings, ranks)
+    return _memory_of(kappas * copies, settings, ranks)
 
 
 def _memory_of(replicas: int, settings: Settings, ranks: int) -> tuple[int, int]:
@@ -62,8 +66,8 @@ def check_surveyed_memory(settings: Settings, kappas: int, ranks: int, node: Seq
         memory_needed(settings, ranks, kappas),
         node,
         f"The survey chose {kappas} kappas. Ask for more memory or more nodes, and the same "
-        "command goes on from the last save; or start anew with a lower model.L, ensemble.count "
-        "or run.copies",
+        "command goes on from the last save; or start anew with a lower model.L, ensemble.count, "
+        "run.copies or run.replicas",
     )
 
 

@@ -34,7 +34,7 @@ class Measurement(Stage):
             next_check=check,
             foreseen=False,
         )
-        ladder = replace(warmup.ladder, copies=self._run.copies)
+        ladder = replace(warmup.ladder, copies=self._run.copies_of(len(warmup.ladder.kappa)))
         return replace(warmup, ladder=ladder, progress=self.with_end(progress))
 
     def due(self, progress: Progress) -> int:

@@ -4,9 +4,12 @@
    Where they fall short of that range, the step is repeated on a stretched ladder.
 2. The same, over the part of it that matters.
 3. Trials of the ladder itself, each longer than the last, until it needs no change.
+
+With `run.replicas`, each step has as many copies as fit, and is judged by their mean.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +41,7 @@ class Survey(Stage):
         self._system, self._warmup, self._admit = system, warmup, admit
         self._ensemble, self._squeezing = system.settings.ensemble, system.squeezing
         self._sites, self._variable = system.model.sites, system.squeezing.variable
+        self._run = system.settings.run
         self._given = self._ensemble.energy.ends if self._ensemble.energy else None
 
     @cached_property
@@ -71,7 +75,7 @@ class Survey(Stage):
 
     def _following(self, state: State) -> Plan:
         ladder, step = state.ladder, state.progress.step
-        u, variance, error = _settled_moments(state.streams)
+        u, variance, error = _settled_moments(state.streams, ladder.copies)
         fresh = np.column_stack([u, ladder.eta.derivative(ladder.kappa, u), _smooth(error)])
         moving = self._sites * np.sqrt(variance) > state.model.energy_grain / 2
         points = _merge(state.survey, fresh[moving] if moving.any() else fresh)
@@ -98,17 +102,19 @@ class Survey(Stage):
             single_peaked = tried >= needed or ladder.eta == given
             if (covered and single_peaked) or step == _LAST_TRIAL:
                 eta = given or self._gaussian(window, bend)
-                kappa = space_ladder(pilot, eta, window, self._ensemble.count, leverage)
+                kappa = self._spaced(pilot, eta, window, self._ensemble.count, leverage)
                 check_eta(eta, kappa, self._squeezing.bounds, self._variable)
                 return self._warmup.first(Ladder(eta, kappa, 1), points, step + 1)
         return self._plan(self._trial_ladder(pilot, window, bend), points, step + 1)
 
     def _plan(self, ladder: Ladder, points: Array | None, step: int) -> Plan:
         sweeps = 2 * self._warmup.shortest * 2**step
+        copies = self._run.copies_of(len(ladder.kappa)) if self._run.replicas else 1
+        ladder = replace(ladder, copies=copies)
         return Plan(
             box=self._system.box,
             ladder=ladder,
-            starts=starts_by_copy(ladder, Start.COLD),
+            starts=starts_by_copy(ladder, *[Start.COLD] * copies),
             progress=beginning("survey", step=step, goal=sweeps, tune_until=sweeps // 2),
             survey=points,
         )
@@ -125,7 +131,21 @@ class Survey(Stage):
         eta = self._ensemble.eta
         if eta is None or eta.kind != "gaussian":
             eta = self._gaussian(window, bend)
-        return Ladder(eta, space_ladder(pilot, eta, window, None), 1)
+        return Ladder(eta, self._spaced(pilot, eta, window), 1)
+
+    def _spaced(
+        self,
+        pilot: PilotCurve,
+        eta: Eta,
+        window: tuple[float, float],
+        count: int | None = None,
+        leverage: Array | None = None,
+    ) -> Array:
+        """`count` kappas, or else those that are needed and any more that `run.replicas` allows."""
+        kappa = space_ladder(pilot, eta, window, count, leverage)
+        if count is None and (more := self._run.filling(len(kappa))) > len(kappa):
+            return space_ladder(pilot, eta, window, more, leverage)
+        return kappa
 
     def _gaussian(self, window: tuple[float, float], bend: float) -> Eta:
         """The softest that has one peak. Few replicas then span the window, and each runs long."""
@@ -153,13 +173,18 @@ class Survey(Stage):
         )
 
 
-def _settled_moments(streams: Streams) -> tuple[Array, Array, Array]:
-    """The mean of u, its variance and the mean's scatter, over the second half of a step."""
+def _settled_moments(streams: Streams, copies: int) -> Array:
+    """(3, kappas): the mean of u, its variance and the mean's scatter, over a step's second half.
+
+    Each is that of one replica, averaged over the copies.
+    """
     half = streams.samples.shape[1] // 2
     means = streams.moments[:, half:, :2] / streams.samples[:, half:, None]
     first, second = means.mean(axis=1).T
     scatter = means[..., 0].reshape(len(means), 8, -1).mean(axis=2).std(axis=1)
-    return streams.shift + first, np.maximum(second - first**2, 0), scatter
+    by_row = np.array([streams.shift + first, np.maximum(second - first**2, 0), scatter])
+    by_kappa: Array = by_row.reshape(3, copies, -1).mean(axis=1)
+    return by_kappa
 
 
 def _smooth(noise: Array) -> Array:

@@ -36,7 +36,7 @@ class WarmUp(Stage):
 
     def first(self, ladder: Ladder, survey: Array | None, step: int) -> Plan:
         """Configurations from `run.start_from` take the place of the cold start."""
-        system, copies = self._system, self._copies()
+        system, copies = self._system, self._copies(ladder)
         ladder = replace(ladder, copies=len(copies))
         starts: list[Start | Configuration] = list(starts_by_copy(ladder, *copies))
         origin = read_origin(system.settings, system.facts)
@@ -61,7 +61,7 @@ class WarmUp(Stage):
             return self._measurement.first(replace(plan, progress=progress))
         thermalised = False
         if done.age > 0:  # the first stage holds the starts themselves
-            cold = np.array([start is Start.COLD for start in self._copies()])
+            cold = np.array([start is Start.COLD for start in self._copies(plan.ladder)])
             progress = replace(progress, hysteresis=compare_starts(state, cold))
             thermalised = not progress.hysteresis
         if not thermalised and age < self._longest:
@@ -69,13 +69,14 @@ class WarmUp(Stage):
         progress = replace(progress, starts_met=thermalised)
         return self._measurement.first(replace(plan, progress=progress))
 
-    def _copies(self) -> list[Start]:
+    def _copies(self, ladder: Ladder) -> list[Start]:
         """The start of each copy. An automatic warm-up needs both, so it may add a control copy."""
         run, is_automatic = self._run, self._run.warmup is None
+        copies = run.copies_of(len(ladder.kappa))
         if is_automatic and run.start is None:
-            return [Start.HOT if copy % 2 else Start.COLD for copy in range(max(run.copies, 2))]
+            return [Start.HOT if copy % 2 else Start.COLD for copy in range(max(copies, 2))]
         if run.start == "random":
             start, control = Start.RANDOM, Start.COLD
         else:
             start, control = Start.COLD, Start.HOT
-        return [start] * run.copies + ([control] if is_automatic else [])
+        return [start] * copies + ([control] if is_automatic else [])

@@ -1,7 +1,7 @@
 """The transition at infinite size, from runs at several sizes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 
@@ -9,39 +9,23 @@ import numpy as np
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.analysis.pooling import by_lattice, pool
-from sqens_hpc.analysis.power_laws import columns_to_fit, power_laws
-from sqens_hpc.analysis.results import (
-    UNDEFINED,
-    Estimate,
-    Finding,
-    Fit,
-    Scaling,
-    SizeValues,
-    stacked,
-)
+from sqens_hpc.analysis.power_laws import power_laws
+from sqens_hpc.analysis.results import UNDEFINED, Finding, Fit, Scaling
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.sizes import Sizes, grows_as_area, growth_verdict
-from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY
 from sqens_hpc.analysis.thermodynamics.infinite import (
     TRUE_BARRIER,
     CoexistenceLimit,
     coexistence,
     pure_phases,
 )
-from sqens_hpc.analysis.thermodynamics.tension import tension_at, tension_limit
+from sqens_hpc.analysis.thermodynamics.tension import tension_limit
 from sqens_hpc.errors import InputError
 from sqens_hpc.lattices.family import family
 from sqens_hpc.storage.identity import model_difference
 
-_BAD_QUALITY = 0.003  # a p-value, below which no law of the ratio of phases fits
+_BAD_QUALITY = 0.003  # a p-value, below which a fit earns a warning
 _BY_POWER_LAWS = "so the limits come from power laws, which converge slowly"
-# The values of `SizeValues` that the exponential fit takes for each limit.
-_EXPONENTIAL_COLUMNS = {
-    "beta": "beta_at_ratio",
-    "u_low": "pure_low",
-    "u_high": "pure_high",
-    "latent_heat": "pure_latent_heat",
-}
 
 
 class TooFewSizes(InputError):
@@ -74,8 +58,7 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     runs, warnings = _usable(sorted(lattices, key=lambda run: run.model.sites))
     sizes = Sizes(runs)
     stated = phases or _stated_phases(lattices)
-    tensions = tension_at(sizes.family.widths, sizes.area, sizes.dim, sizes.barrier)
-    two_sigma = tension_limit(sizes.lengths, sizes.area, sizes.dim, tensions)
+    two_sigma = tension_limit(sizes.family, sizes.barrier)
     vanishes = any(
         run.verdict.code == "none-seen" and run.model.sites > runs[-1].model.sites
         for run in lattices
@@ -86,7 +69,7 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     overlapping = _overlapping(sizes, stated)
     found = None if is_denied or overlapping else _coexistence(sizes, stated)
     fits = {**(pure_phases(found) if found else power_laws(sizes)), "two_sigma": two_sigma}
-    for_larger = [] if is_denied else overlapping + _untested(sizes, fits, found is not None)
+    for_larger = [] if is_denied else overlapping + _untested(fits["beta"], sizes)
     overruled = _overruled(found, stated) if found else []
     warnings += for_larger + overruled
     if is_denied:
@@ -97,7 +80,7 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     return Scaling(
         sizes=sizes.lengths,
         areas=sizes.area,
-        barrier=sizes.barrier,
+        transitions=sizes.transitions,
         **fits,
         verdict=verdict,
         warnings=tuple(warnings),
@@ -106,8 +89,6 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
         laws=found.laws if found else (),
         log_phases=found.log_phases if found else UNDEFINED,
         phases_stated=None if is_denied or overruled else stated,
-        by_size=_size_values(sizes, fits if found else {}, tensions),
-        fitted=tuple(_EXPONENTIAL_COLUMNS.values()) if found else columns_to_fit(sizes),
         variable=runs[0].model.variable,
     )
 
@@ -181,30 +162,13 @@ def _coexistence(sizes: Sizes, stated: float | None) -> CoexistenceLimit | None:
     return coexistence(lengths, lattices, stated)
 
 
-def _size_values(sizes: Sizes, exponential: Mapping[str, Fit], tensions: Estimate) -> SizeValues:
-    def fitted(name: str) -> Estimate:
-        fit = exponential.get(name)
-        rows = {size: fit.measured[k] for k, size in enumerate(fit.sizes.tolist())} if fit else {}
-        return stacked([rows.get(size, UNDEFINED) for size in sizes.lengths.tolist()])
-
-    own = {column: fitted(name) for name, column in _EXPONENTIAL_COLUMNS.items()}
-    own |= {"corrected_two_sigma": tensions, "barrier_per_area": sizes.each("two_sigma")}
-    shared = [field.name for field in fields(SizeValues) if field.name not in own]
-    return SizeValues(**own, **{name: sizes.each(name) for name in shared})
-
-
-def _untested(sizes: Sizes, fits: Mapping[str, Fit], is_exponential: bool) -> list[Finding]:
-    """A warning, if too few sizes test the power laws, or if the sizes contradict every fit."""
+def _untested(fit: Fit, sizes: Sizes) -> list[Finding]:
+    """A warning, if two sizes are all that there are, or if even beta's best fit is poor."""
     if len(sizes.runs) == 2:
-        which = " of two_sigma" if is_exponential else ""
-        message = f"two sizes cannot test a power law, so the whole extrapolation{which} counts"
-        return [Finding("two-sizes", f"{message} as a systematic error; add a third size")]
-    if is_exponential:
-        poor = ["beta"] if fits["beta"].quality < _BAD_QUALITY else []
-    else:
-        poor = [name for name, fit in fits.items() if fit.quality < GOOD_QUALITY]
-    message = f"even the largest sizes fit poorly for {', '.join(poor)}; add larger ones"
-    return [Finding("poor-fit", message)] if poor else []
+        message = "two sizes cannot test the fits, so the systematic errors rest on priors alone"
+        return [Finding("two-sizes", f"{message}; add a third size")]
+    message = "even the largest sizes contradict each fit of the transition; add larger ones"
+    return [Finding("poor-fit", message)] if fit.quality < _BAD_QUALITY else []
 
 
 def _overruled(found: CoexistenceLimit, stated: float | None) -> list[Finding]:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
-from sqens_hpc.analysis.results import Estimate, Finding, Fit, stacked
+from sqens_hpc.analysis.results import Estimate, Finding, Fit, Transition, stacked
 from sqens_hpc.analysis.statistics.significance import SIGNIFICANT
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
 from sqens_hpc.arrays import Array
@@ -39,11 +39,11 @@ class Sizes:
 
     @property
     def barrier(self) -> Estimate:
-        return self.each("barrier")
+        return stacked([found.barrier for found in self.transitions])
 
-    def each(self, name: str) -> Estimate:
-        """That value of `Transition` at each size."""
-        return stacked([getattr(run.transition, name) for run in self.runs])
+    @property
+    def transitions(self) -> tuple[Transition, ...]:
+        return tuple(run.transition for run in self.runs if run.transition)
 
     def text(self, k: int) -> str:
         return f"L = {self.runs[k].model.lattice.size_text}"

@@ -7,9 +7,9 @@ import numpy as np
 
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
+from sqens_hpc.analysis.power_laws import extrapolate
 from sqens_hpc.analysis.results import UNDEFINED, Estimate, Jumps, stacked
 from sqens_hpc.analysis.sizes import family_of
-from sqens_hpc.analysis.statistics.fits import extrapolate
 from sqens_hpc.analysis.thermodynamics.jumps import shift_along
 from sqens_hpc.spec.model_tables import OwnModelSettings
 
@@ -61,12 +61,12 @@ def _coupling_rates(runs: Sequence[tuple[float, LatticeSummary]]) -> dict[str, f
 
 
 def _limit(point: DiagramPoint, read: _Read | None) -> Estimate:
-    """A slope converges as 1/L^dim. The step from the two largest sizes is its systematic error."""
+    """A slope converges as 1/L^dim, since each size has its own transition."""
     if read is None or point.scaling is None:
         return UNDEFINED
     found = [(run, read(run.jumps)) for run in point.runs if run.jumps]
-    found = [(run, slope) for run, slope in found if slope.error > 0][-2:]
+    found = [(run, slope) for run, slope in found if slope.error > 0]
     if len(found) < 2:
         return UNDEFINED
     sizes, slopes = family_of([run for run, _ in found]), stacked([slope for _, slope in found])
-    return extrapolate("slope", sizes.lengths, slopes, sizes.dim, 2 * sizes.dim).limit
+    return extrapolate("slope", slopes, sizes.dim, sizes.lengths).limit

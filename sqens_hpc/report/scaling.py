@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict, replace
 
 from sqens_hpc.analysis import Estimate, Fit, Scaling
+from sqens_hpc.analysis.power_laws import columns_to_fit
+from sqens_hpc.analysis.results import UNDEFINED, stacked
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
 from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
@@ -12,6 +14,12 @@ from sqens_hpc.report.tables.table import Table
 from sqens_hpc.report.wording import wording_of
 
 FITTED = ("beta", "u_low", "u_high", "latent_heat", "two_sigma")
+# The columns of `sizes`: those of each size's own transition, and what the exponential fit takes.
+_OWN = (
+    *("beta_equal_area", "beta_equal_weight", "peak_low", "peak_high", "peak_latent_heat"),
+    *("mean_low", "mean_high", "mean_latent_heat", "barrier", "barrier_per_area", "two_sigma"),
+)
+_AT_THE_LIMIT = ("beta_at_ratio", "pure_low", "pure_high", "pure_latent_heat")
 
 
 class Extrapolation(Scaling):
@@ -28,7 +36,8 @@ class Extrapolation(Scaling):
 def scaling_text(scaling: Scaling) -> str:
     """The limits, then the verdict and the fits, and last the values at each size."""
     verdict = f"Verdict ({scaling.verdict.code}): {sentence(scaling.verdict.message)}"
-    columns = ["L", *scaling.fitted, "barrier", "corrected_two_sigma"]
+    fitted = _AT_THE_LIMIT if scaling.laws else columns_to_fit(scaling.transitions)
+    columns = ["L", *fitted, "barrier", "corrected_two_sigma"]
     sizes = wording_of(scaling.variable).named(_size_table(scaling).only(columns))
     answer = text.answer_text(scaling_answer(scaling))
     trust = f"{text.wrap(verdict)}\n{text.warning_codes(scaling.warnings)}"
@@ -105,7 +114,15 @@ def _limit_table(scaling: Scaling) -> Table:
 
 
 def _size_table(scaling: Scaling) -> Table:
-    return named_columns({"L": scaling.sizes, **vars(scaling.by_size), "barrier": scaling.barrier})
+    def fitted(fit: Fit) -> Estimate:
+        rows = {size: fit.measured[k] for k, size in enumerate(fit.sizes.tolist()) if scaling.laws}
+        return stacked([rows.get(size, UNDEFINED) for size in scaling.sizes.tolist()])
+
+    own = {name: stacked([getattr(found, name) for found in scaling.transitions]) for name in _OWN}
+    fits = scaling.beta, scaling.u_low, scaling.u_high, scaling.latent_heat
+    at_limit = dict(zip(_AT_THE_LIMIT, map(fitted, fits), strict=True))
+    corrected = {"corrected_two_sigma": scaling.two_sigma.measured}
+    return named_columns({"L": scaling.sizes, **own, **at_limit, **corrected})
 
 
 def _law_table(scaling: Scaling) -> Table:

@@ -27,14 +27,8 @@ _MEASURED = (
     *("coupling", "x_low", "x_high", "jump", "phases", "log_phases"),
 )
 _DESCRIPTIVE = (
-    "verdict",
-    "warnings",
-    "largest_L",
-    "method",
-    "phases_stated",
-    "laws",
-    "sizes",
-    "fits",
+    *("verdict", "warnings", "largest_L", "method"),
+    *("phases_stated", "laws", "sizes", "fits"),
 )
 _QUANTITIES = {"coupling": "beta", "jump": "latent_heat"} | {
     name: name for name in ("beta", "latent_heat", "two_sigma")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze, scale
+from sqens_hpc.analysis.power_laws import columns_to_fit
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.report import text
 from sqens_hpc.sampling import replicas
@@ -97,7 +98,7 @@ def test_sizes_with_such_a_phase_extrapolate_at_equal_weights():
         assert run.transition.beta.error < 2e-4
     scaling = scale(runs)
     limit = scaling.beta
-    assert scaling.fitted[0] == "beta_equal_weight"
+    assert columns_to_fit(scaling.transitions)[0] == "beta_equal_weight"
     assert abs(pulls(limit.limit, 1.0)) < 3
     assert limit.limit.error < 1e-3
 

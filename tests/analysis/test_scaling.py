@@ -11,9 +11,8 @@ import pytest
 from sqens_hpc.analysis import Estimate, Finding, analyze, scale
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
-from sqens_hpc.analysis.power_laws import allowing_for_the_width
+from sqens_hpc.analysis.power_laws import extrapolate
 from sqens_hpc.analysis.scaling import limits
-from sqens_hpc.analysis.statistics.fits import extrapolate
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures.diagram import draw_fits
@@ -53,10 +52,11 @@ def test_a_barrier_that_grows_with_the_interface_is_first_order():
 def test_under_a_low_barrier_the_limits_allow_for_a_slower_approach():
     scaling = scale([run(24, 5.3), run(32, 6.9), run(40, 7.5)])
     assert "small-sizes" in [warning.code for warning in scaling.warnings]
-    for fit in (scaling.beta, scaling.u_low, scaling.u_high, scaling.latent_heat):
-        usual = extrapolate(fit.name, scaling.sizes, fit.measured, 2, 4)
-        assert fit.limit.value == usual.limit.value
-        assert fit.systematic > 2 * usual.systematic
+    assert (scaling.method, scaling.laws) == ("power-law", ())
+    for name, exact in {"beta": 1, "u_low": -1.3, "u_high": -0.7, "latent_heat": 0.6}.items():
+        fit = getattr(scaling, name)
+        assert abs(pulls(fit.limit, exact)) < 3
+        assert 0 < fit.systematic < 0.01
 
 
 def test_the_states_between_the_phases_count_as_a_systematic_error():
@@ -155,19 +155,19 @@ def test_results_that_cannot_be_scaled_are_refused():
     assert scale([one, other, flat]).warnings[0].code == "left-out"
 
 
-def test_small_sizes_that_stray_from_the_form_are_left_out():
+def test_small_sizes_that_stray_from_the_form_lose_their_weight():
     values = 1 + 3 / SIZES**2 + np.exp(-SIZES / 3)
-    fit = extrapolate("beta", SIZES, Estimate(values, np.full(6, 2e-5)), 2, 4)
-    assert SIZES[fit.outlook.gain > 0].min() == 32
+    fit = extrapolate("beta", Estimate(values, np.full(6, 2e-5)), 2, SIZES)
+    assert fit.outlook.gain[0] < 1e-6
     assert fit.quality > 0.05
-    assert abs(fit.limit.value - 1) < fit.limit.error < 1e-4
+    assert abs(fit.limit.value - 1) < fit.limit.error < 2e-4
 
 
 def test_the_error_of_a_limit_covers_a_correction_that_the_form_lacks():
     rng, missed = np.random.default_rng(1), []
     for _ in range(100):
         values = 1 + 3 / SIZES**2 + 100 / SIZES**4 + 2e-5 * rng.normal(size=6)
-        fit = extrapolate("beta", SIZES, Estimate(values, np.full(6, 2e-5)), 2, 4)
+        fit = extrapolate("beta", Estimate(values, np.full(6, 2e-5)), 2, SIZES)
         missed.append(abs(pulls(fit.limit, 1)))
     assert 0.6 < np.mean(np.array(missed) < 1) < 0.95
 
@@ -176,9 +176,8 @@ def test_the_error_of_beta_covers_a_latent_heat_that_still_falls():
     """Measured in the six-state Potts model, whose correlation length is 159."""
     beta = np.array([1.22362, 1.23136, 1.23391, 1.235909, 1.236632])
     measured, exact = Estimate(beta, np.array([26, 30, 26, 7.9, 9]) * 1e-5), np.log1p(6**0.5)
-    fit = extrapolate("beta", SIZES[:5], measured, 2, 1)
-    assert (fit.quality > 0.5, abs(pulls(fit.limit, exact)) > 4) == (True, True)
-    limit = allowing_for_the_width(fit, np.array([0.4074, 0.3502, 0.3201, 0.2761, 0.2541])).limit
+    widths = SIZES[:5] * np.sqrt(np.array([0.4074, 0.3502, 0.3201, 0.2761, 0.2541]) / 0.2541)
+    limit = extrapolate("beta", measured, 2, SIZES[:5], widths).limit
     assert abs(limit.value - exact) < 2 * limit.error < 2e-3
 
 

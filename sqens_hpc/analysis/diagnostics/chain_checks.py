@@ -120,11 +120,12 @@ def histogram_tilts(samples: Samples, bins: list[EnergyBins], rows: int) -> Arra
             np.array([common.rebinned(part, row) for row in leave_out(part.counts)])
             for part in bins[k : k + 2]
         )
-        if not _comparable(one, other):
+        overlap = np.minimum(one[0], other[0])
+        if not (overlap.any() and _comparable(one, other)):
             continue
         pair, u = samples.ensembles[k : k + 2], energy_at(model, common.mean[:, None]) / model.sites
         log_ratio = model.sites * np.diff(pair.eta(u))[:, 0]
-        log_ratio -= np.average(log_ratio, weights=np.minimum(one[0], other[0]))
+        log_ratio -= np.average(log_ratio, weights=overlap)
         # With these weights, both histograms estimate the same distribution: their overlap.
         one, other = one * expit(-log_ratio), other * expit(log_ratio)
         means = [np.sum(h * log_ratio, axis=1) / h.sum(axis=1) for h in (one, other)]

@@ -24,7 +24,7 @@ from sqens_hpc.analysis.results.lattice import (
     Transition,
     temperature_at,
 )
-from sqens_hpc.analysis.results.scaling import Fit, Law, Outlook, Scaling, SizeValues
+from sqens_hpc.analysis.results.scaling import Fit, Law, Outlook, Scaling
 
 __all__ = [
     "UNDEFINED",
@@ -53,7 +53,6 @@ __all__ = [
     "Outlook",
     "Points",
     "Scaling",
-    "SizeValues",
     "StabilityRange",
     "TermJump",
     "Transition",

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding
-from sqens_hpc.analysis.results.lattice import temperature_at
+from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding, stacked
+from sqens_hpc.analysis.results.lattice import Transition, temperature_at
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import Variable
 
@@ -77,33 +77,12 @@ class Law:
 
 
 @dataclass(frozen=True)
-class SizeValues:
-    """One entry for each size. A name that `Transition` has too has the same value there."""
-
-    beta_equal_area: Estimate
-    beta_equal_weight: Estimate
-    beta_at_ratio: Estimate  # where the weights are in the ratio of phases, with no correction
-    peak_low: Estimate
-    peak_high: Estimate
-    peak_latent_heat: Estimate
-    mean_low: Estimate  # at this size's own transition
-    mean_high: Estimate
-    mean_latent_heat: Estimate
-    pure_low: Estimate  # the means at the transition of the infinite lattice
-    pure_high: Estimate
-    pure_latent_heat: Estimate
-    barrier_per_area: Estimate
-    two_sigma: Estimate
-    corrected_two_sigma: Estimate  # with (dim/2 - 1) log L added to the barrier
-
-
-@dataclass(frozen=True)
 class Scaling:
     """The transition, extrapolated to infinite size. A "not-growing" one has NaN for its limits."""
 
     sizes: Array  # rising, along the directions in which they grow
     areas: Array  # (sizes,) of an interface
-    barrier: Estimate  # (sizes,)
+    transitions: tuple[Transition, ...]  # one for each size
     beta: Fit
     u_low: Fit
     u_high: Fit
@@ -116,9 +95,11 @@ class Scaling:
     laws: tuple[Law, ...]  # of the ratio of phases; none under power laws
     log_phases: Estimate  # of the measured number of phases below the jump, over that above it
     phases_stated: float | None  # the ratio that was stated, unless the data overrule it
-    by_size: SizeValues
-    fitted: tuple[str, ...]  # the names in `by_size` of the values that the limits come from
     variable: Variable
+
+    @property
+    def barrier(self) -> Estimate:
+        return stacked([found.barrier for found in self.transitions])
 
     @property
     def has_limits(self) -> bool:

@@ -8,7 +8,7 @@ No fit is chosen and none is rejected. Where the data cannot tell them apart, th
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -73,7 +73,14 @@ class Average:
         mean = self.weights @ values
         return Estimate(mean, np.sqrt(self.weights @ (variances + (values - mean) ** 2)))
 
-    def record(self, name: str, sizes: Array, measured: Estimate, corrected: Estimate) -> Fit:
+    def line(self, name: str, sizes: Array, measured: Estimate, power: int) -> Fit:
+        """The record of straight lines against 1 / L^power."""
+        slope = float(self.estimate(1).value)
+        return replace(self.record(name, sizes, measured), power=power, slope=slope)
+
+    def record(
+        self, name: str, sizes: Array, measured: Estimate, corrected: Estimate | None = None
+    ) -> Fit:
         """Of the first parameter, which is the limit."""
         best = self.candidates[int(np.argmax(self.weights))].fit
         limit, gain = self.estimate(), np.zeros(len(sizes))

@@ -18,8 +18,9 @@ from scipy.linalg import block_diag
 from scipy.special import chdtrc, chdtri
 
 from sqens_hpc.analysis.results import Estimate
-from sqens_hpc.analysis.statistics.fits import GOOD_QUALITY
 from sqens_hpc.arrays import Array
+
+GOOD_QUALITY = 0.05  # a p-value
 
 
 def joint_samples(runs: Sequence[Array]) -> Array:
@@ -109,3 +110,13 @@ class ConstrainedFit:
     @property
     def _residual(self) -> Array:
         return np.asarray(self.measured[0] - self.expected - self.design @ self.parameters[0])
+
+
+def straight_line(x: Array, measured: Estimate, spread: Array) -> ConstrainedFit:
+    """a + b x, through independent values whose corrections may have either sign."""
+    return ConstrainedFit(
+        design=np.column_stack([np.ones(len(x)), x]),
+        measured=np.vstack([measured.value, measured.value + np.diag(measured.error)]),
+        expected=np.zeros(len(x)),
+        spread=spread,
+    )

@@ -6,8 +6,8 @@ import numpy as np
 
 from sqens_hpc.analysis.results import Estimate, Fit
 from sqens_hpc.analysis.statistics.averaging import Average, candidates
-from sqens_hpc.analysis.statistics.constrained import ConstrainedFit
-from sqens_hpc.arrays import Array
+from sqens_hpc.analysis.statistics.constrained import straight_line
+from sqens_hpc.lattices.family import Family
 
 # The two interfaces interact until L is many correlation lengths, and the barrier then bends like
 # a logarithm. The width of the prior on its amplitude, and the scatter that is left in the barrier,
@@ -15,27 +15,17 @@ from sqens_hpc.arrays import Array
 _BEND, _SCATTER = 0.25, 0.02
 
 
-def tension_at(widths: Array, area: Array, dim: int, barrier: Estimate) -> Estimate:
-    """The barrier over the area, with (dim/2 - 1) log L added to the barrier.
+def tension_limit(boxes: Family, barrier: Estimate) -> Fit:
+    """a + b / L^(dim - 1), fitted to the barrier with (dim/2 - 1) log L added, over the area.
 
-    The interfaces' translations and capillary waves, with the narrowing of the peaks, take that.
-    L is the box's width in the units of the area, since a count of cells depends on the cell.
+    The interfaces' translations and capillary waves, with the narrowing of the peaks, take that
+    logarithm. Its L is the box's width in the units of the area, since a count of cells depends on
+    the cell. With two sizes, the whole extrapolation counts as a systematic error.
     """
-    return Estimate((barrier.value + (dim / 2 - 1) * np.log(widths)) / area, barrier.error / area)
-
-
-def tension_limit(sizes: Array, area: Array, dim: int, measured: Estimate) -> Fit:
-    """a + b / L^(dim - 1). With two sizes, the whole extrapolation counts as a systematic error."""
-    power = max(dim - 1, 1)
+    sizes, area, power = boxes.lengths, boxes.areas, max(boxes.dim - 1, 1)
+    measured = (barrier + (boxes.dim / 2 - 1) * np.log(boxes.widths)) / area
     x, bend = 1.0 / sizes**power, _BEND * np.log(sizes / sizes[-1]) / area
-    fit = ConstrainedFit(
-        design=np.column_stack([np.ones(len(x)), x]),
-        measured=np.vstack([measured.value, measured.value + np.diag(measured.error)]),
-        expected=np.zeros(len(x)),
-        spread=np.outer(bend, bend) + np.diag((_SCATTER / area) ** 2),
-    )
-    average = Average(candidates({"area": fit}))
-    found = average.record("two_sigma", sizes, measured, fit.corrected)
-    untested = 0.0 if len(sizes) > 2 else found.limit.value - measured.value[-1]
-    slope = float(average.estimate(1).value)
-    return replace(found, limit=found.limit.widened(untested), power=power, slope=slope)
+    fit = straight_line(x, measured, np.outer(bend, bend) + np.diag((_SCATTER / area) ** 2))
+    found = Average(candidates({"area": fit})).line("two_sigma", sizes, measured, power)
+    untested = 0.0 if fit.dof else found.limit.value - measured.value[-1]
+    return replace(found, limit=found.limit.widened(untested), corrected=fit.corrected)

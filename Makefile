@@ -12,7 +12,7 @@ export PATH := $(BIN):$(PATH)
 OUT ?= out$(if $(QUICK),/quick)
 
 # With QUICK=1, demo, paper and benchmark run at a small size.
-.PHONY: demo paper docs test test-lowest test-manual test-browser test-cluster test-image lint validate benchmark clean
+.PHONY: demo paper docs test test-slow test-lowest test-manual test-browser test-cluster test-image lint validate benchmark clean
 
 demo: $(VENV)/.run  ## The S-shaped caloric curve, in a minute or two on two cores
 	mkdir -p $(OUT)
@@ -28,8 +28,11 @@ docs: $(VENV)/.docs  ## The manual, as site/index.html
 	mkdocs build --strict
 
 test: $(VENV)/.test  ## The quick tests, some of them under mpiexec
-	pytest -n 2 --dist worksteal -m 'not (mpi or validate or cluster or browser or manual)'
+	pytest -n 2 --dist worksteal -m 'not (slow or mpi or validate or cluster or browser or manual)'
 	MPIEXEC_TIMEOUT=240 mpiexec -n 3 pytest -q -p no:cacheprovider --with-mpi -m mpi tests/mpi
+
+test-slow: $(VENV)/.test  ## Whole jobs that are started, stopped and killed
+	pytest -n 2 --dist worksteal -m slow
 
 LOWEST := $(abspath $(VENV))-lowest
 

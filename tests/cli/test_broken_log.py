@@ -7,6 +7,8 @@ import pytest
 
 from tests.processes.commands import HERE, ROOT, bits, execute, unbroken, write_run_file
 
+pytestmark = pytest.mark.slow
+
 BROKEN_LOGS = {
     "closed pipe": "2>&1 | head -1",
     "full disk": ">/dev/full 2>&1",

@@ -18,6 +18,8 @@ from sqens_hpc.spec.runfile import read_run_file
 from tests.manual.pages import page
 from tests.processes.commands import ROOT, execute, sqens, write_run_file
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "é $(touch hit) `touch hit` 'a\" \\ ; *\r\n#SBATCH --nodes=9 %j"
 
 

@@ -30,6 +30,8 @@ from tests.processes.commands import (
 )
 from tests.processes.killing import run_with_kills
 
+pytestmark = pytest.mark.slow
+
 NO_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 
 

@@ -12,6 +12,8 @@ from tests.answers.potts import exact_transition
 from tests.cli.test_job import job, play
 from tests.processes.commands import bits, unbroken
 
+pytestmark = pytest.mark.slow
+
 POTTS = """
 [model]
 name = "potts"

@@ -2,6 +2,8 @@
 
 import signal
 
+import pytest
+
 from sqens_hpc.storage.file import load
 from tests.processes.commands import (
     FOR_EVER,
@@ -13,6 +15,8 @@ from tests.processes.commands import (
     write_run_file,
 )
 from tests.processes.stopping import rank_pids, read_until, suspended, write_endless_start
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_start_that_never_ends_shows_that_it_is_alive_and_ends_on_term(tmp_path):

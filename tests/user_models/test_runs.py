@@ -26,6 +26,8 @@ from tests.processes.commands import ROOT, bits, execute, sqens, unbroken
 from tests.storage.results import result_of
 from tests.user_models.own_models import read, write_model
 
+pytestmark = pytest.mark.slow
+
 XY = {"file": str(ROOT / "examples" / "xy.py"), "L": 2, "p": 2}
 FROM_A_SIBLING = ("import numpy as np\n", "import numpy as np\nfrom beside import zero\n")
 

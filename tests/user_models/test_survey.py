@@ -16,6 +16,8 @@ from tests.answers.exact import simulate
 from tests.answers.physics import LIMIT, codes
 from tests.user_models.own_models import read, write_model
 
+pytestmark = pytest.mark.slow
+
 WITH_CONSTANT = (
     ("J: float = 1.0", "J: float = 1.0, e0: float = 0.0"),
     ("term_steps = (1,)", "term_steps = (1, 1)"),

@@ -48,7 +48,9 @@ class Observer:
 class Outcome:
     """How a call of `run` ended."""
 
-    result: AnyResult | None  # on rank 0
+    result: (
+        AnyResult | None
+    )  # on rank 0; it has every replica's rows only if it was asked for whole
     stopped_by: str | None = None  # a signal's name or a time limit, if the run is not finished
     done_already: bool = False
 
@@ -63,6 +65,7 @@ def run(
     overwrite: bool = False,
     run_file: str = "",
     observer: Observer | None = None,
+    whole: bool = True,
 ) -> Outcome:
     """Run, or go on from `output` if it exists. With no `output`, nothing is written.
 
@@ -71,6 +74,7 @@ def run(
     of its SLURM job, and on USR1, TERM, INT or HUP. A TERM or a HUP then goes on to the caller's
     handler. `time_limit` brings the stop forward, as for a scan's round, but never ends a start.
     `run_file` is text to keep with the result; without it, a resumed run keeps the text it has.
+    Unless the `whole` result is wanted back, rank 0 never holds the rows of the other ranks.
 
     A `SqensError` is raised on every rank. A failure of only some ranks aborts the MPI job, as
     the others would wait for ever.
@@ -87,11 +91,12 @@ def run(
             watchdog.stage(_STARTING, speaks=world.rank == 0, beside_teams=has_other_teams(world))
         )
         settings, path = world.broadcast((settings, None if output is None else Path(output)))
-        saved = None
+        saved, reading = None, held.enter_context(ExitStack())
         if path is not None:
             claim = lock.claim(path, deadline=deadline.time)
             on_rank_zero(world, lambda: held.enter_context(claim))
-            saved = None if overwrite else on_rank_zero(world, lambda: saved_run(path, settings))
+            if not overwrite:
+                saved = on_rank_zero(world, lambda: saved_run(path, settings, reading))
         if resumes := world.broadcast(saved is not None):
             settings = world.broadcast(as_resumed(settings, saved.settings) if saved else None)
         method = method_for(settings)
@@ -99,6 +104,8 @@ def run(
         # Rank 0 holds the most, so its machine stands for all.
         on_rank_zero(world, lambda: method.check_memory(world.size, world.node))
         if world.broadcast(saved is not None and method.is_done(saved)):
+            if whole and path is not None:
+                saved = on_rank_zero(world, lambda: file.load(path))
             return Outcome(saved, done_already=True)
 
         if world.rank == 0:
@@ -108,9 +115,9 @@ def run(
         simulation = method.start(world, saved)
         history = saved.history if saved else ()
         run_file = run_file or (saved.run_file if saved else "")
-        del saved  # a large state need not stay in memory twice
+        reading.close()
 
-        this_start, last_save = _Start(world, simulation.progress), None
+        this_start, saved_history = _Start(world, simulation.progress), history
         surveying = simulation.progress.stage == "survey"
 
         def show(progress: Progress) -> None:
@@ -121,23 +128,29 @@ def run(
             observer.advanced(progress)
 
         def save(state: State | QuantumState) -> None:
-            nonlocal last_save
+            nonlocal saved_history  # and not the state, which would outlive its stage
             starting.close()
-            last_save = method.record(run_file, (*history, this_start.until(state)), state)
+            saved_history = (*history, this_start.until(state))
             if path is not None:
-                _write(path, last_save, world)
+                _write(path, method.record(run_file, saved_history, state), world)
 
         show(simulation.progress)
         schedule = Schedule(world, deadline, save_every if path else math.inf)
         cause = sample(simulation, schedule, save, show)
-        return Outcome(method.whole(last_save, world), cause)
+        last_save = method.record(run_file, saved_history, simulation.state())
+        if whole:
+            return Outcome(method.whole(last_save, world), cause)
+        return Outcome(last_save if world.rank == 0 else None, cause)
 
 
-def saved_run(path: Path, settings: AnySettings) -> AnyResult | None:
-    """The result that a run would go on from. One of other settings is refused."""
+def saved_run(path: Path, settings: AnySettings, held: ExitStack) -> AnyResult | None:
+    """The result that a run would go on from. One of other settings is refused.
+
+    Its rows stay in the file, and can be read until `held` closes.
+    """
     if not path.exists():
         return None
-    saved = file.load(path)
+    saved = file.load(path, held)
     check_continues(saved, settings, str(path))
     return saved
 

@@ -58,6 +58,7 @@ def digest(name, folder):
     state = simulate(**tables).state
     derived = ("correlation", "structure", "bin_sums")
     streams = {k: v for k, v in vars(state.streams).items() if k not in derived and "node" not in k}
+    streams["histogram"] = streams["histogram"].astype("int64")  # as the file has it
     arrays = (state.ladder.kappa, *vars(state.replicas).values(), *streams.values())
     bits = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
     return f"{state.kernel} {bits[:24]}"

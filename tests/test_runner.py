@@ -1,8 +1,10 @@
+import gc
 import os
 import resource
 import shutil
 import signal
 import threading
+import weakref
 
 import pytest
 
@@ -11,6 +13,7 @@ from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.methods import method_for
 from sqens_hpc.parallel import machine, watchdog
 from sqens_hpc.sampling.resources.memory import check_memory, memory_needed
+from sqens_hpc.sampling.streams import Recorder
 from sqens_hpc.spec.runfile import read_run_file
 from sqens_hpc.storage import lock
 from sqens_hpc.storage.file import load
@@ -184,6 +187,26 @@ def test_memory_is_held_to_the_ulimit_of_one_process(settings, kind, flag, monke
             check_memory(settings("model.L=32768", "run.copies=100"), 1, [0])
     finally:
         resource.setrlimit(kind, before)
+
+
+def test_no_save_or_check_keeps_the_streams_of_an_earlier_stage(tmp_path, monkeypatch):
+    made = []
+
+    def tracked(*arguments):
+        assert not any(earlier() is not None for earlier in made)
+        recorder = Recorder(*arguments)
+        made.append(weakref.ref(recorder.streams.node_sums))
+        return recorder
+
+    monkeypatch.setattr("sqens_hpc.sampling.replicas.Recorder", tracked)
+    monkeypatch.setattr("sqens_hpc.sampling.simulation.run_pilots", lambda system: None)
+    settings = read_run_file(write_run_file(tmp_path, sweeps=10)).settings
+    gc.disable()  # a cycle must not wait for the collector
+    try:
+        runner.run(settings, tmp_path / "stages.h5")
+    finally:
+        gc.enable()
+    assert len(made) == 2
 
 
 def test_memory_is_summed_over_the_ranks_of_a_machine(settings, monkeypatch):

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -154,7 +155,8 @@ def _run_resources(
     for path, size in runs.items():
         settings = draft.check(overrides + size)
         method_for(settings).check_model()
-        saved = saved_run(path, settings)
+        with ExitStack() as held:
+            saved = saved_run(path, settings, held)
         method = method_for(as_resumed(settings, saved.settings) if saved else settings)
         method.check_ranks(ranks or 1, resumes=saved is not None)
         checked.append((method, saved))

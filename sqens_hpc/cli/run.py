@@ -94,6 +94,7 @@ def run(
                 overwrite=overwrite,
                 run_file=run_file.text,
                 observer=display,
+                whole=False,
             )
     return _conclude(outcome, output)
 

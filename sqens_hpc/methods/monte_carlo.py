@@ -103,7 +103,7 @@ class MonteCarlo(Method[Result, State]):
         return Result(as_loaded(self.settings), run_file, history, state)
 
     def whole(self, result: Result, world: World) -> Result | None:
-        state = replace(result.state, replicas=rows.gather(result.state.replicas, world))
+        state = rows.gather(result.state, world)
         return replace(result, state=state) if world.rank == 0 else None
 
     def present(self, result: Result, name: str) -> "LatticePresentation":

@@ -85,7 +85,7 @@ class MpiWorld:
         self._wait([self.comm.Iallreduce(MPI.IN_PLACE, size, MPI.MAX)], patient=True)
         buffer = data or bytearray(size[0])
         self._wait([self.comm.Ibcast(chunk) for chunk in _chunks(buffer)])
-        shared: T = value if self.rank == 0 else pickle.loads(buffer)  # type: ignore[assignment]
+        shared: T = value if self.rank == 0 else _unpack(buffer)  # type: ignore[assignment]
         return shared
 
     def gather(self, value: T) -> list[T]:
@@ -95,9 +95,9 @@ class MpiWorld:
         if self.rank > 0:
             self._wait(self._send(data, 0))
             return []
-        buffers = {rank: bytearray(sizes[rank]) for rank in range(1, self.size)}
+        buffers = {rank: bytearray(sizes[rank]) for rank in np.flatnonzero(sizes).tolist()}
         self._wait([request for rank in buffers for request in self._receive(buffers[rank], rank)])
-        return [value, *(pickle.loads(buffers.pop(rank)) for rank in range(1, self.size))]
+        return [value, *(_unpack(buffers.pop(rank, b"")) for rank in range(1, self.size))]
 
     def scatter(self, values: Sequence[T]) -> T:
         parts = [b"", *map(_pack, values[1:])] if self.rank == 0 else []
@@ -108,7 +108,7 @@ class MpiWorld:
             return values[0]
         buffer = bytearray(size[0])
         self._wait(self._receive(buffer, 0))
-        own: T = pickle.loads(buffer)
+        own: T = _unpack(buffer)
         return own
 
     def _send(self, data: bytes, rank: int) -> list[MPI.Request]:
@@ -140,7 +140,12 @@ class MpiWorld:
 
 
 def _pack(value: Any) -> bytes:
-    return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    """None takes no bytes, and so no message."""
+    return b"" if value is None else pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+
+
+def _unpack(data: bytes | bytearray) -> Any:
+    return pickle.loads(data) if data else None
 
 
 def _chunks(data: bytes | bytearray) -> Iterator[memoryview]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.errors import SqensError
@@ -69,16 +68,25 @@ class SingleRank:
         return list(values)
 
 
-def on_rank_zero(world: World, step: Callable[[], T]) -> T | None:
-    """Call `step` on rank 0, which alone gets its value. A SqensError is raised on every rank."""
-    value, refusal = None, None
+def on_rank_zero(
+    world: World, step: Callable[[], T], serve: Callable[..., object] | None = None
+) -> T | None:
+    """Call `step` on rank 0, which alone gets its value. A SqensError is raised on every rank.
+
+    Meanwhile the other ranks call `serve` with the arguments in each tuple that `step` broadcasts.
+    """
+    value, message = None, None
     if world.rank == 0:
         try:
             value = step()
         except SqensError as error:
-            refusal = error
-    if refusal := world.broadcast(refusal):
-        raise refusal
+            message = error
+    heard: object = world.broadcast(message)
+    while serve and isinstance(heard, tuple):
+        serve(*heard)
+        heard = world.broadcast(None)
+    if isinstance(heard, SqensError):
+        raise heard
     return value
 
 
@@ -86,17 +94,3 @@ def share(rows: int, rank: int, size: int) -> range:
     """The contiguous rows that a rank holds. Ranks beyond the last row hold none."""
     busy = min(rows, size)
     return range(min(rows, rank * rows // busy), min(rows, (rank + 1) * rows // busy))
-
-
-def gather_rows(rows: dict[str, NDArray[Any]], world: World) -> dict[str, NDArray[Any]]:
-    """Each array with the rows of all ranks on rank 0, and nothing elsewhere."""
-    if world.size == 1:
-        return rows
-    shares = world.gather(rows)
-    if not shares:
-        return {}
-    # A rank with no rows cannot know how wide they are.
-    return {
-        name: np.concatenate([share[name] for share in shares if len(share[name])] or [rows[name]])
-        for name in rows
-    }

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from sqens_hpc.ensembles.ladder import Ladder
-from sqens_hpc.parallel.world import World, on_rank_zero, share
+from sqens_hpc.parallel.world import World, share
 from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.plan import Plan, Stage
 from sqens_hpc.sampling.replicas import RankReplicas
@@ -68,8 +69,10 @@ class Executor:
             self._plan = replace(self._plan, progress=progress)
             return
         state = self.state()
-        plan = on_rank_zero(self._world, lambda: stage.after(self._plan, state))
-        self.begin(plan, state.replicas)
+        plan = rows.with_all_streams(state, self._world, partial(stage.after, self._plan))
+        replicas = state.replicas
+        del state  # whose views would keep the old streams beside the new
+        self.begin(plan, replicas)
 
     def begin(self, plan: Plan | None, replicas: Replicas | None = None) -> None:
         """Follow rank 0's plan. `replicas` are this rank's, as the plan before has left them."""
@@ -88,7 +91,7 @@ class Executor:
         else:
             assert replicas, "the first plan needs starts"
             if count < self.ladder.replicas:
-                replicas = rows.scatter_rows(rows.gather(replicas, world), count, world)
+                replicas = rows.shared_out(replicas, count, world)
         streams = empty_streams(self.system.facts, replicas.energies)
         self._adopt(plan, streams if plan.histograms else _without_histograms(streams), replicas)
 
@@ -103,6 +106,7 @@ class Executor:
         self._adopt(plan, saved.streams, replicas)
 
     def state(self) -> State:
+        """With this rank's rows. The streams are views, which the next sweep changes."""
         return State(
             seed=self._seed,
             kernel=self.system.kernel.name,
@@ -110,7 +114,7 @@ class Executor:
             model=self.system.facts,
             ladder=self.ladder,
             progress=self.progress,
-            streams=rows.gather(self.replicas.streams(), self._world),
+            streams=self.replicas.streams(),
             replicas=self.replicas.snapshot(),
             survey=self._plan.survey,
         )

@@ -1,6 +1,8 @@
 """What a run takes from the result that `run.start_from` names."""
 
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +33,22 @@ class Origin:
         return np.asarray(self.state.replicas.configurations[rows[nearest]])
 
 
+def _load(path: Path) -> Result:
+    """Of the replicas' rows, only the energies and the configurations are read into memory."""
+    with ExitStack() as held:
+        try:
+            result = file.load(path, held)
+        except InputError as error:
+            raise InputError(f"run.start_from: {error}") from None
+        if not isinstance(result, Result):
+            raise InputError(
+                f"run.start_from: {path} is a Heisenberg ring; name a lattice's result"
+            )
+        rows = result.state.replicas
+        rows = replace(rows, energies=rows.energies[:], configurations=rows.configurations[:])
+        return replace(result, state=replace(result.state, replicas=rows))
+
+
 def read_origin(settings: Settings, model: ModelFacts) -> Origin | None:
     """None if the run names no result. One that has nothing to give is refused.
 
@@ -38,12 +56,7 @@ def read_origin(settings: Settings, model: ModelFacts) -> Origin | None:
     """
     if (path := settings.run.origin) is None:
         return None
-    try:
-        result = file.load(path)
-    except InputError as error:
-        raise InputError(f"run.start_from: {error}") from None
-    if not isinstance(result, Result):
-        raise InputError(f"run.start_from: {path} is a Heisenberg ring; name a lattice's result")
+    result = _load(path)
     old, survey = result.state.model, result.state.survey
     if settings.ensemble.kappa or request_difference(result, settings, str(path)):
         survey = None

@@ -30,7 +30,7 @@ class Plan:
     # The start of each replica. With none, each goes on from its row of the plan before.
     starts: tuple[Start | Configuration, ...] = ()
     swaps: bool = True  # between neighbours in a copy of the ladder
-    histograms: bool = True  # and observables. Without, a replica takes a tenth of the memory
+    histograms: bool = True  # and observables. Without, a replica takes far less memory
     progress: Progress
     survey: Array | None = None  # the points that the survey has found so far
 
@@ -50,6 +50,7 @@ class Stage(ABC):
     def after(self, plan: Plan, state: State) -> Plan:
         """The next plan, from the state that this one has led to. Only rank 0 calls it.
 
+        The state has the streams of all ranks, of which the heavy ones are to be read in `pieces`.
         The streams start empty, unless the next plan's progress is past its first sweep.
         """
 

@@ -113,7 +113,7 @@ class RankReplicas:
             self._lookahead.take_back()
 
     def streams(self) -> Streams:
-        return replace(self._recorder.copy(), acceptance=self._kernel.acceptance())
+        return replace(self._recorder.begun(), acceptance=self._kernel.acceptance())
 
     def snapshot(self) -> Replicas:
         """What a restart needs."""

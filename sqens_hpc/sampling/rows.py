@@ -1,39 +1,66 @@
-"""Records with one row a replica, cut up for the ranks and put together again."""
+"""Records with one row a replica, shared out among the ranks and put together again."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from sqens_hpc.arrays import Counts
-from sqens_hpc.parallel.world import World, gather_rows, share
+import numpy as np
+
+from sqens_hpc.parallel.spread import Arrays, Spread
+from sqens_hpc.parallel.world import World
 from sqens_hpc.storage.records import Replicas, State, Streams
 
+T = TypeVar("T")
 Rows = TypeVar("Rows", Streams, Replicas)
 
+# The streams that are small, and that a stage reads for all replicas at once.
+_LIGHT = (
+    *("samples", "shift", "moments", "first_bin", "bin_steps", "bin_moments"),
+    *("order_samples", "order", "swaps", "round_trips", "acceptance"),
+)
 
-def take(record: Rows, rows: slice | Counts) -> Rows:
-    return type(record)(**{name: array[rows] for name, array in vars(record).items()})
+
+def with_all_streams(state: State, world: World, step: Callable[[State], T]) -> T | None:
+    """Call `step` on rank 0, with the streams of all ranks. The heavy ones are `LazyRows`."""
+
+    def with_streams(whole: Arrays) -> T:
+        light = {name: np.asarray(whole[name]) for name in _LIGHT}
+        return step(replace(state, streams=Streams(**whole | light)))
+
+    return Spread(vars(state.streams), world).on_rank_zero(with_streams)
 
 
-def gather(record: Rows, world: World) -> Rows:
+def gather(state: State, world: World) -> State:
     """All rows on rank 0; the other ranks keep their own."""
-    return replace(record, **gather_rows(vars(record), world))
+
+    def gathered(record: Rows) -> Rows:
+        whole = Spread(vars(record), world).on_rank_zero(_fetched)
+        return type(record)(**whole) if whole else record
+
+    if world.size == 1:
+        return state
+    return replace(state, streams=gathered(state.streams), replicas=gathered(state.replicas))
 
 
-def scatter_rows(record: Rows | None, count: int, world: World) -> Rows:
-    """Each rank's share of the first `count` rows of rank 0's record."""
-    if record is None or world.rank:
-        return world.scatter([])
-    shares = (share(count, rank, world.size) for rank in range(world.size))
-    return world.scatter([take(record, slice(rows.start, rows.stop)) for rows in shares])
+def shared_out(record: Rows, count: int, world: World) -> Rows:
+    """This rank's share of the first `count` rows, from the rows that each rank now has."""
+    return type(record)(**Spread(vars(record), world).shared_out(count))
 
 
 def scatter(state: State | None, world: World) -> State:
-    """Each rank's rows of rank 0's state."""
-    none = slice(0)
-    frame = world.broadcast(
-        state
-        and replace(state, streams=take(state.streams, none), replicas=take(state.replicas, none))
+    """Each rank's rows of rank 0's state, which may still lie in its file."""
+    blank = world.broadcast(
+        state and replace(state, streams=_no_rows(state.streams), replicas=_no_rows(state.replicas))
     )
-    streams = scatter_rows(state.streams if state else None, frame.ladder.replicas, world)
-    replicas = scatter_rows(state.replicas if state else None, frame.ladder.replicas, world)
-    return replace(frame, streams=streams, replicas=replicas)
+    held, count = state if state and world.rank == 0 else blank, blank.ladder.replicas
+    # A lone rank's recorder copies the streams straight from the file.
+    streams = shared_out(held.streams, count, world) if world.size > 1 else held.streams
+    return replace(blank, streams=streams, replicas=shared_out(held.replicas, count, world))
+
+
+def _no_rows(record: Rows) -> Rows:
+    return type(record)(**{name: array[:0] for name, array in vars(record).items()})
+
+
+def _fetched(whole: Arrays) -> Arrays:
+    return {name: np.asarray(array) for name, array in whole.items()}

@@ -9,9 +9,18 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.kernel import Trace
 from sqens_hpc.models.observables import observables
+from sqens_hpc.pieces import pieces
 from sqens_hpc.sampling.nodes import NodeSums
 from sqens_hpc.sampling.sums import Sums, add_trace
-from sqens_hpc.storage.records import BINS, BY_TIME_BIN, NODES, TIME_BINS, ModelFacts, Streams
+from sqens_hpc.storage.records import (
+    BINS,
+    BY_TIME_BIN,
+    NODES,
+    TIME_BINS,
+    ModelFacts,
+    Streams,
+    count_type,
+)
 
 
 def time_bin_sweeps(sweeps: int) -> int:
@@ -26,7 +35,7 @@ def empty_streams(model: ModelFacts, energies: Array) -> Streams:
         samples=np.zeros((rows, 0), np.int64),
         shift=energies / model.sites,
         moments=np.zeros((rows, 0, 4)),
-        histogram=np.zeros((rows, 0, BINS), np.int64),
+        histogram=np.zeros((rows, 0, BINS), count_type(1)),
         first_bin=np.zeros(rows, np.int64),
         bin_steps=np.ones(rows, np.int64),
         bin_moments=np.zeros((rows, BINS, 2)),
@@ -46,16 +55,24 @@ def empty_streams(model: ModelFacts, energies: Array) -> Streams:
     )
 
 
+def _as_bytes(counts: NDArray[Any]) -> NDArray[np.uint8]:
+    return counts.view(np.uint8).reshape(*counts.shape, counts.itemsize)
+
+
 class Recorder:
     """The streams of one rank, with room for every time bin."""
 
     def __init__(self, model: ModelFacts, streams: Streams, sweeps: int) -> None:
-        def padded(sums: NDArray[Any]) -> NDArray[Any]:
-            room = np.zeros((len(sums), TIME_BINS, *sums.shape[2:]), sums.dtype)
-            room[:, : sums.shape[1]] = sums
+        def own_copy(name: str, sums: NDArray[Any]) -> NDArray[Any]:
+            if name not in BY_TIME_BIN:
+                return np.array(sums, order="C")
+            dtype = count_type(time_bin_sweeps(sweeps)) if name == "histogram" else sums.dtype
+            room = np.zeros((len(sums), TIME_BINS, *sums.shape[2:]), dtype)
+            for rows in pieces(sums):  # they may still lie in a file
+                room[rows, : sums.shape[1]] = sums[rows]
             return room
 
-        arrays = {k: padded(v) if k in BY_TIME_BIN else v.copy() for k, v in vars(streams).items()}
+        arrays = {name: own_copy(name, sums) for name, sums in vars(streams).items()}
         self.streams, self.sweeps = Streams(**arrays), sweeps
         self._sums = Sums(
             sites=float(model.sites),
@@ -63,6 +80,7 @@ class Recorder:
             step=model.energy_step,
             nodes=NodeSums(**{name: arrays[name] for name in NodeSums._fields}),
             observables=np.zeros(len(observables(model))),
+            count_bytes=_as_bytes(self.streams.histogram),
             **{name: arrays[name] for name in Sums._fields if name in arrays},
         )
 
@@ -75,6 +93,7 @@ class Recorder:
         """Add a call's sweeps. Their total may reach a power of two, but not pass it."""
         length = time_bin_sweeps(self.sweeps + count)
         if length > time_bin_sweeps(self.sweeps):
+            self._widen_counts(length)
             self._merge_time_bins()
         add_trace(self._sums, trace, np.empty(count, np.int64), age, self.sweeps, length)
         self.sweeps += count
@@ -84,10 +103,16 @@ class Recorder:
         self.streams.correlation[row, self.time_bin] += correlation
         self.streams.structure[row, self.time_bin] += structure
 
-    def copy(self) -> Streams:
-        """The streams so far, without the time bins that have not begun."""
+    def begun(self) -> Streams:
+        """Views of the streams, without the time bins that have not begun."""
         begun = {name: getattr(self.streams, name)[:, : self.time_bin + 1] for name in BY_TIME_BIN}
-        return Streams(**{k: v.copy() for k, v in vars(replace(self.streams, **begun)).items()})
+        return replace(self.streams, **begun)
+
+    def _widen_counts(self, length: int) -> None:
+        """No count exceeds the length of a time bin, so none can overflow."""
+        histogram = self.streams.histogram.astype(count_type(length), copy=False)
+        self.streams = replace(self.streams, histogram=histogram)
+        self._sums = self._sums._replace(count_bytes=_as_bytes(histogram))
 
     def _merge_time_bins(self) -> None:
         for name in BY_TIME_BIN:

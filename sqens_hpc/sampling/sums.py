@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.kernels.compiling.jit import allocating, cached, inlined
@@ -24,7 +25,8 @@ class Sums(NamedTuple):
     samples: Counts
     shift: Array
     moments: Array
-    histogram: Counts
+    # (G, B, BINS, bytes) the histogram, lowest byte first: one compiled loop serves every width
+    count_bytes: NDArray[np.uint8]
     first_bin: Counts
     bin_steps: Counts
     bin_moments: Array
@@ -33,14 +35,23 @@ class Sums(NamedTuple):
     order: Array
 
 
+@inlined
+def _count(histogram: NDArray[np.uint8], time_bin: int, j: int) -> int:
+    count = np.int64(0)
+    for byte in range(histogram.shape[2]):
+        keep_rolled()
+        count |= np.int64(histogram[time_bin, j, byte]) << (8 * byte)
+    return int(count)
+
+
 @allocating
 def _make_room(sums: Sums, row: int, time_bins: int, index: int) -> None:
     """Centre a replica's bins on its samples and a new one, and widen them if they are too few."""
-    histogram, moments = sums.histogram[row, :time_bins], sums.bin_moments[row]
+    histogram, moments = sums.count_bytes[row, :time_bins], sums.bin_moments[row]
     first, steps, counts = sums.first_bin[row], sums.bin_steps[row], np.zeros(BINS, np.int64)
     for time_bin in range(time_bins):
         for j in range(BINS):
-            counts[j] += histogram[time_bin, j]
+            counts[j] += _count(histogram, time_bin, j)
     low = high = index // steps
     for j in range(BINS):
         if counts[j]:
@@ -49,12 +60,15 @@ def _make_room(sums: Sums, row: int, time_bins: int, index: int) -> None:
     while (high >> shift) - (low >> shift) >= BINS:
         shift += 1
     factor, new_first = 1 << shift, ((low >> shift) + (high >> shift) + 1) // 2 - BINS // 2
-    start, end, old = max(0, low - first), min(BINS, high - first + 1), np.empty(BINS, np.int64)
+    start, end, new = max(0, low - first), min(BINS, high - first + 1), np.empty(BINS, np.int64)
     for time_bin in range(time_bins):
         for j in range(BINS):
-            old[j], histogram[time_bin, j] = histogram[time_bin, j], 0
+            new[j] = 0
         for j in range(start, end):
-            histogram[time_bin, np.uint64(((first + j) >> shift) - new_first)] += old[j]
+            new[np.uint64(((first + j) >> shift) - new_first)] += _count(histogram, time_bin, j)
+        for byte in range(histogram.shape[2]):
+            for j in range(BINS):
+                histogram[time_bin, j, byte] = (new[j] >> (8 * byte)) & 255
     old_moments = np.empty((BINS, 2))
     for j in range(BINS):
         for k in range(2):
@@ -93,14 +107,17 @@ def _add_moments(sums: Sums, row: int, time_bin: int, energies: Array) -> None:
 @inlined
 def _add_to_bins(sums: Sums, row: int, time_bin: int, indices: Counts) -> int:
     """Add samples up to the first that lies beyond the bins, and give their number."""
-    histogram, moments = sums.histogram[row, time_bin], sums.bin_moments[row]
+    histogram, moments = sums.count_bytes[row, time_bin], sums.bin_moments[row]
     steps, shift = sums.bin_steps[row], _bin_doublings(sums, row)
     lowest = sums.first_bin[row] * steps
     for t in range(len(indices)):
         j = np.uint64((indices[t] - lowest) >> shift)
         if j >= BINS:
             return t
-        histogram[j] += 1
+        for byte in range(histogram.shape[1]):
+            histogram[j, byte] += 1
+            if histogram[j, byte]:  # or it has wrapped round, and carries into the next
+                break
         if steps > 1:
             x = (indices[t] & (steps - 1)) * sums.step
             moments[j, 0] += x
@@ -148,7 +165,7 @@ def _add_row(
         time_bin, filled = divmod(first + t, length)
         due = min(count, t + length - filled)
         end = due
-        if sums.histogram.shape[2]:
+        if sums.count_bytes.shape[2]:
             end = t + _add_to_bins(sums, row, time_bin, indices[t:due])
             ordered = range(t + -(age + t) % ORDER_EVERY, end, ORDER_EVERY)
             _add_observables(sums, trace, indices, row, time_bin, ordered)

@@ -160,7 +160,7 @@ def _teams(
     def needs(team: Team) -> tuple[int, int]:
         """The memory for its largest run, as a forecast for each of thousands would take long."""
         largest = max((runs[k] for k in team.runs), key=lambda run: run.sites * run.load.replicas)
-        return memory_needed(largest.settings, team.ranks)
+        return memory_needed(largest.settings, team.ranks, whole=True)
 
     def fit(teams: Sequence[Team]) -> bool:
         return fit_together([(team.ranks, needs(team)) for team in teams], nodes)

@@ -5,12 +5,14 @@ between them.
 """
 
 import errno
+import io
 import os
 import re
 import secrets
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 _UNSUPPORTED = (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS)
 
@@ -54,21 +56,55 @@ def write_file(path: str | os.PathLike[str], data: bytes) -> None:
         remove(temporary)
 
 
-def write_synced(path: Path, data: bytes | memoryview, size: int = 0) -> None:
-    """Create a file, and reserve `size` bytes for it, so that a full disk shows here."""
+def write_synced(path: Path, data: bytes) -> None:
     with path.open("xb") as stream:
         stream.write(data)
         stream.flush()
-        if size > len(data):
-            _reserve(stream.fileno(), len(data), size)
         os.fsync(stream.fileno())
 
 
-def _reserve(descriptor: int, start: int, size: int) -> None:
-    os.ftruncate(descriptor, size)
+class Draft(io.FileIO):
+    """A new file for a writer that cannot recover from a refused write, as HDF5 cannot.
+
+    The disk's first refusal is kept, and all later writes are dropped. `check` raises it.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, "x+")
+        self._refusal: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = whole = memoryview(data).cast("B")
+        while left and not self._refusal:
+            try:
+                left = left[super().write(left) :]
+            except OSError as error:
+                self._refusal = error.with_traceback(None)  # which would hold the writer's buffer
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._refusal = self._refusal or error
+            return size or 0
+
+    def check(self) -> None:
+        if self._refusal:
+            raise self._refusal
+
+    def sync(self, has_holes: bool) -> None:
+        """Holes that others will fill are reserved first, so that a full disk shows here."""
+        self.check()
+        if has_holes:
+            _reserve(self.fileno())
+        os.fsync(self.fileno())
+
+
+def _reserve(descriptor: int) -> None:
     if hasattr(os, "posix_fallocate"):
         try:
-            os.posix_fallocate(descriptor, start, size - start)
+            os.posix_fallocate(descriptor, 0, os.fstat(descriptor).st_size)
         except OSError as error:
             if error.errno not in _UNSUPPORTED:
                 raise

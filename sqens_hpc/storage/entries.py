@@ -66,7 +66,7 @@ def _walk(value: object, path: str) -> Iterator[tuple[str, Entry]]:
     elif isinstance(value, BaseModel):
         yield path, value.model_dump_json(by_alias=True)
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-        yield path, np.asarray(value, value.dtype.newbyteorder("<"), order="C")
+        yield path, np.asarray(value, value.dtype.newbyteorder("<"))
     elif isinstance(value, np.generic):
         yield from _walk(value.item(), path)
     elif value is None or isinstance(value, str | bool | int | float):

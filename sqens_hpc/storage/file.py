@@ -3,14 +3,16 @@
 import errno
 import logging
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from sqens_hpc.errors import InputError, SqensError
-from sqens_hpc.parallel.world import World, gather_rows, on_rank_zero
+from sqens_hpc.parallel.spread import Arrays, Spread
+from sqens_hpc.parallel.world import World, on_rank_zero
 from sqens_hpc.storage import disk, layout, lock
-from sqens_hpc.storage.entries import Entries, Entry, Unknown, flatten, rebuild
+from sqens_hpc.storage.entries import Entries, Unknown, flatten, rebuild
 from sqens_hpc.storage.migrations import migrated
 from sqens_hpc.storage.quantum_records import AnyResult
 from sqens_hpc.storage.rows import (
@@ -33,14 +35,14 @@ _log = logging.getLogger(__name__)
 def save(path: StrPath, result: AnyResult, world: World) -> None:
     """Replace the file, or leave it as it was and raise the same `SqensError` on every rank.
 
-    All ranks call this together. Of the ranks above 0, only `result.state.replicas` is read.
+    All ranks call this together. Each has its own rows of the streams and the replicas, which
+    rank 0 fetches and writes a piece at a time. All else is rank 0's.
     """
     temporary = world.broadcast(disk.temporary_name(disk.real_path(path)))
     try:
         if not (can_write_together(world) and _write_by_all(path, temporary, result, world)):
-            rows = gather_rows(own_rows(result), world)
-            _disk_step(path, world, lambda: _write(temporary, result, rows))
-        _disk_step(path, world, lambda: _publish(path, temporary))
+            _write(path, temporary, result, {}, world)
+        on_rank_zero(world, lambda: _publish(path, temporary))
     finally:
         if world.rank == 0:
             disk.remove(temporary)
@@ -48,11 +50,11 @@ def save(path: StrPath, result: AnyResult, world: World) -> None:
 
 def _write_by_all(path: StrPath, temporary: Path, result: AnyResult, world: World) -> bool:
     """Rank 0 writes all but the replicas and keeps room for them; each rank then adds its own."""
-    rows = own_rows(result)
+    rows = own_rows(result, "state/replicas/")
     if not rows:
         return False
     blanks, firsts = plan_blanks(rows, world)
-    _disk_step(path, world, lambda: _write(temporary, result, blanks))
+    _write(path, temporary, result, blanks, world)
     failure = write_together(temporary, rows, firsts, world)
     if failure and world.rank == 0:
         _log.warning("%s: parallel HDF5 failed (%s), so rank 0 saves alone", path, failure)
@@ -60,30 +62,41 @@ def _write_by_all(path: StrPath, temporary: Path, result: AnyResult, world: Worl
     return failure is None
 
 
-def _write(temporary: Path, result: AnyResult, rows: Mapping[str, Entry | layout.Blank]) -> None:
-    image = layout.build_image({**flatten(result), **rows})
-    disk.write_synced(temporary, image.data, image.size)
+def _write(
+    path: StrPath,
+    temporary: Path,
+    result: AnyResult,
+    blanks: Mapping[str, layout.Blank],
+    world: World,
+) -> None:
+    def write(rows: Arrays) -> None:
+        with _explained(path), disk.Draft(temporary) as draft:
+            try:
+                layout.write_entries(draft, {**flatten(result), **rows, **blanks}, draft.check)
+            finally:
+                draft.check()  # whatever else has failed, this is the cause
+            draft.sync(has_holes=bool(blanks))
+
+    Spread(own_rows(result, *layout.ROWS), world).on_rank_zero(write)
 
 
 def _publish(path: StrPath, temporary: Path) -> None:
-    lock.confirm(path)
-    try:
-        disk.publish(temporary, disk.real_path(path))
-    except FileNotFoundError:
-        lock.confirm(path)  # a run that takes the lock at this moment removes the temporary
-        raise
-
-
-def _disk_step(path: StrPath, world: World, step: Callable[[], None]) -> None:
-    """Take a step on rank 0. The disk's refusal is raised on all ranks, so none is left waiting."""
-
-    def explained() -> None:
+    with _explained(path):
+        lock.confirm(path)
         try:
-            step()
-        except OSError as error:
-            raise _cannot_save(path, error) from None
+            disk.publish(temporary, disk.real_path(path))
+        except FileNotFoundError:
+            lock.confirm(path)  # a run that takes the lock at this moment removes the temporary
+            raise
 
-    on_rank_zero(world, explained)
+
+@contextmanager
+def _explained(path: StrPath) -> Iterator[None]:
+    """The disk's refusal as a `SqensError`, which reaches all ranks, so none is left waiting."""
+    try:
+        yield
+    except OSError as error:
+        raise _cannot_save(path, error) from None
 
 
 def _cannot_save(path: StrPath, error: OSError) -> SqensError:
@@ -96,10 +109,13 @@ def _cannot_save(path: StrPath, error: OSError) -> SqensError:
     )
 
 
-def load(path: StrPath) -> AnyResult:
-    """The whole result, checked against its checksums. The file is only read."""
+def load(path: StrPath, held: ExitStack | None = None) -> AnyResult:
+    """The whole result, checked against its checksums. The file is only read.
+
+    With `held`, the streams and the replicas stay in the file, as `LazyRows`, until it closes.
+    """
     try:
-        result: AnyResult = rebuild(AnyResult, migrated(*_read(path)))
+        result: AnyResult = rebuild(AnyResult, migrated(*_read(path, held)))
         return result
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path, or start the run") from None
@@ -114,20 +130,21 @@ def load(path: StrPath) -> AnyResult:
         ) from None
 
 
-def _read(path: StrPath, retries: int = 3) -> tuple[Entries, int]:
+def _read(path: StrPath, held: ExitStack | None, retries: int = 3) -> tuple[Entries, int]:
     if Path(path).exists() and not Path(path).is_file():
         what = "a folder" if Path(path).is_dir() else "not a regular file"
         raise InputError(f"{path}: this is {what}; name a result file")
-    with Path(path).open("rb") as stream:
+    with ExitStack() as own:
+        stream = (held or own).enter_context(Path(path).open("rb"))
         opened = os.fstat(stream.fileno())
         try:
             _refuse_run_file(Path(path), stream)
-            return layout.read_entries(stream)
+            return layout.read_entries(stream, held)
         except (layout.Unreadable, OSError):
             # On NFS, a save from another host takes the old file away from under its reader.
             if not retries or os.path.samestat(opened, Path(path).stat()):
                 raise
-    return _read(path, retries - 1)
+    return _read(path, held, retries - 1)
 
 
 def _refuse_run_file(path: Path, stream: BinaryIO) -> None:

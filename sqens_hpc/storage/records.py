@@ -6,7 +6,7 @@ In the shapes, G is the number of rows and B the number of time bins that have b
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,13 @@ Stage = Literal["survey", "warmup", "measure"]
 TIME_BINS = 128  # when all are full they merge in pairs
 BINS = 512
 NODES = 16
+
+
+def count_type(sweeps: int) -> np.dtype[np.integer[Any]]:
+    """The narrowest type for the histogram of a time bin of so many sweeps."""
+    return np.dtype(
+        next(name for name in ("<u1", "<u2", "<u4", "<i8") if sweeps <= np.iinfo(name).max)
+    )
 
 
 @dataclass(frozen=True)
@@ -128,7 +135,7 @@ class Streams:
     samples: Counts  # (G, B) sweeps in each time bin
     shift: Array  # (G,) u0
     moments: Array  # (G, B, 4) sums of (u - u0)^1..4
-    histogram: Counts  # (G, B, BINS)
+    histogram: NDArray[np.integer[Any]]  # (G, B, BINS) of `count_type`, but 64 bits in the file
     first_bin: Counts  # (G,)
     bin_steps: Counts  # (G,)
     bin_moments: Array  # (G, BINS, 2) sums of x and x^2; x is E less the bin's lowest index's E
@@ -187,7 +194,7 @@ class Pilots:
 class State:
     """A run at one moment.
 
-    On the way to a save, `replicas` holds each rank's own rows, and only rank 0 has all `streams`.
+    While it runs, `streams` and `replicas` hold each rank's own rows.
     """
 
     seed: int

@@ -18,9 +18,10 @@ from sqens_hpc.storage.quantum_records import AnyResult
 Rows = dict[str, NDArray[Any]]  # by path
 
 
-def own_rows(result: AnyResult) -> Rows:
-    entries = flatten(result.state.replicas, "state/replicas")
-    return {path: entry for path, entry in entries.items() if isinstance(entry, np.ndarray)}
+def own_rows(result: AnyResult, *groups: str) -> Rows:
+    """The arrays of the groups whose paths begin so."""
+    entries = flatten(result.state, "state").items()
+    return {p: a for p, a in entries if p.startswith(groups) and isinstance(a, np.ndarray)}
 
 
 def can_write_together(world: World) -> bool:

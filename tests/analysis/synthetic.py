@@ -109,7 +109,7 @@ def fold(spectrum, ladder, rows, blocks):
         by_block = sums.ndim > 1 and field.name not in ("bin_moments", "bin_sums", "acceptance")
         shape = (blocks, *sums.shape[2:]) if by_block else sums.shape[1:]
         empty[field.name] = np.zeros((ladder.replicas, *shape), sums.dtype)
-    streams = Streams(**empty)
+    streams = Streams(**empty | {"histogram": empty["histogram"].astype(np.int64)})
     streams.acceptance[:], streams.round_trips[:] = np.nan, 1000  # the samples are independent
     for row, (levels, counts) in enumerate(rows):
         seen = counts.any(axis=0)

@@ -1,15 +1,18 @@
 import itertools
 import time
-from dataclasses import replace
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
+from sqens_hpc import pieces
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.sampling import rows
 from sqens_hpc.sampling.lookahead import Lookahead
 from sqens_hpc.sampling.simulation import Simulation
 from sqens_hpc.spec.runfile import build_settings
+from sqens_hpc.storage import file
+from sqens_hpc.storage.records import Result
 from tests.answers.exact import finish, simulate
 from tests.storage.bits import differences
 
@@ -57,10 +60,30 @@ def tuned(**ensemble):
 )
 def test_ranks_change_no_bit(tables, world):
     state = finish(Simulation(build_settings(tables), world, None, growth_needed), leg=350)
-    state = replace(state, replicas=rows.gather(state.replicas, world))
+    state = rows.gather(state, world)
     if world.rank == 0:
         assert state.streams.swaps[..., 1].sum() > 0
         assert differences(state, simulate(**tables).state) == []
+
+
+def test_rows_that_travel_in_small_pieces_change_no_bit(world, monkeypatch, tmp_path):
+    """Through the warm-up's checks, the end of its control copy, a save and a resume."""
+    tables = by_hand(6, 4)
+    del tables["run"]["warmup"]
+    settings, path = build_settings(tables), world.broadcast(tmp_path / "out.h5")
+    expected = simulate(**tables).state if world.rank == 0 else None
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 800)  # three generators, or one heavy row
+    simulation = Simulation(settings, world)
+    while simulation.progress.stage != "measure":
+        simulation.advance(10**6)
+    simulation.advance(150)
+    file.save(path, Result(settings, "", (), simulation.state()), world)
+    with ExitStack() as held:
+        saved = file.load(path, held).state if world.rank == 0 else None
+        simulation = Simulation(settings, world, saved)
+    state = rows.gather(finish(simulation), world)
+    if world.rank == 0:
+        assert differences(state, expected) == []
 
 
 @pytest.mark.parametrize(
@@ -100,7 +123,7 @@ def test_sweeps_that_are_made_while_a_swap_is_awaited_change_no_bit(model, world
     for name in ("take_back", "finish"):
         monkeypatch.setattr(Lookahead, name, noting(name))
     state = finish(Simulation(build_settings(tables), world), leg=350)
-    state = replace(state, replicas=rows.gather(state.replicas, world))
+    state = rows.gather(state, world)
     seen = world.gather(set(ahead))
     if world.rank == 0:
         assert set().union(*seen) == {"take_back", "finish"}

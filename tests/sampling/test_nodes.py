@@ -25,7 +25,7 @@ def test_thinned_nodes_and_widened_bins_hold_the_sums_of_their_last_grid(count, 
         part = slice(done, min(count, 1 << done.bit_length()))
         trace = Trace(*(values[None, part].copy() for values in (energy, order, terms)))
         recorder.record(trace, done, part.stop - done)
-    streams = recorder.copy()
+    streams = recorder.begun()
 
     sweep = np.arange(0, count, ORDER_EVERY)
     powers = np.abs(order[sweep, :, None]) ** [1, 2, 4]

@@ -31,7 +31,7 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
         return rng.normal(size=(rows, *shape))
 
     nodes = 0  # which keeps the file small enough to damage byte by byte
-    histogram = np.zeros((rows, blocks, records.BINS), np.int64)
+    histogram = np.zeros((rows, blocks, records.BINS), records.count_type(1000))
     peak = 400 * np.exp(-(np.linspace(-4, 4, 64) ** 2) / 2)
     histogram[..., 200:264] = rng.poisson(peak, (rows, blocks, 64))
     model = records.ModelFacts(
@@ -111,10 +111,16 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
 
 def own_share(result, world):
     """The result as one rank holds it on the way to a save."""
-    whole = result.state.replicas
-    rows = share(len(whole.energies), world.rank, world.size)
-    own = {f.name: getattr(whole, f.name)[rows.start : rows.stop] for f in fields(whole)}
-    return replace(result, state=replace(result.state, replicas=records.Replicas(**own)))
+    state = result.state
+    rows = share(state.ladder.replicas, world.rank, world.size)
+
+    def own(record):
+        return type(record)(
+            **{k: array[rows.start : rows.stop] for k, array in vars(record).items()}
+        )
+
+    state = replace(state, streams=own(state.streams), replicas=own(state.replicas))
+    return replace(result, state=state)
 
 
 def same(a, b):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from sqens_hpc.storage.entries import Unknown, flatten, rebuild
-from sqens_hpc.storage.layout import build_image, read_entries
+from sqens_hpc.storage.layout import read_entries, write_entries
 from sqens_hpc.storage.names import STORED_NAMES
 from tests.storage.results import same
 
@@ -56,7 +56,8 @@ STATE = st.builds(Classical, ARRAY) | st.builds(Quantum, st.floats(), st.tuples(
 
 
 def through_a_file(record):
-    entries, _ = read_entries(BytesIO(build_image(flatten(record)).data))
+    write_entries(stream := BytesIO(), flatten(record))
+    entries, _ = read_entries(stream)
     return rebuild(type(record), entries)
 
 

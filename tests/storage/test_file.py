@@ -5,11 +5,13 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import ExitStack
 
 import h5py
 import numpy as np
 import pytest
 
+from sqens_hpc import pieces
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel.world import SingleRank
 from sqens_hpc.storage import layout
@@ -34,6 +36,9 @@ def refusal(path):
         load(path)
     assert path.read_bytes() == before
     assert str(caught.value).startswith(f"{path}: ")
+    with ExitStack() as held, pytest.raises(InputError) as lazily:
+        load(path, held)
+    assert str(lazily.value) == str(caught.value)
     return str(caught.value)
 
 
@@ -46,7 +51,32 @@ def test_a_result_comes_back_bit_for_bit(path):
 def test_histograms_are_compressed(path):
     result = make_result(rows=8, blocks=128)
     save(path, result, SingleRank())
-    assert path.stat().st_size < result.state.streams.histogram.nbytes / 10
+    assert path.stat().st_size < 8 * result.state.streams.histogram.size / 10
+
+
+def test_counts_are_narrow_in_memory_and_wide_in_the_file(path):
+    assert load(path).state.streams.histogram.dtype == np.uint16
+    with h5py.File(path) as file:
+        assert file["state/streams/histogram"].dtype == np.int64
+
+
+def test_pieces_change_neither_the_content_nor_its_checksums(path, monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE_BYTES", 20)
+    save(cut := path.with_name("cut.h5"), RESULT, SingleRank())
+    assert same(load(cut), RESULT)
+    with h5py.File(path) as whole, h5py.File(cut) as file:
+        assert file["checksums"][()] == whole["checksums"][()]
+
+
+def test_rows_that_stay_in_the_file_are_those_of_the_save_that_was_opened(path):
+    with ExitStack() as held:
+        streams = load(path, held).state.streams
+        save(path, make_result(seed=1), SingleRank())
+        for name, lazy in vars(streams).items():
+            assert isinstance(lazy, pieces.LazyRows)
+            for index in (-1, slice(None, None, 2), slice(0), slice(None, None, -1), [2, 0]):
+                expected = getattr(RESULT.state.streams, name)[index]
+                assert same(lazy[index], np.asarray(expected)), (name, index)
 
 
 def test_a_save_keeps_a_symbolic_link_and_the_rights_of_the_file(path):
@@ -72,8 +102,13 @@ def test_the_file_is_synced_before_its_rename_and_the_folder_after(path, monkeyp
     assert synced == [(new, old), (path.parent.stat().st_ino, new)]
 
 
-def test_a_disk_with_no_room_leaves_the_last_save_whole(path):
-    with file_size_limit(10_000), pytest.raises(SqensError, match="last save is whole") as caught:
+@pytest.mark.parametrize("share", [0, 0.2, 0.5, 0.95])
+def test_a_disk_with_no_room_leaves_the_last_save_whole(path, share):
+    limit = file_size_limit(int(share * path.stat().st_size))
+    with (
+        limit,
+        pytest.raises(SqensError, match=r"size is reached\. The last save is whole") as caught,
+    ):
         save(path, make_result(seed=1), SingleRank())
     assert caught.value.exit_status == 1
     assert same(load(path), RESULT)
@@ -92,7 +127,7 @@ def test_a_reader_sees_whole_saves_while_a_run_goes_on(path):
 def test_a_reader_that_loses_its_file_to_a_save_reads_the_new_one(path, monkeypatch):
     newer, read = make_result(seed=1), layout.read_entries
 
-    def stale_handle(stream):
+    def stale_handle(stream, held):
         monkeypatch.setattr(layout, "read_entries", read)
         save(path, newer, SingleRank())
         raise OSError(116, "Stale file handle")
@@ -158,7 +193,8 @@ def test_a_newer_format(path):
     ],
 )
 def test_content_from_a_newer_release(path, later, named):
-    path.write_bytes(layout.build_image(flatten(RESULT) | later).data)
+    with path.open("w+b") as stream:
+        layout.write_entries(stream, flatten(RESULT) | later)
     assert named in refusal(path)
     assert "upgrade" in refusal(path)
 

@@ -20,7 +20,8 @@ BONDS = {"coupling": -1, "neighbours": 1}
 
 
 def written(path, entries):
-    path.write_bytes(layout.build_image(entries).data)
+    with path.open("w+b") as stream:
+        layout.write_entries(stream, entries)
     return path
 
 

@@ -48,7 +48,7 @@ def test_runs_that_fit_only_one_at_a_time_take_turns_on_all_ranks(tmp_path):
         "from sqens_hpc.cli import main\n"
         "from sqens_hpc.parallel import machine\n"
         "from sqens_hpc.scanning import driver\n"
-        "driver.memory_needed = lambda *_: (machine.memory() // 2 + 1, 0)\n"
+        "driver.memory_needed = lambda *_, **__: (machine.memory() // 2 + 1, 0)\n"
         "main()"
     )
     command = [sys.executable, "-c", cramped, "scan", write_run_file(tmp_path), *SCAN]

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sqens_hpc.analysis.results import Histogram
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife, leave_out
@@ -13,6 +14,7 @@ from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.storage.records import ModelFacts
 
 _REPLICA_BINS = 128  # the most that a replica's histogram shows
+_COPIES_AT_ONCE = 256  # of one kappa, each of which takes up to half a megabyte until it is summed
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,9 @@ def ensemble_histograms(samples: Samples) -> list[EnergyBins]:
     """Each ensemble's histogram, summed over the replicas that sample it."""
     model = samples.model
 
-    def of_replica(replica: Replica) -> EnergyBins:
+    def of_replica(replica: Replica, histogram: NDArray[Any]) -> EnergyBins:
         streams, row = replica.streams, replica.row
-        counts = replica.binned(streams.histogram[row])
+        counts = replica.binned(histogram)
         held = np.flatnonzero(counts.any(axis=0))
         counts, steps = counts[:, held], streams.bin_steps[row]
         total = counts.sum(axis=0)
@@ -84,10 +86,17 @@ def ensemble_histograms(samples: Samples) -> list[EnergyBins]:
             sums=replica.binned(energies / model.energy_step),
         )
 
-    by_place: list[list[Replica]] = [[] for _ in range(len(samples.ensembles))]
-    for replica in samples.replicas():
-        by_place[replica.place].append(replica)
-    return [summed([of_replica(replica) for replica in replicas]) for replicas in by_place]
+    by_place: list[list[EnergyBins]] = [[] for _ in range(len(samples.ensembles))]
+    for part in samples.parts:
+        for k in range(part.kappas):
+            copies = range(k, len(part.places), part.kappas)
+            for first in range(0, len(copies), _COPIES_AT_ONCE):
+                rows = copies[first : first + _COPIES_AT_ONCE]
+                # While a run checks itself, each look at these rows asks the other ranks for them.
+                histograms = part.streams.histogram[rows.start : rows.stop : rows.step]
+                each = list(map(of_replica, map(part.replica, rows), histograms))
+                by_place[part.places[k]].append(summed(each))
+    return [summed(batches) for batches in by_place]
 
 
 def summed(parts: Sequence[EnergyBins]) -> EnergyBins:

@@ -30,7 +30,8 @@ def _share_a_path(ours: ModelFacts, theirs: ModelFacts) -> bool:
 
 def matched(streams: Streams, own: ModelFacts, facts: ModelFacts) -> Streams:
     """A run's streams with the observables of `facts`, in that order. Those it lacks are NaN."""
-    streams = replace(streams, structure=streams.structure[..., : len(facts.wavevectors)])
+    if len(facts.wavevectors) < len(own.wavevectors):
+        streams = replace(streams, structure=streams.structure[..., : len(facts.wavevectors)])
     has, wanted = observables(own), observables(facts)
     if has == wanted:
         return streams

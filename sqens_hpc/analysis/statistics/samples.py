@@ -61,6 +61,13 @@ class Chains:
         return choose_binning(self.streams.samples[0], self.series)
 
 
+class Replica(NamedTuple):
+    streams: Streams
+    row: int
+    place: int  # of its ensemble, in the list of all
+    binned: Callable[[NDArray[Any]], Array]  # from sums by time bin to the shared jackknife bins
+
+
 class Part(NamedTuple):
     """One run's share of the samples."""
 
@@ -68,12 +75,13 @@ class Part(NamedTuple):
     binning: Binning  # into the shared jackknife bins
     places: Counts  # of each row's ensemble, in the list of all
 
+    @property
+    def kappas(self) -> int:
+        return len(self.places) // self.binning.copies
 
-class Replica(NamedTuple):
-    streams: Streams
-    row: int
-    place: int  # of its ensemble, in the list of all
-    binned: Callable[[NDArray[Any]], Array]  # from sums by time bin to the shared jackknife bins
+    def replica(self, row: int) -> Replica:
+        binned = partial(self.binning.of_copy, row // self.kappas)
+        return Replica(streams=self.streams, row=row, place=int(self.places[row]), binned=binned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,11 +122,7 @@ class Samples:
         return np.array([self._places[run.ladder.eta, k] for k in run.ladder.kappa.tolist()])
 
     def replicas(self) -> Iterator[Replica]:
-        for part in self.parts:
-            kappas = len(part.places) // part.binning.copies
-            for row, place in enumerate(part.places.tolist()):
-                binned = partial(part.binning.of_copy, row // kappas)
-                yield Replica(streams=part.streams, row=row, place=place, binned=binned)
+        return (part.replica(row) for part in self.parts for row in range(len(part.places)))
 
     def merge(self, sums_of: Callable[[Part], NDArray[Any]]) -> Array:
         """Each run's sums (G, B, ...), by jackknife bin and ensemble (J, R, ...)."""

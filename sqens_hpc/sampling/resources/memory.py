@@ -4,15 +4,20 @@ import math
 from collections.abc import Sequence
 
 from sqens_hpc.kernels.scope import configuration_bytes
-from sqens_hpc.limits import KAPPAS
+from sqens_hpc.limits import KAPPAS, longest_warmup
 from sqens_hpc.models.observables import observables
 from sqens_hpc.parallel import machine
+from sqens_hpc.pieces import PIECE_BYTES
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.tuning.span import PILOT_KAPPAS
 from sqens_hpc.spec.settings import Settings
-from sqens_hpc.storage.records import BINS, NODES, TIME_BINS
+from sqens_hpc.storage.records import BINS, NODES, TIME_BINS, count_type
 
-_OTHER_SUMS = 200  # in a time bin of one replica, beside its histogram and its nodes
+_OTHER_SUMS = 280  # in a time bin of one replica: mostly G(r) and S(k), at their longest
+_PIECES = 6  # on rank 0 at once: sent, unpacked, joined, widened and compressed
+# A check holds the moments of every replica, and works out series from them: bytes for each.
+_CHECK_BYTES, _CHECK_BYTES_PER_OBSERVABLE = 40_000, 4_000
+_ANALYSIS_BYTES = 2**20  # for each kappa
 _SCRATCH = 28  # bytes a site: the Fourier transform of one configuration
 _FIELDS = 24  # bytes a site more, where a spin has two real components
 _WAY_OUT = (
@@ -21,31 +26,49 @@ _WAY_OUT = (
 )
 
 
-def memory_needed(settings: Settings, ranks: int, kappas: int = PILOT_KAPPAS) -> tuple[int, int]:
-    """Bytes on rank 0, and on any other rank, at their peak during a save.
+def memory_needed(
+    settings: Settings, ranks: int, kappas: int = PILOT_KAPPAS, *, whole: bool = False
+) -> tuple[int, int]:
+    """Bytes on rank 0, and on any other rank, at their peak.
 
-    `kappas` is the length of the ladder, unless the run file settles that.
+    `kappas` is the length of the ladder, unless the run file settles that. Rank 0 may end with the
+    `whole` result, to analyse it, as in a scan.
     """
     kappas = settings.ensemble.kappa_count or settings.run.filling(kappas)
     copies = settings.run.copies_of(kappas)
     if settings.run.warmup is None:
         copies += 1  # the control copy
-    return _memory_of(kappas * copies, settings, ranks)
+    first, other = _memory_of(kappas * copies, settings, ranks, whole)
+    is_analysed = whole or settings.run.stops_on_errors
+    return first + (kappas * _ANALYSIS_BYTES if is_analysed else 0), other
 
 
-def _memory_of(replicas: int, settings: Settings, ranks: int) -> tuple[int, int]:
-    model = build_model(settings.model)
+def _memory_of(
+    replicas: int, settings: Settings, ranks: int, whole: bool = False
+) -> tuple[int, int]:
+    model, run = build_model(settings.model), settings.run
     columns = 2 + len(observables(model))
-    streams = 8 * (TIME_BINS * (BINS + _OTHER_SUMS) + (TIME_BINS * NODES + BINS) * columns)
+    warmup = longest_warmup(max(model.lattice.extents)) if run.warmup is None else run.warmup
+    longest_bin = 2 * max(run.most_sweeps, warmup) // TIME_BINS
+    histogram = TIME_BINS * BINS * count_type(longest_bin).itemsize
+    streams = histogram + 8 * (TIME_BINS * _OTHER_SUMS + (TIME_BINS * NODES + BINS) * columns)
+    # A resumed rank copies the streams that it is sent, and any rank copies counts to widen them.
+    copied = streams if ranks > 1 else histogram // 2
     sites, bits = model.sites, 1 if model.spin_type == "bit" else 8 * model.spin_bytes
     saved = sites * bits // 8
-    live = configuration_bytes(model, settings.run.kernel == "reference")
+    live = configuration_bytes(model, run.kernel == "reference")
     scratch = _SCRATCH if bits == 1 else _SCRATCH + _FIELDS + bits // 2
     mine = -(-replicas // ranks)
-    rank = (
-        machine.PROGRAM_BYTES + scratch * sites + (mine + 2) * live + mine * (saved + 2 * streams)
-    )
-    return rank + (2 * replicas * (saved + streams) if ranks > 1 else 0), rank
+    rank = machine.PROGRAM_BYTES + scratch * sites + (mine + 2) * live
+    rank += mine * (saved + streams + copied)
+
+    gathered = _PIECES * max(min(PIECE_BYTES, replicas * streams), saved if ranks > 1 else 0)
+    gathered += replicas * (_CHECK_BYTES + _CHECK_BYTES_PER_OBSERVABLE * columns)
+    if run.start_from:  # the old configurations, and their copies on the way to the ranks
+        gathered += 2 * replicas * saved
+    if whole and ranks > 1:
+        gathered += replicas * (saved + streams)
+    return rank + gathered, rank
 
 
 def check_memory(settings: Settings, ranks: int, node: Sequence[int]) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sqens_hpc.arrays import Array
 from sqens_hpc.comparison import WARMUP, measure_noise, sigmas
 from sqens_hpc.models.observables import term_columns
+from sqens_hpc.pieces import pieces
 from sqens_hpc.storage.records import Hysteresis, State
 
 Flags = NDArray[np.bool_]
@@ -52,7 +53,8 @@ def _free_terms(state: State) -> dict[str, Array]:
     model, streams = state.model, state.streams
     if len(model.term_names) < 2:
         return {}
-    sums = streams.node_sums[..., term_columns(model)].sum(axis=2)
+    by_node, terms = streams.node_sums, term_columns(model)
+    sums = np.concatenate([by_node[rows][..., terms].sum(axis=2) for rows in pieces(by_node)])
     return {
         name: sums[..., k] / streams.order_samples
         for k, name in enumerate(model.term_names)

@@ -132,7 +132,8 @@ def fold(spectrum, ladder, rows, blocks):
     sweeps = int(streams.samples[0].sum())
     progress = replace(template.state.progress, sweep=sweeps, goal=sweeps)
     state = replace(template.state, model=model, ladder=ladder, streams=streams, progress=progress)
-    return replace(template, state=state)
+    rows = {k: v[:1].repeat(ladder.replicas, axis=0) for k, v in vars(state.replicas).items()}
+    return replace(template, state=replace(state, replicas=replace(state.replicas, **rows)))
 
 
 def analysis_of(*arguments, **keywords):

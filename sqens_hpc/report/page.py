@@ -54,11 +54,12 @@ def render_page(shown: Presentation[Any]) -> str:
 
 
 def _pictures(shown: Presentation[Any]) -> Iterator[tuple[Panel, str]]:
-    for name, panel in figures.catalogue_of(shown).panels.items():
-        if panel.in_report:
-            with suppress(NothingToDraw):
-                png = figures.encode(figures.draw([shown], name), "png", _DPI)
-                yield panel, data_address("image/png", png)
+    panels = figures.catalogue_of(shown).panels
+    names = [name for name, panel in panels.items() if panel.in_report]
+    for name in names:
+        with suppress(NothingToDraw):
+            png = figures.encode(figures.draw([shown], name, beside=names), "png", _DPI)
+            yield panels[name], data_address("image/png", png)
 
 
 def _settings(result: AnyResult) -> Iterator[Fact]:

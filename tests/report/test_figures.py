@@ -78,6 +78,35 @@ def test_the_back_bending_fills_the_close_up():
     assert np.ptp(loop) > (top - bottom) / 3
 
 
+def test_a_box_marks_the_close_up_only_where_that_is_shown():
+    sizes = [found(coexisting, size=size) for size in (24, 32)]
+    assert not draw(sizes, "caloric").axes[0].patches
+    whole, close_up = draw(sizes, "caloric,close-up").axes
+    (box,) = whole.patches
+    assert box.get_bbox().intervalx == pytest.approx(close_up.get_xlim())
+    assert legend(whole) == ["$L$ = 24", "$L$ = 32"]
+
+
+@pytest.mark.parametrize(
+    ("panel", "label", "is_inside"),
+    [
+        ("close-up", "L = 32, lambda = 0.094", True),
+        ("stability", "L = 32", True),
+        ("close-up", "a label that is every bit as wide as the panel itself", False),
+    ],
+)
+def test_the_legend_of_several_loops_hides_no_curve(panel, label, is_inside):
+    sizes = [found(coexisting, size=size) for size in (24, 32, 48)]
+    figure = draw(sizes, panel, labels=[f"{label} ({k})" for k in "abc"])
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    box = axes.get_legend().get_window_extent()
+    points = np.concatenate([axes.transData.transform(line.get_xydata()) for line in axes.lines])
+    assert not any(box.contains(*point) and axes.bbox.contains(*point) for point in points)
+    assert axes.bbox.overlaps(box) == is_inside
+    assert figure.bbox.count_contains(box.corners()) == 4
+
+
 def test_without_a_transition_the_close_up_still_shows_the_error_bars():
     kappa = np.linspace(-1.4, -0.7, 40)
     noisy = analyze(synthetic.draw(synthetic.double_well(32, 0.01), gaussian(20.0), kappa, 2e4))

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.text import Text
@@ -18,7 +20,17 @@ from sqens_hpc.report.notation import literal
 from sqens_hpc.report.presentation import Presentation
 from sqens_hpc.report.ring import RingPresentation
 
-__all__ = ["Figure", "Options", "catalogue_of", "draw", "encode", "has_pixels", "unused_options"]
+__all__ = [
+    "Axes",
+    "Figure",
+    "Options",
+    "catalogue_of",
+    "draw",
+    "encode",
+    "has_pixels",
+    "own_axes",
+    "unused_options",
+]
 
 _WIDTHS = 2.0, 20.0  # inches
 
@@ -32,8 +44,14 @@ def draw(
     results: Sequence[Presentation[Any]],
     figures: str | Sequence[str] = "overview",
     options: Options = Options(),  # noqa: B008
+    *,
+    grid: Sequence[Axes] = (),
+    beside: Sequence[str] = (),
 ) -> Figure:
-    """One figure with the named panels, in which the results are overlaid."""
+    """One figure with the named panels, in which the results are overlaid.
+
+    `grid` holds a user's own axes to draw in. `beside` names panels that a page shows nearby.
+    """
     catalogue, width = catalogue_of(results[0]), options.width
     if len({type(one) for one in results}) > 1:
         raise InputError("a Heisenberg ring and a lattice share no figure; draw them apart")
@@ -53,7 +71,12 @@ def draw(
             "has no histograms and no order parameter, so --canonical, --beta and --order do not "
             "apply; its canonical values are in --figure canonical"
         )
-    subject = Subject(layers_of(results, options.labels), options)
+    subject = Subject(
+        layers_of(results, options.labels), options, (*catalogue.panels_of(wanted), *beside)
+    )
+    if grid:
+        catalogue.fill(subject, wanted, grid)
+        return grid[0].figure.figure  # the first may be a subfigure
     titled = wanted == ["overview"] if options.title is None else options.title
     with style.styled():
         figure = catalogue.compose(subject, wanted, width)
@@ -62,6 +85,14 @@ def draw(
             figure.suptitle(text, fontsize=size)
             figure.set_figheight(figure.get_figheight() + 0.22)
     return figure
+
+
+def own_axes(given: Any) -> list[Axes]:
+    """One Axes, or a list or an array of them, row by row."""
+    grid = np.array(given, object).ravel().tolist()
+    if not grid or not all(isinstance(axes, Axes) for axes in grid):
+        raise InputError("ax: must be Matplotlib's Axes, or several, as `pyplot.subplots` gives")
+    return list(grid)
 
 
 def unused_options(

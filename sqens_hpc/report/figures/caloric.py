@@ -28,7 +28,8 @@ def caloric(axes: Axes, subject: Subject) -> None:
         _beta(axes, subject, one)
     tables = [(one, one.analysis.caloric) for one in subject.layers]
     _frame(axes, [(found.u.value, one.conjugate(found.beta)) for one, found in tables])
-    if subject.transitions() and (window := _close_up_window(subject)):
+    is_enlarged = "close-up" in subject.in_view and subject.transitions()
+    if is_enlarged and (window := _close_up_window(subject)):
         _outline(axes, window)
     axes.set(xlabel=subject.wording.x_axis, ylabel=subject.wording.conjugate_axis)
     marks.legend(axes)
@@ -50,7 +51,8 @@ def close_up(axes: Axes, subject: Subject) -> None:
     )
     analysis = subject.layers[0].analysis
     if not subject.alone:
-        marks.legend(axes)
+        if "caloric" not in subject.in_view:  # which has the same legend, and more room for it
+            marks.legend_clear_of_data(axes)
         return
     if subject.options.canonical or _shows_correction(subject):
         marks.legend(axes, _free_corner(subject))
@@ -69,7 +71,7 @@ def stability(axes: Axes, subject: Subject) -> None:
     if window := _close_up_window(subject):
         axes.set(xlim=window[0], ylim=window[1])
     axes.set(xlabel=subject.wording.x_axis, ylabel=subject.wording.conjugate_axis)
-    marks.legend(axes, _free_corner(subject), handlelength=2.2)
+    marks.legend_clear_of_data(axes, handlelength=2.2)
 
 
 def by_stability(axes: Axes, subject: Subject, one: Layer, found: Transition, y: Estimate) -> None:

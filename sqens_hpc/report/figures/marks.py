@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline
 
@@ -20,6 +21,9 @@ BEADS: dict[str, Any] = {"linewidth": 0.8, "marker": "o", "markersize": 1.5}
 MOST_LINES = 8  # of one result in one panel
 _FINEST = 1500  # points of a line
 _CROWD = 60  # markers beyond which they shrink
+_LEGEND_GAP = 0.03  # around a legend, as a share of the panel
+_MOST_STRETCH = 2.0  # of a panel's range, to make room for a legend
+_LABEL_INCHES = 0.35  # the height of the numbers and the label below a panel
 
 
 def points(
@@ -118,6 +122,44 @@ def legend(axes: Axes, place: str = "best", **options: Any) -> None:
     if entries:
         columns = 2 if len(entries) > 7 else 1
         axes.legend(entries.values(), entries, loc=place, ncols=columns, **options)  # type: ignore[call-overload]
+
+
+def legend_clear_of_data(axes: Axes, **options: Any) -> None:
+    """At the place along the top or the bottom for which the range of y must grow the least.
+
+    A legend that is too large for any such place stands below the panel.
+    """
+    legend(axes, "center", **options)
+    if not (drawn := axes.get_legend()):
+        return
+    # The layout will make the panel larger, if anything, so these shares are on the safe side.
+    to_shares = axes.transAxes.inverted()
+    width, height = drawn.get_window_extent().transformed(to_shares).padded(_LEGEND_GAP).size
+    x, y = to_shares.transform(axes.transData.transform(_vertices(axes))).T
+    places = []
+    if max(width, height) < 1:
+        for middle in np.linspace(width / 2, 1 - width / 2, 17):
+            crossed = y[np.abs(x - middle) < width / 2]
+            places.append((crossed.max(initial=0) / (1 - height), middle, "upper"))
+            places.append(((1 - crossed.min(initial=1)) / (1 - height), middle, "lower"))
+    stretch, middle, edge = min(places, default=(np.inf, 0.0, ""))
+    if stretch > _MOST_STRETCH:
+        below = axes.transAxes + ScaledTranslation(0, -_LABEL_INCHES, axes.figure.dpi_scale_trans)
+        legend(axes, "upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, **options)
+        return
+    bottom, top = axes.get_ylim()
+    room = max(stretch - 1, 0) * (top - bottom)
+    axes.set_ylim((bottom, top + room) if edge == "upper" else (bottom - room, top))
+    anchor = middle, 1 - _LEGEND_GAP if edge == "upper" else _LEGEND_GAP
+    legend(axes, f"{edge} center", bbox_to_anchor=anchor, borderaxespad=0, **options)
+
+
+def _vertices(axes: Axes) -> Array:
+    """The points of all lines, markers, bars and bands."""
+    lines = [line.get_xydata() for line in axes.lines]
+    outlines = [path.vertices for part in axes.collections for path in part.get_paths()]
+    points = np.concatenate([np.empty((0, 2)), *lines, *outlines])
+    return np.asarray(points[np.isfinite(points).all(axis=1)])
 
 
 def headroom(axes: Axes, fraction: float) -> None:

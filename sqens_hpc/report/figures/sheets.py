@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.figures import style
 from sqens_hpc.report.figures.subject import NothingToDraw, Subject
+from sqens_hpc.report.notation import counted
 from sqens_hpc.spec import values
 
 _ASPECT = 0.74  # of a panel with its labels
@@ -73,6 +74,22 @@ class Catalogue:
             else:
                 _drop_repeated_legends(grid)
                 return figure
+
+    def fill(self, subject: Subject, names: Sequence[str], grid: Sequence[Axes]) -> None:
+        """The named sheets and panels in a user's own axes, one in each, in the user's style."""
+        shown = self.panels_of(names)
+        if whole := [name for name in shown if self.panels[name].whole_figure]:
+            raise InputError(f"ax: {whole[0]} fill a figure of their own; leave out ax")
+        if len(grid) != len(shown):
+            raise InputError(
+                f"ax: holds {len(grid)} axes, and the figure has {counted(len(shown), 'panel')} "
+                f"({', '.join(shown)}); give one for each, or name other panels in `figure`"
+            )
+        with style.styled():  # a trial, so that a refusal leaves the user's axes as they were
+            self.compose(subject, shown, None)
+        for name, axes in zip(shown, grid, strict=True):
+            self.panels[name].draw(axes, subject)
+        _drop_repeated_legends(grid)
 
 
 def _drop_repeated_legends(grid: Sequence[Axes]) -> None:

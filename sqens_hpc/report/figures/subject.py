@@ -58,6 +58,7 @@ class Layer:
 class Subject:
     layers: tuple[Layer, ...]
     options: Options
+    in_view: tuple[str, ...] = ()  # the panels that the reader sees together
 
     @property
     def alone(self) -> bool:

@@ -49,7 +49,7 @@ $(LOWEST)/.test: pyproject.toml .ci/lowest_versions.py
 		--editable '.[mpich]' hypothesis pytest pytest-mpi pytest-xdist
 	touch $@
 
-test-manual: $(VENV)/.manual  ## The commands of the README and the manual, and the examples, at small sizes
+test-manual: $(VENV)/.manual  ## The commands of the README and the manual, and the examples, at small sizes. It needs pdflatex
 	pytest -n 2 --dist worksteal -m manual
 
 test-browser: $(VENV)/.browser  ## The report in headless Chromium, which must be on PATH

@@ -1,12 +1,16 @@
 """`sqens analyze`: the transition and the caloric table, or any other table."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from sqens_hpc.report.tables.table import Table
 
 ResultsArgument = Annotated[
     list[Path],
@@ -15,6 +19,12 @@ ResultsArgument = Annotated[
 DiscardOption = Annotated[
     str | None,
     typer.Option(metavar="SWEEPS", help="Leave out the start of each run, such as 1e5 or 10%."),
+]
+LatexOption = Annotated[
+    bool, typer.Option("--latex", help="Print the main table, or the chosen one, as LaTeX.")
+]
+ColumnsOption = Annotated[
+    str | None, typer.Option(metavar="LIST", help="Only these columns of the table, as in u,beta.")
 ]
 TemperatureOption = Annotated[
     list[str] | None, typer.Option(metavar="LIST", help="As --beta, for 1/beta.")
@@ -33,9 +43,11 @@ def analyze(
     as_csv: Annotated[
         bool, typer.Option("--csv", help="Print the points, or the chosen table, as CSV.")
     ] = False,
+    as_latex: LatexOption = False,
     table: Annotated[
         str | None, typer.Option("--table", "-t", metavar="NAME", help="One of the tables below.")
     ] = None,
+    columns: ColumnsOption = None,
     beta: Annotated[
         list[str] | None,
         typer.Option(metavar="LIST", help="Canonical values at 1.02,1.03 or at FROM:TO:COUNT."),
@@ -65,8 +77,7 @@ def analyze(
 
     betas, kappas = flags.read_betas(beta, temperature), flags.read_numbers("--kappa", kappa)
     reweights = bool(betas or coupling)
-    if as_json and as_csv:
-        raise InputError("--json and --csv: only one can be printed; leave the other out")
+    flags.check_form(as_json, as_csv, as_latex, columns)
     if convert is not None and (table or reweights):
         raise InputError("--convert has a table of its own; leave out --table and temperatures")
     if kappas and convert is None:
@@ -74,7 +85,8 @@ def analyze(
     if reweights and table not in (None, "canonical", "histograms", "order", "canonical_order"):
         given = "couplings" if coupling else "temperatures"
         raise InputError(f"--table {table} takes no {given}; canonical, order and histograms do")
-    if ladder and (as_json or as_csv or table or reweights or convert is not None):
+    has_form = as_json or as_csv or as_latex or columns is not None
+    if ladder and (has_form or table or reweights or convert is not None):
         raise InputError("--ladder prints a part of a run file; leave out the other options")
 
     if ladder and len(results) > 1:
@@ -98,21 +110,33 @@ def analyze(
     elif betas:
         found = shown.lattice(f"{refusal} --beta or --temperature")
         chosen = select_betas(found, table or "canonical", betas)
-    elif table is not None or as_csv:
+    elif table is not None or as_csv or columns is not None:
         chosen = shown.select("points" if table is None else table)
+    if chosen:
+        chosen = replace(chosen, table=flags.read_columns(chosen.table, columns))
+    tables = [chosen.table] if chosen else list(shown.main_tables().values())
 
     if as_json:
         output = document.analysis_json(shown, chosen)
     elif as_csv and chosen:
         output = chosen.table.csv()
+    elif as_latex:
+        output = "\n".join(one.latex() for one in tables)
     else:
         output = text.analysis_text(shown, chosen.table if chosen else None)
     print(output, end="", flush=True)
     warnings = (*shown.analysis.warnings, *(chosen.warnings if chosen else ()))
     say(text.warning_lines(warnings), end="")
-    if as_csv and chosen:  # a CSV has no room for them
-        for note in chosen.table.notes():
-            say(f"note: {note.message} [{note.code}]")
+    if as_csv or as_latex:
+        say_notes(*tables)
+
+
+def say_notes(*tables: "Table") -> None:
+    """For CSV and LaTeX, which have no room for them."""
+    from sqens_hpc.report.notation import printable
+
+    for note in (note for table in tables for note in table.notes()):
+        say(printable(f"note: {note.message} [{note.code}]"))
 
 
 def list_tables() -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Flags that hold numbers or an ensemble, read as forgivingly as a run file is."""
+"""Flags that hold numbers, columns or an ensemble, read as forgivingly as a run file is."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,6 +9,7 @@ from sqens_hpc.cli.terminal import say
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.presentation import Presentation
+from sqens_hpc.report.tables.table import Table
 from sqens_hpc.schema import Fault
 from sqens_hpc.spec import values
 from sqens_hpc.spec.checking import check
@@ -31,6 +32,24 @@ def read_numbers(flag: str, texts: Sequence[str] | None) -> list[float]:
             for item in text.split(","):
                 numbers.extend(_read_item(item))
     return numbers
+
+
+def check_form(as_json: bool, as_csv: bool, as_latex: bool, columns: str | None) -> None:
+    forms = {"--json": as_json, "--csv": as_csv, "--latex": as_latex}
+    if len(given := [flag for flag, is_given in forms.items() if is_given]) > 1:
+        raise InputError(f"{' and '.join(given)}: only one can be printed; choose one")
+    if as_json and columns is not None:
+        raise InputError("--columns: JSON has every column; use --csv, or leave it out")
+
+
+def read_columns(table: Table, text: str | None) -> Table:
+    """The listed columns, in that order. Each goes by its name or by its title."""
+    if text is None:
+        return table
+    known = {word: column.name for column in table.columns for word in (column.title, column.name)}
+    with _blaming("--columns", text):
+        names = [known[values.choice(word.strip(), known)] for word in text.split(",")]
+    return table.only(list(dict.fromkeys(names)))
 
 
 def read_betas(betas: Sequence[str] | None, temperatures: Sequence[str] | None) -> list[float]:

@@ -1,17 +1,20 @@
 """An extrapolation to infinite size, as tables, as text and as JSON."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 from sqens_hpc.analysis import Estimate, Fit, Scaling
 from sqens_hpc.analysis.power_laws import columns_to_fit
 from sqens_hpc.analysis.results import UNDEFINED, stacked
+from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
 from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
-from sqens_hpc.report.tables.columns import named_columns, stack
+from sqens_hpc.report.tables.columns import named_columns, no_rows, stack
 from sqens_hpc.report.tables.table import Table
 from sqens_hpc.report.wording import wording_of
+from sqens_hpc.spec import values
 
 FITTED = ("beta", "u_low", "u_high", "latent_heat", "two_sigma")
 # The columns of `sizes`: those of each size's own transition, and what the exponential fit takes.
@@ -25,9 +28,12 @@ _AT_THE_LIMIT = ("beta_at_ratio", "pure_low", "pure_high", "pure_latent_heat")
 class Extrapolation(Scaling):
     """The transition, extrapolated to infinite size."""
 
-    def table(self) -> Table:
-        """The values at each size."""
-        return wording_of(self.variable).named(_size_table(self))
+    def table(self, name: str = "sizes") -> Table:
+        """One of the tables of `sqens scale --table`."""
+        if name not in _TABLES:
+            advice = values.suggest(name, _TABLES)
+            raise InputError(f"an extrapolation has no table {values.show(name)}; {advice}")
+        return _TABLES[name](self)
 
     def __repr__(self) -> str:
         return scaling_text(self) + text.warning_lines(self.warnings)
@@ -36,9 +42,7 @@ class Extrapolation(Scaling):
 def scaling_text(scaling: Scaling) -> str:
     """The limits, then the verdict and the fits, and last the values at each size."""
     verdict = f"Verdict ({scaling.verdict.code}): {sentence(scaling.verdict.message)}"
-    fitted = _AT_THE_LIMIT if scaling.laws else columns_to_fit(scaling.transitions)
-    columns = ["L", *fitted, "barrier", "corrected_two_sigma"]
-    sizes = wording_of(scaling.variable).named(_size_table(scaling).only(columns))
+    sizes = wording_of(scaling.variable).named(_fitted_sizes(scaling))
     answer = text.answer_text(scaling_answer(scaling))
     trust = f"{text.wrap(verdict)}\n{text.warning_codes(scaling.warnings)}"
     if not scaling.has_limits:
@@ -97,7 +101,7 @@ def scaling_details(scaling: Scaling) -> dict[str, object]:
     return {
         "method": scaling.method,
         "phases_stated": scaling.phases_stated,
-        "laws": _law_table(scaling).records() if scaling.laws else [],
+        "laws": _law_table(scaling).records(),
         **named_columns({"log_phases": scaling.log_phases}).records()[0],
         "sizes": wording_of(scaling.variable).named(_size_table(scaling)).records(),
         "fits": _fit_table(scaling, for_people=False).records(),
@@ -110,7 +114,7 @@ def limits_of(scaling: Scaling) -> dict[str, Estimate]:
 
 
 def _limit_table(scaling: Scaling) -> Table:
-    return wording_of(scaling.variable).named(named_columns(limits_of(scaling)))
+    return wording_of(scaling.variable).named(named_columns(limits_of(scaling), keys=0))
 
 
 def _size_table(scaling: Scaling) -> Table:
@@ -125,8 +129,27 @@ def _size_table(scaling: Scaling) -> Table:
     return named_columns({"L": scaling.sizes, **own, **at_limit, **corrected})
 
 
+def _fitted_sizes(scaling: Scaling) -> Table:
+    fitted = _AT_THE_LIMIT if scaling.laws else columns_to_fit(scaling.transitions)
+    return _size_table(scaling).only(["L", *fitted, "barrier", "corrected_two_sigma"])
+
+
+def _summary_table(scaling: Scaling) -> Table:
+    """As papers give it: each fitted value at each size, and below these its limit."""
+    table = _fitted_sizes(scaling)
+    if scaling.has_limits:
+        *limits, two_sigma = (getattr(scaling, name).limit for name in FITTED)
+        names = [column.name for column in table.columns]
+        last = dict(zip(names, (math.inf, *limits, UNDEFINED, two_sigma), strict=True))
+        sizes, *others = stack([table, named_columns(last)]).columns
+        table = Table((replace(sizes, show="{:.10g}".format), *others))
+    return wording_of(scaling.variable).named(table)
+
+
 def _law_table(scaling: Scaling) -> Table:
     names = ("name", "weight", "phases", "growth")
+    if not scaling.laws:
+        return no_rows(names, without_error=("name", "weight"))
     return stack(
         [named_columns({name: getattr(law, name) for name in names}) for law in scaling.laws]
     )
@@ -143,3 +166,12 @@ def _fit_table(scaling: Scaling, for_people: bool) -> Table:
         return named_columns({"name": column.title if for_people else column.name, **parts})
 
     return stack([row(name) for name in FITTED])
+
+
+_TABLES: dict[str, Callable[[Scaling], Table]] = {
+    "sizes": lambda scaling: wording_of(scaling.variable).named(_size_table(scaling)),
+    "summary": _summary_table,
+    "limits": _limit_table,
+    "fits": lambda scaling: _fit_table(scaling, for_people=False),
+    "laws": _law_table,
+}

@@ -5,17 +5,18 @@ susceptibility.
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate
+from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, stacked
+from sqens_hpc.analysis.results.frames import Tabular
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import ENERGY, Variable
 
 
 @dataclass(frozen=True)
-class Caloric:
+class Caloric(Tabular):
     """What the moments of the energy give at each kappa, with all copies pooled."""
 
     kappa: Array  # (R,) rising
@@ -42,7 +43,7 @@ class Points(Caloric):
 
 
 @dataclass(frozen=True)
-class Health:
+class Health(Tabular):
     """How well the run sampled."""
 
     tau: Estimate  # (R,)
@@ -59,7 +60,7 @@ class Health:
 
 
 @dataclass(frozen=True)
-class Histogram:
+class Histogram(Tabular):
     """A distribution of u."""
 
     u: Array  # rising
@@ -67,7 +68,7 @@ class Histogram:
 
 
 @dataclass(frozen=True)
-class DensityOfStates:
+class DensityOfStates(Tabular):
     """The states in each bin of total energy that the ladder covers. Most bins are one level."""
 
     energy: Array  # rising; the level, or the mean energy of the bin's states
@@ -77,7 +78,7 @@ class DensityOfStates:
 
 
 @dataclass(frozen=True)
-class Curve:
+class Curve(Tabular):
     """The smooth microcanonical curve, by rising u. One point of NaN marks each gap."""
 
     u: Array
@@ -89,7 +90,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Canonical:
+class Canonical(Tabular):
     """The canonical ensemble of the finite system. NaN where the ladder does not cover it."""
 
     beta: Array
@@ -109,7 +110,7 @@ class HeatPeak:
 
 
 @dataclass(frozen=True)
-class Converted:
+class Converted(Tabular):
     """Another squeezed ensemble. NaN where the ladder does not cover it."""
 
     kappa: Array
@@ -249,11 +250,19 @@ class Order:
 
 
 @dataclass(frozen=True)
-class CanonicalOrder:
+class CanonicalOrder(Tabular):
     """The order parameters in the canonical ensemble. NaN where the ladder does not cover it."""
 
     beta: Array
     orders: tuple[Order, ...]
+
+    def columns(self) -> dict[str, Any]:
+        """A row for each order parameter and beta."""
+        names = np.repeat([order.name for order in self.orders], len(self.beta))
+        columns: dict[str, Any] = {"order": names, "beta": np.tile(self.beta, len(self.orders))}
+        for name in ("mean", "susceptibility", "binder"):
+            columns[name] = stacked([getattr(order, name) for order in self.orders])
+        return columns
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """Tables from the records of analysis. A column has the name of the field that it shows."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sqens_hpc.analysis import Estimate, Finding
+from sqens_hpc.analysis.results.frames import fields_with
 from sqens_hpc.report import notation
 from sqens_hpc.report.tables.table import Column, Table
 
@@ -64,16 +65,7 @@ def single_values(record: Any) -> Table:
 
 
 def _columns(record: Any, dimensions: int) -> tuple[Column, ...]:
-    named = ((field.name, getattr(record, field.name)) for field in fields(record))
-    return tuple(column(name, data) for name, data in named if _dimensions(data) == dimensions)
-
-
-def _dimensions(data: object) -> int | None:
-    if isinstance(data, Estimate):
-        return data.value.ndim
-    if isinstance(data, np.ndarray | np.generic):
-        return data.ndim
-    return 0 if isinstance(data, int | float | str) else None
+    return tuple(column(*named) for named in fields_with(record, dimensions).items())
 
 
 def stack(parts: Sequence[Table]) -> Table:

@@ -1,4 +1,4 @@
-"""A table of values with errors, and its three forms: for people, for CSV and for JSON."""
+"""A table of values with errors, and its forms: text, HTML, LaTeX, CSV, JSON and pandas."""
 
 import csv
 import io
@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from sqens_hpc.analysis import Finding
+from sqens_hpc.analysis import Estimate, Finding
+from sqens_hpc.analysis.results.frames import data_frame, plain_arrays
 from sqens_hpc.arrays import Array
-from sqens_hpc.errors import SqensError
-from sqens_hpc.report import notation
+from sqens_hpc.report import latex, notation
 
 Cell = float | int | str | bool | None
 _GUTTER = "  "
@@ -41,6 +40,16 @@ class Column:
     @property
     def title(self) -> str:
         return self.heading or self.name
+
+    @property
+    def data(self) -> NDArray[Any] | Estimate:
+        if self.errors is None:
+            return self.values
+        return Estimate(self.values, self.errors, absolute=self.absolute)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind in "fiu"
 
     def texts(self) -> list[str]:
         values = (self.values if self.sign > 0 else -self.values).tolist()
@@ -70,7 +79,8 @@ class Table:
         return Table((*self.columns, *columns), self.keys)
 
     def fields(self) -> dict[str, list[Cell]]:
-        return {name: list(map(cell, array.tolist())) for name, array in self._arrays().items()}
+        arrays = plain_arrays(self._data())
+        return {name: list(map(cell, array.tolist())) for name, array in arrays.items()}
 
     def notes(self) -> tuple[Finding, ...]:
         """Which columns have blank cells and why, and which have an unknown constant."""
@@ -84,17 +94,8 @@ class Table:
             for note, named in titles.items()
         )
 
-    def _arrays(self) -> dict[str, NDArray[Any]]:
-        """What programs get: each column x, and x_err beside it, which is undefined where x is."""
-        arrays = {}
-        for column in self.columns:
-            arrays[column.name] = column.values
-            if column.errors is not None:
-                is_defined = np.isfinite(column.values)
-                arrays[f"{column.name}_err"] = np.where(is_defined, column.errors, np.nan)
-        if known := [column.absolute for column in self.columns if column.absolute is not None]:
-            arrays["absolute"] = np.full(len(self), int(all(known)))
-        return arrays
+    def _data(self) -> dict[str, Any]:
+        return {column.name: column.data for column in self.columns}
 
     def records(self) -> list[dict[str, Cell]]:
         fields = self.fields()
@@ -125,13 +126,21 @@ class Table:
         notes = (notation.printable(f"{note.message}.") for note in self.notes())
         return "\n\n".join([*blocks, *(textwrap.fill(note, max(width, 40)) for note in notes)])
 
+    def latex(self) -> str:
+        """The cells of `text` as a tabular. A single row without keys is set as a column."""
+        headings = [latex.heading(one.title, is_ours=not one.heading) for one in self.columns]
+        cells = [
+            latex.numbers(one.texts()) if one.is_numeric else list(map(latex.escape, one.texts()))
+            for one in self.columns
+        ]
+        if self.keys == 0 and len(self) == 1:
+            rows = [(name, value) for name, (value,) in zip(headings, cells, strict=True)]
+            return latex.tabular(("quantity", "value"), rows)
+        return latex.tabular(headings, list(zip(*cells, strict=True)))
+
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of the CSV, and NaN where a number is undefined."""
-        try:
-            import pandas
-        except ImportError:
-            raise SqensError("to_pandas() needs pandas: pip install pandas") from None
-        return pandas.DataFrame(self._arrays())
+        return data_frame(self._data())
 
     def __repr__(self) -> str:
         return self.text(100)
@@ -167,7 +176,7 @@ def _inert(value: Cell) -> Cell:
 def _column_lines(column: Column) -> list[str]:
     """The heading, a rule and the cells, all of one width, with the decimal points in line."""
     texts = [notation.printable(text) for text in column.texts()]
-    if column.values.dtype.kind in "fiu":
+    if column.is_numeric:
         wholes = [len(text.partition("(")[0].partition(".")[0]) for text in texts]
         widest = max(wholes, default=0)
         texts = [" " * (widest - whole) + text for whole, text in zip(wholes, texts, strict=True)]

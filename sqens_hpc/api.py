@@ -4,13 +4,14 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any, SupportsFloat, overload
+from typing import TYPE_CHECKING, Any, SupportsFloat, SupportsInt, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sqens_hpc import analysis, methods
+from sqens_hpc import analysis, limits, methods
 from sqens_hpc.errors import InputError
 from sqens_hpc.report.notebook import Analysis as Analysis
 from sqens_hpc.report.notebook import RingAnalysis
@@ -26,9 +27,10 @@ from sqens_hpc.storage.records import Result
 
 if TYPE_CHECKING:
     from sqens_hpc.parallel.joining import Ranks
-    from sqens_hpc.report.figures import Figure
+    from sqens_hpc.report.figures import Axes, Figure
     from sqens_hpc.report.scan import Scan
 
+T = TypeVar("T")
 PathLike = str | os.PathLike[str]
 RunFile = PathLike | Mapping[str, Mapping[str, Any]]  # its name, or its tables by name
 
@@ -52,6 +54,7 @@ def run(
     settings: AnySettings | RunFile,
     output: PathLike | None = None,
     *,
+    ranks: SupportsInt | None = None,
     comm: "Ranks" = None,
     time_limit: SupportsFloat | None = None,
     save_every: SupportsFloat | None = None,
@@ -59,34 +62,31 @@ def run(
 ) -> AnyResult | None:
     """Run, or go on from `output` if it exists. With no `output`, nothing is written.
 
-    A run file, or its tables by name, may stand for the settings.
+    A run file, or its tables by name, may stand for the settings. With `ranks`, this process starts
+    so many MPI ranks, and waits for their result.
     All ranks of `comm`, an mpi4py communicator, call this together. Rank 0 gets the result, and
     the others None. Times are in seconds. A time limit, Ctrl-C or USR1 saves the run and returns it
     as it stands. TERM and HUP save it too, and then do what they would have done without the run.
     """
     from sqens_hpc import runner
-    from sqens_hpc.parallel import watchdog
 
     text = ""
     if not isinstance(settings, AnySettings):
         draft = _draft(settings, "run() takes what settings() gives, a run file")
         settings, text = draft.check(), draft.text
     limit, interval = _seconds("time_limit", time_limit), _seconds("save_every", save_every)
+    count = _rank_count(ranks, comm)
     # Only rank 0's output counts, so the other ranks may well name none.
     if output is None and (comm is None or comm.rank == 0):
         for name, given in {"save_every": interval, "overwrite": overwrite}.items():
             if given:
                 advice = "nothing is saved, so name a result file"
                 warnings.warn(f"{name} has no effect without an output; {advice}", stacklevel=2)
-    with watchdog.time_limit(limit):
-        return runner.run(
-            settings,
-            None if output is None else expand_home(output),
-            comm=comm,
-            save_every=interval,
-            overwrite=overwrite,
-            run_file=text,
-        ).result
+    path = None if output is None else expand_home(output)
+    work = partial(
+        runner.run, settings, path, save_every=interval, overwrite=bool(overwrite), run_file=text
+    )
+    return _carry_out(work, count, comm, limit).result
 
 
 def load(path: PathLike) -> AnyResult:
@@ -145,6 +145,7 @@ def scan(
     vary: Mapping[str, Any] | None = None,
     precision: Mapping[str, SupportsFloat | str] | None = None,
     largest: int | None = None,
+    ranks: SupportsInt | None = None,
     comm: "Ranks" = None,
     time_limit: SupportsFloat | None = None,
 ) -> "Scan | None":
@@ -167,12 +168,14 @@ def scan(
         largest=None if largest is None else int(_number("largest", largest)),
     )
     limit = _seconds("time_limit", time_limit)
-    return driver.scan(request, expand_home(output), comm=comm, time_limit=limit)
+    work = partial(driver.scan, request, expand_home(output))
+    return _carry_out(work, _rank_count(ranks, comm), comm, limit)
 
 
 def plot(
     *sources: Source,
-    figure: str | Sequence[str] = "overview",
+    figure: str | Sequence[str] | None = None,
+    ax: "Axes | Iterable[Axes] | None" = None,
     labels: Sequence[str] = (),
     canonical: bool = False,
     corrected: bool | None = None,
@@ -183,10 +186,16 @@ def plot(
     pool: bool = False,
     discard: Discard = None,
 ) -> "Figure":
-    """A Matplotlib figure of results, overlaid. The options are those of `sqens plot`."""
+    """A Matplotlib figure of results, overlaid. The options are those of `sqens plot`.
+
+    With `ax`, which holds one Axes for each panel, it draws there and gives their figure. The usual
+    `figure` is "overview", or "caloric" for a single Axes.
+    """
     from sqens_hpc.report import figures
 
-    results, wanted = _present_all(sources, discard), _listed(figure)
+    grid = [] if ax is None else figures.own_axes(ax)
+    wanted = _listed(figure) or ["caloric" if len(grid) == 1 else "overview"]
+    results = _present_all(sources, discard)
     results = methods.present_by_lattice(results) if pool else results
     read_width = figures.style.inches if isinstance(width, str) else values.number
     options = figures.Options(
@@ -198,10 +207,33 @@ def plot(
         width=None if width is None else _number("width", width, read_width),
         title=title,
     )
-    drawn = figures.draw(results, wanted, options)
-    for name, reason in figures.unused_options(drawn, results, wanted, options).items():
+    drawn = figures.draw(results, wanted, options, grid=grid)
+    unused = figures.unused_options(drawn, results, wanted, options)
+    for name, given in {"width": width, "title": title}.items():
+        if grid and given:
+            unused[name] = "the figure of `ax` is yours, so set it there"
+    for name, reason in unused.items():
         warnings.warn(f"{name} has no effect here; {reason}", stacklevel=2)
     return drawn
+
+
+def _rank_count(ranks: SupportsInt | None, comm: "Ranks") -> int:
+    if ranks is None:
+        return 1
+    if comm is not None:
+        raise InputError("ranks: starts new ranks, and comm holds some already; give only one")
+    count = int(_number("ranks", ranks, values.count))
+    if not 1 <= count <= limits.REPLICAS:
+        raise InputError(f"ranks: must be from 1 to {limits.REPLICAS:,}, not {values.show(ranks)}")
+    return count
+
+
+def _carry_out(work: Callable[..., T], ranks: int, comm: "Ranks", seconds: float | None) -> T:
+    """On so many new ranks, or else in this process."""
+    from sqens_hpc.parallel import calls, watchdog
+
+    with watchdog.time_limit(seconds):
+        return calls.call_on_ranks(work, ranks) if ranks > 1 else work(comm=comm)
 
 
 def _draft(source: RunFile, what_it_takes: str) -> runfile.Draft:

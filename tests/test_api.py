@@ -9,13 +9,15 @@ import nbformat
 import numpy as np
 import pytest
 from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell
 
 import sqens_hpc as sqens
 from tests.answers.exact import DATA
 from tests.manual.pages import blocks, page
 from tests.processes.commands import HERE, ROOT, execute
+from tests.report.results import sampled
 
-ALONE, ON_RANKS = blocks("api", "python")
+ALONE, IN_A_NOTEBOOK, ON_RANKS = blocks("api", "python")
 
 
 def test_the_public_names_are_these_and_all_are_documented():
@@ -34,7 +36,7 @@ def test_importing_loads_nothing_heavy():
 
 
 @pytest.mark.manual
-def test_the_first_example(tmp_path, monkeypatch):
+def test_the_first_two_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(ALONE.replace("1e5", "2e4"), names)
@@ -46,6 +48,8 @@ def test_the_first_example(tmp_path, monkeypatch):
     assert sqens.load("L16.h5").finished
     assert "j1j2, L = 16" in repr(analysis)
     assert analysis._repr_html_().count("<tr>") == 1 + 9
+    exec(IN_A_NOTEBOOK.replace("1e5", "2e4"), names)
+    assert all(axes.has_data() for axes in names["axes"])
 
 
 @pytest.mark.manual
@@ -68,6 +72,22 @@ def test_a_ring_goes_through_the_same_calls():
         sqens.scale(result)
 
 
+def test_records_give_the_data_frames_of_their_tables():
+    analysis = sqens.analyze(sampled())
+    records = {name: getattr(analysis, name) for name in ("points", "dos", "health")}
+    records |= {"canonical": analysis.canonical(), "canonical_order": analysis.canonical_order()}
+    for name, record in records.items():
+        frame, table = record.to_pandas(), analysis.table(name).to_pandas()
+        assert len(frame) > 1
+        assert list(frame) == list(table) or name == "health"  # whose table adds kappa
+        assert frame.equals(table[list(frame)]), name
+    beta = analysis.points.beta.value[3]
+    covered, beyond = analysis.canonical([beta, -50]).to_pandas().itertuples()
+    assert covered.u_err == analysis.canonical(beta).u.error[0]
+    assert (beyond.beta, np.isnan(beyond.u)) == (-50, True)
+    assert list(analysis.canonical_histogram(beta).to_pandas()) == ["u", "density", "density_err"]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -88,10 +108,12 @@ def test_bad_input_is_an_input_error(call, message):
 def test_the_notebook_runs_and_shows_its_results(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     notebook.cells[1].source += "\nSWEEPS = 3e4"
+    notebook.cells.append(new_code_cell("assert analysis.result.history[0].ranks == 2"))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", ())]
     assert re.search(r"Loop at L = \d+: T = 0\.70\S+, beta = 1\.41", shown[0]["text/html"])
-    assert sum("image/png" in data for data in shown) == 3
+    assert sum("image/png" in data for data in shown) == 4
+    assert any("u_err" in data.get("text/html", "") for data in shown)
     assert any("Extrapolated to infinite size" in data["text/plain"] for data in shown)
 
 

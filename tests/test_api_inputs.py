@@ -4,11 +4,12 @@ import tomllib
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import sqens_hpc as sqens
 from sqens_hpc import runner
 from tests.processes.commands import write_run_file
-from tests.report.results import coexisting
+from tests.report.results import coexisting, sampled
 from tests.user_models.own_models import write_model
 
 
@@ -55,6 +56,43 @@ def test_a_figure_takes_the_numbers_of_numpy():
         assert drawn.get_figwidth() == 4
     drawn = sqens.plot(analysis, analysis, figure="sigma", labels=np.array([24, 32]))
     assert {"24", "32"} <= {text.get_text() for text in drawn.axes[0].get_legend().get_texts()}
+
+
+def test_panels_are_drawn_in_the_users_own_axes_and_nothing_else_changes():
+    sizes = [sqens.analyze(coexisting(size)) for size in (24, 32)]
+    figure = Figure((8, 5))
+    left, right, other = figure.subfigures(1, 2)[1].subplots(1, 3)
+    left.plot([-1], [1], label="theory")
+    assert sqens.plot(*sizes, ax=left) is figure
+    assert [text.get_text() for text in left.get_legend().texts] == [
+        "$L$ = 24",
+        "$L$ = 32",
+        "theory",
+    ]
+    np.testing.assert_array_equal(left.containers[1][0].get_ydata(), sizes[1].points.beta.value)
+    assert left.xaxis.label.get_fontfamily() == other.xaxis.label.get_fontfamily()
+    assert [right.has_data(), other.has_data()] == [False, False]
+    with pytest.warns(UserWarning, match="width has no effect"):
+        sqens.plot(sizes[0], figure="entropy", ax=np.array([[right], [other]]), width=3)
+    assert right.has_data()
+    assert other.has_data()
+    assert (*figure.get_size_inches(), figure.get_suptitle()) == (8, 5, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "message"),
+    [
+        ("overview", 1, r"holds 1 axes, and the figure has 4 panels \(caloric, close-up"),
+        ("snapshots", 1, "a figure of their own"),
+        ("caloric,tangent", 2, "needs a transition"),
+        ("caloric", 0, "ax: must be Matplotlib's Axes"),
+    ],
+)
+def test_a_refusal_leaves_the_users_axes_empty(name, count, message):
+    figure = Figure()
+    with pytest.raises(sqens.InputError, match=message):
+        sqens.plot(sampled(), figure=name, ax=figure.subplots(count) if count else figure)
+    assert not any(axes.has_data() for axes in figure.axes)
 
 
 def test_a_figure_takes_its_options_as_the_command_does():

@@ -1,13 +1,16 @@
 """The launcher, rank and size of this process, read from the environment without loading MPI."""
 
 import os
+import sys
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from sqens_hpc.parallel import step
 
 _PARENT = "SQENS_PARENT"  # holds the parent's start time and the width of its terminal
+_CALL = "SQENS_CALL"  # holds the folder through which a program passes a call to its ranks
 _START = time.time()
 _THREAD_COUNTS = (
     "OMP_NUM_THREADS",
@@ -76,8 +79,18 @@ def for_ranks() -> dict[str, str]:
     return step.for_nested_launcher(os.environ) | {_PARENT: f"{_START} {terminal_columns()}"}
 
 
+def for_call(folder: str) -> dict[str, str]:
+    """The environment of the ranks that a program starts. They find the modules that it finds."""
+    path = os.pathsep.join(os.fspath(Path(entry).absolute()) for entry in sys.path)
+    return for_ranks() | {_CALL: folder, "PYTHONPATH": path}
+
+
+def call_folder() -> str | None:
+    return os.environ.get(_CALL)
+
+
 def has_parent() -> bool:
-    """Whether `sqens run -n` has started this process."""
+    """Whether `sqens run -n`, or a call with `ranks`, has started this process."""
     return _PARENT in os.environ
 
 

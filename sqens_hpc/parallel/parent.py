@@ -1,4 +1,4 @@
-"""`sqens run -n`: a parent process that starts the ranks and supervises them.
+"""`sqens run -n` and `sqens.run(ranks=...)`: a parent that starts the ranks and supervises them.
 
 Launchers treat signals and exit statuses each in their own way, but all pass standard input to
 rank 0 and bring its standard output back. The parent therefore sends stop signals to the input,
@@ -8,6 +8,7 @@ A launcher aborts its job if it cannot write to the log. It therefore writes onl
 parent copies their content to the log, and drops what cannot be written.
 """
 
+import json
 import math
 import os
 import re
@@ -18,6 +19,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -28,8 +30,10 @@ from sqens_hpc.parallel.library import load_library
 
 _HANDSHAKE = 0  # no signal has this number
 _STATUS = b"sqens exit status "
+FAILURE = b"sqens failure "  # begins a line that holds the cause, as JSON
 _PIPE_BYTES = 2**16
 _ANSWER_SECONDS = 3.0  # after which rank 0 may be too busy to pass a stop on, or stalled
+_ENDING_SECONDS = 2.0  # for a launcher to end the ranks that their parent has given up
 
 
 def own_command() -> list[str]:
@@ -41,6 +45,13 @@ def own_command() -> list[str]:
 def run_ranks(ranks: int) -> int:
     """Run this command again on that many ranks, and give its exit status."""
     command = [*launcher_command(load_library(), ranks), *own_command(), *sys.argv[1:]]
+    return run_launcher(command, environment.for_ranks(), _log)
+
+
+def run_launcher(
+    command: Sequence[str], variables: Mapping[str, str], log: Callable[[bytes], None]
+) -> int:
+    """The exit status of the ranks. `log` gets all that they print, standard output by lines."""
     try:
         launcher = subprocess.Popen(
             command,
@@ -48,13 +59,17 @@ def run_ranks(ranks: int) -> int:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env=environment.for_ranks(),
+            env=variables,
             start_new_session=True,  # Ctrl-C is for the parent alone
         )
     except OSError as error:
         raise SqensError(f"{command[0]}: {error.strerror}; see `sqens doctor`") from None
     with launcher:
-        status = _supervise(launcher)
+        try:
+            status = _supervise(launcher, log)
+        except BaseException:  # a second Ctrl-C. The caller may go on, and needs the result's lock
+            _abandon(launcher)
+            raise
     if status is None and launcher.returncode not in (1, 2):  # with these, the ranks have said why
         name = Path(command[0]).stem
         raise SqensError(
@@ -64,7 +79,14 @@ def run_ranks(ranks: int) -> int:
     return launcher.returncode if status is None else status
 
 
-def _supervise(launcher: "subprocess.Popen[bytes]") -> int | None:
+def _abandon(launcher: "subprocess.Popen[bytes]") -> None:
+    assert launcher.stdin
+    launcher.stdin.close()
+    with suppress(subprocess.TimeoutExpired):
+        launcher.wait(_ENDING_SECONDS)
+
+
+def _supervise(launcher: "subprocess.Popen[bytes]", log: Callable[[bytes], None]) -> int | None:
     """Forward signals and output until the launcher ends. Return the exit status of rank 0."""
     assert launcher.stdin
     assert launcher.stdout
@@ -91,14 +113,14 @@ def _supervise(launcher: "subprocess.Popen[bytes]") -> int | None:
             if not data:
                 pipes.remove(pipe)
             elif pipe is launcher.stderr:
-                _log(data)
+                log(data)
             else:
                 lines, newline, unfinished = (unfinished + data).rpartition(b"\n")
                 lines += newline
                 if found := re.search(_STATUS + rb"(\d+)\r?\n", lines):
                     status, lines = int(found[1]), lines.replace(found[0], b"")
-                _log(lines)
-    _log(unfinished)
+                log(lines)
+    log(unfinished)
     return status
 
 
@@ -141,7 +163,10 @@ def log_line(text: str) -> None:
 
 
 def report_fatal(cause: str) -> None:
-    write_line(f"sqens: {cause}")
+    if environment.call_folder():  # the program that called will raise it
+        os.write(1, b"%s%s\n" % (FAILURE, json.dumps(cause).encode()))
+    else:
+        write_line(f"sqens: {cause}")
     await_forwarding()
 
 

@@ -168,28 +168,29 @@ def _run_resources(
 
 
 def _scan_resources(request: "Request", folder: Path, ranks: int | None) -> _Resources:
-    """Any rank may lead a team, and so needs the memory of rank 0 for the largest run."""
     from sqens_hpc.cli.scan_display import idling_in_scan
     from sqens_hpc.methods import method_for
+    from sqens_hpc.sampling.resources.memory import ample_kappas, memory_needed
     from sqens_hpc.scanning.folder import take_up
-    from sqens_hpc.scanning.planner import Refusal, runs_due
+    from sqens_hpc.scanning.planner import runs_due
+    from sqens_hpc.scanning.results import Run
 
     results = take_up(request, folder)  # refuses a folder that the scan could not go on in
-    methods = [
-        method_for(request.with_share(p, request.largest_settings(p))) for p in request.points
-    ]
-    for method in methods:
-        method.check_model()
+    largest = [request.with_share(p, request.largest_settings(p)) for p in request.points]
+    for settings in largest:
+        method_for(settings).check_model()
     at_once = len(request.points) * max(len(request.sizes), 1)
-    ranks = ranks or request.first_settings(request.points[0]).run.replicas
-    ranks = ranks or min(_RANKS_PER_RUN * at_once, _MOST_SCAN_RANKS)
-    leader = max(method.ample_memory(max(ranks // at_once, 1), None)[0] for method in methods)
-    due = (
-        run for run in runs_due(request, folder, results.values()) if not isinstance(run, Refusal)
-    )
+    budget = request.first_settings(request.points[0]).run.replicas
+    ranks = ranks or budget or min(_RANKS_PER_RUN * at_once, _MOST_SCAN_RANKS)
+    team = max(ranks // at_once, 1)
+    leader, other = max(memory_needed(s, team, ample_kappas(s), whole=True) for s in largest)
+    if at_once > 1:  # any rank may then lead a team
+        other = leader
+
+    due = [run for run in runs_due(request, folder, results.values()) if isinstance(run, Run)]
     working = sum(run.load.replicas for run in due if not run.is_made)
     idling = idling_in_scan(request, working, ranks) if working else None
-    return _Resources(ranks, (leader, leader), idling)
+    return _Resources(ranks, (leader, other), idling)
 
 
 def _read_sizes(text: str) -> tuple[int, ...]:

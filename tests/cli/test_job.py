@@ -15,7 +15,7 @@ from sqens_hpc.cli.app import app
 from sqens_hpc.cli.script import EXAMPLES, quote, render
 from sqens_hpc.sampling.resources.memory import memory_needed
 from sqens_hpc.spec.runfile import read_run_file
-from tests.manual.pages import page
+from tests.manual.pages import blocks, page
 from tests.processes.commands import ROOT, execute, sqens, write_run_file
 
 pytestmark = pytest.mark.slow
@@ -197,6 +197,29 @@ def test_a_scan_gets_the_ranks_as_its_budget_or_is_told_that_they_idle(tmp_path,
     job(run_file, "-n", 1024, "--set", "run.copies=2")
     assert len(said) == 1
     assert "use -n 48, or start anew with run.replicas=1024 in place of run.copies" in said[0]
+
+
+def test_a_filled_scan_asks_for_the_memory_of_its_leader_but_not_on_every_rank(tmp_path):
+    run_file = tmp_path / "run.toml"
+    run_file.write_text('[model]\nname = "potts"\nq = 10\n')
+    asked = requests(run_file, "-n", 4096, "--largest", 32)
+    largest = read_run_file(run_file, ["L=32", "run.replicas=4096"]).settings
+    first, other = memory_needed(largest, 4096, whole=True)
+    cores, each = int(asked["mincpus"]), int(asked["mem-per-cpu"][:-1]) * 2**20
+    assert cores * each > first + (cores - 1) * other
+    assert each < first
+
+
+def test_the_manuals_plan_fills_its_ranks(tmp_path, monkeypatch, said):
+    monkeypatch.chdir(tmp_path)
+    (text,) = blocks("clusters", "toml")
+    texts = {"run": text, "scan": re.sub(r"^(L|sweeps) = .*$", "", text, flags=re.MULTILINE)}
+    commands = re.findall(r"^sqens job (.*) \| sbatch$", page("clusters"), re.MULTILINE)
+    for command, arguments in zip(texts, commands, strict=True):
+        Path("plan.toml").write_text(texts[command])
+        script = job(*arguments.split()).stdout
+        assert f'"${{sqens[@]}}" {command} ' in script
+        assert (budget(script), said) == (["1024"], [])
 
 
 def test_a_result_that_the_job_could_not_go_on_from_is_refused(tmp_path):

@@ -39,6 +39,8 @@ class Run:
     @property
     def load(self) -> Load:
         replicas = self.settings.replicas_for(self.kappas or USUAL_KAPPAS)
+        if self.settings.replicas is None:  # a team that is one rank short would take twice as long
+            replicas = max(replicas, self.settings.run.replicas or 0)
         sweeps = self.settings.run.sweeps
         left = max(sweeps - self.made, 1) if sweeps else _USUAL_SWEEPS
         return Load(work(left, replicas, self.sites), replicas)

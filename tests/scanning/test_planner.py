@@ -171,6 +171,13 @@ def test_a_budget_starts_as_many_sizes_as_it_holds_and_gives_the_largest_most():
         request(vary=[("run.replicas", [8, 16])])
 
 
+def test_each_team_has_a_rank_for_every_replica_that_its_survey_may_choose():
+    asked = request(["run.replicas=1024"])
+    runs = list(runs_due(asked, FOLDER, map(PointResults, asked.points)))
+    teams = [(ranks, run.settings.run.replicas) for ranks, (run,) in driver._teams(runs, 1024, [])]
+    assert teams == [(468, 468), (326, 326), (230, 230)]
+
+
 def test_given_sizes_divide_the_budget_unless_each_may_be_extended_alone():
     sizes = [("L", [16, 32, 64])]
     assert first_runs(request(["run.replicas=256"], sizes)) == [(16, 6), (32, 24), (64, 226)]

@@ -110,7 +110,9 @@ def test_the_notebook_runs_and_shows_its_results(tmp_path):
     notebook.cells[1].source += "\nSWEEPS = 3e4"
     notebook.cells.append(new_code_cell("assert analysis.result.history[0].ranks == 2"))
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = [output.data for cell in notebook.cells for output in cell.get("outputs", ())]
+    *outputs, printed = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+    shown = [output.data for output in outputs]
+    assert printed.text.startswith(r"\begin{tabular}")
     assert re.search(r"Loop at L = \d+: T = 0\.70\S+, beta = 1\.41", shown[0]["text/html"])
     assert sum("image/png" in data for data in shown) == 4
     assert any("u_err" in data.get("text/html", "") for data in shown)

@@ -27,7 +27,8 @@ def watched_open(self, name, *arguments, **options):
 
 
 def watched_write(dataset, selection, value):
-    writes.append(opened[-1])
+    if opened[-1]:  # rank 0 writes the streams too, with none
+        writes.append(opened[-1])
     write(dataset, selection, value)
 
 

@@ -1,5 +1,7 @@
 """`run.replicas` sets the copies of each ladder that a run tries."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -39,7 +41,7 @@ def test_every_stage_is_filled_and_a_stop_within_the_survey_changes_no_bit():
     while not simulation.progress.finished:
         replicas.append(simulation.ladder.replicas)
         simulation.advance(simulation.progress.goal)
-        saved = saved or simulation.state()
+        saved = saved or deepcopy(simulation.state())
     assert len(replicas) > 4
     assert all(60 <= count <= 64 for count in replicas)
     state = simulation.state()

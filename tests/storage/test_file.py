@@ -14,9 +14,10 @@ import pytest
 from sqens_hpc import pieces
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.parallel.world import SingleRank
-from sqens_hpc.storage import layout
+from sqens_hpc.storage import disk, layout
 from sqens_hpc.storage.entries import flatten
 from sqens_hpc.storage.file import load, save
+from sqens_hpc.storage.rows import own_rows, plan_blanks
 from tests.storage.damage import flip_and_load
 from tests.storage.results import file_size_limit, make_result, same
 
@@ -77,6 +78,21 @@ def test_rows_that_stay_in_the_file_are_those_of_the_save_that_was_opened(path):
             for index in (-1, slice(None, None, 2), slice(0), slice(None, None, -1), [2, 0]):
                 expected = getattr(RESULT.state.streams, name)[index]
                 assert same(lazy[index], np.asarray(expected)), (name, index)
+
+
+def test_room_that_is_kept_for_the_ranks_is_on_the_disk_and_can_be_filled(tmp_path):
+    result, path = make_result(size=1024), tmp_path / "blank.h5"
+    rows = own_rows(result, "state/replicas/")
+    with disk.Draft(path) as draft:
+        layout.write_entries(draft, flatten(result) | plan_blanks(rows, SingleRank())[0])
+        draft.sync(has_holes=True)
+    size = path.stat().st_size
+    assert 512 * path.stat().st_blocks >= size > result.state.replicas.configurations.nbytes
+    with h5py.File(path, "r+", libver=layout.LIBVER) as file:
+        for name, array in rows.items():
+            file[name][...] = array
+    assert path.stat().st_size == size
+    assert same(load(path), result)
 
 
 def test_a_save_keeps_a_symbolic_link_and_the_rights_of_the_file(path):

@@ -13,7 +13,7 @@ from sqens_hpc.parallel.world import World, on_rank_zero, share
 from sqens_hpc.pieces import LazyRows, pieces
 
 T = TypeVar("T")
-Arrays = dict[str, NDArray[Any]]  # by name, with equally many rows
+Arrays = dict[str, NDArray[Any]]  # by name
 
 
 class Spread:
@@ -24,16 +24,17 @@ class Spread:
 
     def __init__(self, own: Mapping[str, NDArray[Any]], world: World) -> None:
         self._own, self._world, self._is_serving = own, world, False
-        held = max(map(len, own.values()), default=0)
-        forms = {name: (array.shape[1:], array.dtype) for name, array in own.items()}
-        edges, self._forms = world.broadcast(([0, *accumulate(world.gather(held))], forms))
-        self._rows, self._count = range(edges[world.rank], edges[world.rank + 1]), edges[-1]
+        held = world.gather({name: len(array) for name, array in own.items()})
+        edges = {name: [0, *accumulate(each.get(name, 0) for each in held)] for name in own}
+        forms = {name: ((edges[name][-1], *a.shape[1:]), a.dtype) for name, a in own.items()}
+        self._forms, edges = world.broadcast((forms, edges))
+        self._rows = {name: range(*at[world.rank : world.rank + 2]) for name, at in edges.items()}
 
     @property
     def _whole(self) -> Arrays:
         """Kept in an attribute, these would be a cycle, and keep the rank's own rows alive."""
         return {
-            name: LazyRows((self._count, *shape), dtype, partial(self._fetch, name)).as_array()
+            name: LazyRows(shape, dtype, partial(self._fetch, name)).as_array()
             for name, (shape, dtype) in self._forms.items()
         }
 
@@ -66,7 +67,8 @@ class Spread:
 
     def _gather(self, name: str, rows: range) -> NDArray[Any]:
         """These rows on rank 0, and none elsewhere."""
-        own = _part(self._own[name], self._rows, rows) if self._rows else None
+        held = self._rows[name]
+        own = _part(self._own[name], held, rows) if held else None
         parts = [part for part in self._world.gather(own) if part is not None]
         return np.concatenate(parts) if parts else np.empty(0)
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -47,6 +48,13 @@ def test_a_result_comes_back_bit_for_bit(path):
     assert same(load(path), RESULT)
     assert not same(load(path), make_result(seed=1))
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_each_array_keeps_its_own_number_of_rows(path):
+    """A synthetic result has streams for a whole ladder, and one configuration."""
+    state = replace(RESULT.state, replicas=make_result(rows=1).state.replicas)
+    save(path, result := replace(RESULT, state=state), SingleRank())
+    assert same(load(path), result)
 
 
 def test_histograms_are_compressed(path):

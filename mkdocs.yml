@@ -18,6 +18,7 @@ nav:
   - How-to:
       - Plan a run: how-to/planning.md
       - Export, reweight and plot: how-to/plotting.md
+      - Measure something of your own: how-to/measurements.md
       - Choose an ensemble: how-to/ensembles.md
       - Squeeze a term: how-to/terms.md
       - Declare your own model: how-to/your-own-model.md

@@ -33,7 +33,7 @@ def measuring_shares(simulation: Simulation, turns: int) -> tuple[float, float]:
     steps = (
         simulation.advance,
         lambda sweeps: _measure_often(*arguments, sweeps // ORDER_EVERY),
-        lambda _: replicas._inspect(),
+        lambda _: replicas._correlate(),
     )
     whole, order, patterns = np.min(
         [[cpu_seconds(step, sweeps) for step in steps] for _ in range(turns)], axis=0
@@ -48,6 +48,6 @@ def peak_bytes(case: Case, replicas: int) -> int:
         for sweeps in (4, 8):
             runner.run(case.settings(kappa, sweeps=sweeps, warmup=4), Path(folder, "run.h5"))
     simulation = Simulation(case.settings(warmup=0), SingleRank())
-    simulation.replicas._inspect()  # a run this short has not come to it
+    simulation.replicas._correlate()  # a run this short has not come to it
     # getrusage would count the parent's memory too.
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])

@@ -39,9 +39,10 @@ def settings(
     model: Mapping[str, Any],
     ensemble: Mapping[str, Any] | None = None,
     run: Mapping[str, Any] | None = None,
+    observables: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> AnySettings:
     """Checked settings, from the tables of a run file as dictionaries."""
-    given = {"model": model, "ensemble": ensemble, "run": run}
+    given = {"model": model, "ensemble": ensemble, "run": run, "observables": observables}
     return runfile.build_settings({name: keys for name, keys in given.items() if keys is not None})
 
 

@@ -41,6 +41,7 @@ from sqens_hpc.analysis.results import (
 )
 from sqens_hpc.analysis.results.check import worst_of_runs
 from sqens_hpc.analysis.statistics.jackknife import jackknife
+from sqens_hpc.analysis.statistics.matching import unshared_observables
 from sqens_hpc.analysis.statistics.samples import Chains
 from sqens_hpc.analysis.thermodynamics import smoothing
 from sqens_hpc.analysis.thermodynamics.caloric import full_table
@@ -120,7 +121,8 @@ class LatticeAnalysis(Reduction):
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
-        return self.checks.warnings
+        each = [run.result.state.model for run in self.chains]
+        return self.checks.warnings + unshared_observables(each)
 
     @property
     def veto(self) -> Finding | None:

@@ -8,11 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
+from sqens_hpc.analysis.observable_limits import observable_limits
 from sqens_hpc.analysis.pooling import by_lattice, pool
 from sqens_hpc.analysis.power_laws import power_laws
 from sqens_hpc.analysis.results import UNDEFINED, Finding, Fit, Scaling
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.sizes import Sizes, grows_as_area, growth_verdict
+from sqens_hpc.analysis.statistics.matching import shared_observables, unshared_observables
 from sqens_hpc.analysis.thermodynamics.infinite import (
     TRUE_BARRIER,
     CoexistenceLimit,
@@ -50,7 +52,14 @@ def scale(
             )
     family([run.model.lattice for run in analyses], names)  # refuses boxes of several shapes
     groups = [([analyses[k] for k in g], [names[k] for k in g]) for g in by_lattice(analyses)]
-    return limits([summarise(pool(runs, own), " + ".join(own)) for runs, own in groups], phases)
+    found = limits([summarise(pool(runs, own), " + ".join(own)) for runs, own in groups], phases)
+    each = [run.result.state.model for analysis in analyses for run in analysis.chains]
+    shared = shared_observables(each)
+    return replace(
+        found,
+        observables=tuple(one for one in found.observables if one.name in shared),
+        warnings=found.warnings + unshared_observables(each),
+    )
 
 
 def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> Scaling:
@@ -90,6 +99,7 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
         log_phases=found.log_phases if found else UNDEFINED,
         phases_stated=None if is_denied or overruled else stated,
         variable=runs[0].model.variable,
+        observables=observable_limits(runs, fits),
     )
 
 

@@ -1,11 +1,13 @@
 """`sqens analyze`: the transition and the caloric table, or any other table."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sqens_hpc import limits
 from sqens_hpc.cli.terminal import say
 from sqens_hpc.errors import InputError
 
@@ -116,15 +118,21 @@ def analyze(
         chosen = replace(chosen, table=flags.read_columns(chosen.table, columns))
     tables = [chosen.table] if chosen else list(shown.main_tables().values())
 
-    if as_json:
-        output = document.analysis_json(shown, chosen)
-    elif as_csv and chosen:
-        output = chosen.table.csv()
+    if as_csv and chosen:
+        output: Iterable[str] = chosen.table.csv_pieces()
+    elif chosen and len(chosen.table) > limits.PRINTED_ROWS:
+        raise InputError(
+            f"--table {chosen.name}: its {len(chosen.table):,} rows are past the limit of "
+            f"{limits.PRINTED_ROWS:,} for this form; use --csv"
+        )
+    elif as_json:
+        output = [document.analysis_json(shown, chosen)]
     elif as_latex:
-        output = "\n".join(one.latex() for one in tables)
+        output = ["\n".join(one.latex() for one in tables)]
     else:
-        output = text.analysis_text(shown, chosen.table if chosen else None)
-    print(output, end="", flush=True)
+        output = [text.analysis_text(shown, chosen.table if chosen else None)]
+    for piece in output:
+        print(piece, end="", flush=True)
     warnings = (*shown.analysis.warnings, *(chosen.warnings if chosen else ()))
     say(text.warning_lines(warnings), end="")
     if as_csv or as_latex:

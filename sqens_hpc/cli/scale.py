@@ -19,7 +19,12 @@ def scale(
     as_latex: LatexOption = False,
     table: Annotated[
         str | None,
-        typer.Option("--table", "-t", metavar="NAME", help="sizes, summary, limits, fits or laws."),
+        typer.Option(
+            "--table",
+            "-t",
+            metavar="NAME",
+            help="sizes, summary, limits, fits, laws or observables.",
+        ),
     ] = None,
     columns: ColumnsOption = None,
     output: Annotated[

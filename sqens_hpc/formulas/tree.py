@@ -20,6 +20,7 @@ class Node(NamedTuple):
 
 Expression = float | str | Node  # a number, a variable's name, or an operation
 
+DELTA_WIDTH = 1e-9  # numbers that differ by less count as equal
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -31,7 +32,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "sqrt": np.sqrt,
     "abs": np.abs,
-    "delta": lambda a, b: np.where(np.abs(a - b) < 1e-9, 1.0, 0.0),
+    "delta": lambda a, b: np.where(np.abs(a - b) < DELTA_WIDTH, 1.0, 0.0),
 }
 
 

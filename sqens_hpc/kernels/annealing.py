@@ -17,6 +17,7 @@ from sqens_hpc.ensembles.eta import canonical
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels.choice import choose_kernel
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, blank_trace, set_terms
+from sqens_hpc.kernels.observing import Wanted
 from sqens_hpc.kernels.simd.generator import seed_generator
 from sqens_hpc.kernels.weight import weigh
 from sqens_hpc.lattices.colouring import neighbours
@@ -54,7 +55,7 @@ class _CanonicalReplicas:
         self._walkers = np.zeros((rows, HEADER + choice.words), np.uint64)
         generators = np.array([seed_generator(0, row) for row in range(rows)])
         chains = Chains(self._walkers, generators, self._weights)
-        self._kernel = choice.build(chains, self._ensemble)
+        self._kernel = choice.build(chains, self._ensemble, Wanted())
         self._model, self._trace = model, blank_trace(rows, sweeps, model)
 
     def start(self, spins: Spins) -> float:

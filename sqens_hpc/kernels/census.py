@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from sqens_hpc.arrays import Array, Counts
 from sqens_hpc.kernels.compiling.jit import inlined
-from sqens_hpc.kernels.kernel import TERMS, Trace
-from sqens_hpc.kernels.simd.vectors import as_real, keep_rolled
+from sqens_hpc.kernels.kernel import HEADER, TERMS, Trace
+from sqens_hpc.kernels.simd.generator import Words
+from sqens_hpc.kernels.simd.vectors import address, as_real, call, keep_rolled
 
 GIVEN, AMPLITUDE, MAJORITY, TERM = range(4)
 
@@ -21,6 +22,15 @@ class Census(NamedTuple):
     sums: Counts  # (places * columns,) which the kernel fills
     parameters: Counts  # (order parameters, 3): the kind; then rows of `weights`, or a term's index
     weights: Array  # (rows, places * columns): each row gives one Fourier component
+
+
+class Observer(NamedTuple):
+    """How a kernel fills `Trace.terms`."""
+
+    every: int  # sweeps: a power of two, up to ORDER_EVERY
+    terms: int  # of the model, which the run's own observables follow
+    function: int  # f(spins, data, sums) for those, or 0 if there are none
+    data: Words
 
 
 @inlined
@@ -49,7 +59,7 @@ def _majority(census: Census) -> float:
 
 @inlined
 def record_order(census: Census, header: Array, trace: Trace, row: int, t: int) -> None:
-    """Write the order and the terms into the trace, and clear the census."""
+    """Write the order into the trace, and clear the census."""
     for k in range(len(census.parameters)):
         kind, first = census.parameters[k, 0], census.parameters[k, 1]
         if kind == AMPLITUDE:
@@ -60,8 +70,15 @@ def record_order(census: Census, header: Array, trace: Trace, row: int, t: int) 
             trace.order[row, t, k] = header[TERMS + first] / census.sites
         else:
             trace.order[row, t, k] = as_real(census.sums[k])
-    for k in range(trace.terms.shape[2]):
-        keep_rolled()
-        trace.terms[row, t, k] = header[TERMS + k]
     for j in range(len(census.sums)):
         census.sums[j] = 0
+
+
+@inlined
+def record_terms(observer: Observer, walker: Words, trace: Trace, row: int, t: int) -> None:
+    for k in range(observer.terms):
+        keep_rolled()
+        trace.terms[row, t, k] = as_real(walker[TERMS + k])
+    if observer.function:
+        sums = address(trace.terms[row, t], observer.terms)
+        call(observer.function, (address(walker, HEADER), address(observer.data, 0), sums))

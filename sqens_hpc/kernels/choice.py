@@ -11,6 +11,7 @@ from sqens_hpc.kernels.block.move import Move
 from sqens_hpc.kernels.kernel import Chains, Kernel
 from sqens_hpc.kernels.lanes.move import LaneMove
 from sqens_hpc.kernels.multispin.move import MultispinMove
+from sqens_hpc.kernels.observing import Wanted, generate_observer
 from sqens_hpc.kernels.rules.discrete import DiscreteRule
 from sqens_hpc.kernels.rules.hand_written import TRAY_SITES, HandWrittenRule
 from sqens_hpc.kernels.rules.rule import Rule
@@ -37,7 +38,7 @@ class KernelChoice(NamedTuple):
     name: str
     words: int  # of one configuration
     pace: int  # attempts in about a quarter of a millisecond, which set the length of a round
-    build: Callable[[Chains, Ensemble], Kernel]
+    build: Callable[[Chains, Ensemble, Wanted], Kernel]
 
 
 def choose_kernel(model: SpinModel, reference: bool) -> KernelChoice:
@@ -73,9 +74,9 @@ def _rule(model: SpinModel, favour_neighbours: bool = False) -> Rule:
 
 
 def _single_site(model: SpinModel, favour_neighbours: bool) -> KernelChoice:
-    def build(chains: Chains, ensemble: Ensemble) -> Kernel:
-        stretches = generate_stretches(model, _rule(model, favour_neighbours), ensemble)
-        return SingleSite(chains, model, stretches)
+    def build(chains: Chains, ensemble: Ensemble, wanted: Wanted) -> Kernel:
+        rule, observer = _rule(model, favour_neighbours), generate_observer(model, wanted)
+        return SingleSite(chains, model, generate_stretches(model, rule, ensemble, observer))
 
     name = NEIGHBOURS if favour_neighbours else REFERENCE
     return KernelChoice(name=name, words=SingleSite.words(model), pace=2**16, build=build)
@@ -83,19 +84,21 @@ def _single_site(model: SpinModel, favour_neighbours: bool) -> KernelChoice:
 
 def _block_sweeps(
     model: SpinModel, move: Callable[[Ensemble], Move]
-) -> Callable[[Chains, Ensemble], Kernel]:
+) -> Callable[[Chains, Ensemble, Wanted], Kernel]:
     """The stages of a run share their generated code."""
     written: dict[tuple[float, ...], CompiledMove] = {}
 
-    def build(chains: Chains, ensemble: Ensemble) -> Kernel:
+    def build(chains: Chains, ensemble: Ensemble, wanted: Wanted) -> Kernel:
         is_quadratic = len(chains.weights.eta.steps) == 0
         key = (*ensemble.coefficients, *ensemble.fixed, is_quadratic)
         if key not in written:
             written[key] = CompiledMove(move(ensemble), is_quadratic)
 
         def stretches() -> Stretches:
-            return generate_stretches(model, _rule(model), ensemble)
+            observer = generate_observer(model, wanted)
+            return generate_stretches(model, _rule(model), ensemble, observer)
 
-        return BlockSweep(chains, ensemble, written[key], stretches)
+        observer = generate_observer(model, wanted, written[key].move)
+        return BlockSweep(chains, ensemble, written[key], observer, stretches)
 
     return build

@@ -34,11 +34,11 @@ class Trace(NamedTuple):
 
     energy: Array  # (rows, sweeps)
     order: Array  # (rows, sweeps, order parameters), only where age % ORDER_EVERY == 0
-    terms: Array  # (rows, sweeps, terms), likewise
+    terms: Array  # (rows, sweeps, terms and own observables), likewise, or as `Wanted` says
 
 
-def blank_trace(rows: int, sweeps: int, model: "SpinModel") -> Trace:
-    shapes = ((), (len(model.order_names),), (len(model.couplings),))
+def blank_trace(rows: int, sweeps: int, model: "SpinModel", observables: int = 0) -> Trace:
+    shapes = ((), (len(model.order_names),), (len(model.couplings) + observables,))
     return Trace(*(np.zeros((rows, sweeps, *shape)) for shape in shapes))
 
 

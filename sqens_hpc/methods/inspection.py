@@ -11,7 +11,7 @@ from sqens_hpc.methods.hints import costly_terms, faster_size
 from sqens_hpc.models.declaration import Declaration
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.model import SpinModel
-from sqens_hpc.report.declaration import declaration_lines
+from sqens_hpc.report.declaration import declaration_lines, observable_lines
 from sqens_hpc.report.notation import NO_ORDERED_START, plain, printable, wavevector_text
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.forecast import attempt_seconds
@@ -33,6 +33,7 @@ def inspect_model(settings: Settings) -> Lines:
     yield "model", f"{printable(table.name)}, {model.sites:,} sites in {dim}D"
     if isinstance(table, Declaration) and isinstance(model, DeclaredModel):
         yield from declaration_lines(table, model, settings.ensemble.variable)
+    yield from observable_lines(system.observables, model)
     yield from _unconnected(model, squeezing.variable.term)
     low, high = squeezing.bounds
     yield squeezing.variable.noun, f"within {low:z.4g} to {high:z.4g} per site"

@@ -48,9 +48,12 @@ class Declaration(RunTable):
     # Each term that a built-in model can have: its coupling is the key, if any, times the sign.
     coupling_keys: ClassVar[dict[str, tuple[str | None, int]]] = {}
     unsaid: ClassVar[tuple[str, ...]] = ("lattice", "h")  # no output shows their defaults
-    strays: ClassVar = dict.fromkeys(
-        ("terms", "spins"), "a built-in model has its own; remove `name` to declare a model"
-    )
+    strays: ClassVar = {
+        **dict.fromkeys(
+            ("terms", "spins"), "a built-in model has its own; remove `name` to declare a model"
+        ),
+        "observables": "write each as [observables.NAME], outside [model]",
+    }
 
     @property
     def geometry(self) -> Lattice:

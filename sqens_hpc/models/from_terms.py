@@ -3,7 +3,7 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
@@ -35,10 +35,9 @@ _TRIAL_VECTORS = 16
 _CONSTANT = 1e-5  # the range of a formula that only rounding moves, over its size
 
 
-class TermTable(RunTable):
-    """`[model.terms.NAME]`. With neither `neighbours` nor `sites`, every site is a group."""
+class SumTable(RunTable):
+    """A formula and its groups. With neither `neighbours` nor `sites`, every site is a group."""
 
-    coupling: Coupling
     neighbours: int | None = Field(None, ge=1, le=limits.SHELLS)
     sites: tuple[Group, ...] | None = None
     formula: str | None = None
@@ -49,10 +48,14 @@ class TermTable(RunTable):
     def _without_empty_keys(self, dump: Any) -> Any:
         return {key: value for key, value in dump(self).items() if value is not None}
 
+    @property
+    def factor(self) -> float:
+        return 1.0
+
     def term(self, name: str, lattice: Lattice, spins: SpinSpace) -> Term:
         groups = self._groups(lattice)
         wave = self._wave(lattice, groups)
-        term = Term(name, self.coupling, groups, formula=self.formula, wave=wave)
+        term = Term(name, self.factor, groups, formula=self.formula, wave=wave)
         if isinstance(spins, Discrete) and len(spins.values) ** term.size > limits.GROUP_STATES:
             raise Fault(
                 f"{term.size} spins of {len(spins.values)} states each have more joint states "
@@ -100,6 +103,16 @@ class TermTable(RunTable):
         return wave
 
 
+class TermTable(SumTable):
+    """`[model.terms.NAME]`."""
+
+    coupling: Coupling
+
+    @property
+    def factor(self) -> float:
+        return self.coupling
+
+
 class FromTerms(Declaration):
     """H is the sum over terms of coupling x formula, summed over the term's groups of sites."""
 
@@ -114,6 +127,7 @@ class FromTerms(Declaration):
         **dict.fromkeys(TermTable.model_fields, "it belongs under a term: [model.terms.NAME]"),
         **dict.fromkeys(("vectors", "basis"), "write lattice = { vectors = ..., basis = ... }"),
         **dict.fromkeys(("J", "h"), "a declared model has a `coupling` in each [model.terms.NAME]"),
+        "observables": Declaration.strays["observables"],
     }
 
     @field_validator("name")
@@ -145,14 +159,7 @@ class FromTerms(Declaration):
         if not 1 <= len(terms) <= limits.TERMS:
             cause = f"has {len(terms)} terms; give 1 to {limits.TERMS}, each as [model.terms.NAME]"
             raise Fault(cause)
-        taken = {"energy"}
-        for name in terms:
-            if not _NAME.fullmatch(name):
-                cause = "needs a name of up to 32 letters, digits, - and _, with a letter first"
-                raise Fault(f"the term {name[:40]!a} {cause}")
-            if (folded := re.sub("[-_]", "", name).lower()) in taken:
-                raise Fault("this name is taken, by the energy or another term; change it", name)
-            taken.add(folded)
+        check_names(terms, "term", ["energy"], "the energy")
         return terms
 
     @model_validator(mode="before")
@@ -188,6 +195,22 @@ class FromTerms(Declaration):
         order = tuple(_order_parameters(terms, lattice, spins))
         model = DeclaredModel(lattice=lattice, spins=spins, hamiltonian=tuple(terms), order=order)
         return replace(model, ground_state=_uniform_ground(model))
+
+
+def check_names(names: Iterable[str], noun: str, taken: Iterable[str], owner: str) -> None:
+    """Names must differ in more than their spelling, also from those that `owner` has `taken`."""
+
+    def folded(name: str) -> str:
+        return re.sub("[-_]", "", name).lower()
+
+    seen = set(map(folded, taken))
+    for name in names:
+        if not _NAME.fullmatch(name):
+            cause = "needs a name of up to 32 letters, digits, - and _, with a letter first"
+            raise Fault(f"the {noun} {name[:40]!a} {cause}")
+        if folded(name) in seen:
+            raise Fault(f"this name is taken, by {owner} or another {noun}; change it", name)
+        seen.add(folded(name))
 
 
 def _unfit_for_pairs(term: Term, spins: SpinSpace) -> str | None:

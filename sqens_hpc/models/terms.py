@@ -66,7 +66,11 @@ class LevelTable(NamedTuple):
 
 def expression_of(term: Term, spins: SpinSpace) -> Expression:
     """A `ValueError` says what is wrong with the formula."""
-    components = spins.components if isinstance(spins, UnitVectors) else 0
+    return parse_term(term, spins.components if isinstance(spins, UnitVectors) else 0)
+
+
+def parse_term(term: Term, components: int) -> Expression:
+    """The same for vectors of so many components, or for numbers if that is 0."""
     if term.formula is not None:
         return parse_spins(term.formula, term.size, components)
     if components and term.size != 2:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sqens_hpc.analysis import LatticeAnalysis, Transition
 from sqens_hpc.report.notation import NO_ORDERED_START, plain, wavevector_text
-from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
+from sqens_hpc.report.summary import Answer, Fact, estimate, observable_facts, sentence
 from sqens_hpc.report.wording import wording_of
 
 _ONE_SIZE = (
@@ -19,7 +19,10 @@ def lattice_answer(analysis: LatticeAnalysis) -> Answer:
     if found := analysis.transition:
         heading = f"Loop at L = {analysis.model.lattice.size_text}"
         on_loop = _loop_remarks(found, analysis.result.settings.phases or 1)
-        return Answer(heading, _facts(found), [*on_loop, *_other_remarks(analysis), _ONE_SIZE])
+        facts = _facts(found)
+        if analysis.jumps:
+            facts += observable_facts(analysis.jumps.observables, analysis.variable.symbol)
+        return Answer(heading, facts, [*on_loop, *_other_remarks(analysis), _ONE_SIZE])
     verdict = analysis.verdict
     outcome = "No transition" if verdict.code == "none-seen" else "Cannot tell"
     remarks = [sentence(verdict.message), *_other_remarks(analysis)]

@@ -10,6 +10,8 @@ from sqens_hpc.lattices.lattice import Group, Lattice
 from sqens_hpc.models.declaration import Declaration, show_group
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.from_terms import FromTerms
+from sqens_hpc.models.model import SpinModel
+from sqens_hpc.models.observables import formula_spins
 from sqens_hpc.models.spins import SpinSpace, UnitVectors
 from sqens_hpc.models.terms import Term
 from sqens_hpc.report.notation import counted, plain, printable, size_text, wavevector_text
@@ -44,7 +46,14 @@ def declaration_lines(
         yield "term", f"{term.name}: {coupling} x {formula}; {_groups(term, lattice)}"
     yield "order", ", ".join(model.order_names)
     for term in model.hamiltonian:
-        yield from (("warning", f"{term.name}: {text}") for text in _likely_mistakes(term, model))
+        yield from _likely_mistakes(term, model.spins, lattice.dim)
+
+
+def observable_lines(terms: Iterable[Term], model: SpinModel) -> Iterator[tuple[str, str]]:
+    for term in terms:
+        spins, lattice = formula_spins(model), model.lattice
+        yield "measured", f"{term.name}: {_formula(term, spins)}; {_groups(term, lattice)}"
+        yield from _likely_mistakes(term, spins, lattice.dim)
 
 
 def _at_each_site(lattice: Lattice, groups: Iterable[Group], noun: str) -> str:
@@ -85,11 +94,11 @@ def _groups(term: Term, lattice: Lattice) -> str:
     )
 
 
-def _likely_mistakes(term: Term, model: DeclaredModel) -> Iterator[str]:
-    """What is allowed, but seldom meant."""
-    spins, dim = model.spins, model.lattice.dim
+def _likely_mistakes(term: Term, spins: SpinSpace, dim: int) -> Iterator[tuple[str, str]]:
+    """A warning of what is allowed, but seldom meant."""
     if not isinstance(spins, UnitVectors) and spins.on_circle and term.formula is None:
-        yield 'it multiplies the states\' numbers; for a Potts model add formula = "delta(s1, s2)"'
+        remedy = 'for a Potts model add formula = "delta(s1, s2)"'
+        yield "warning", f"{term.name}: it multiplies the states' numbers; {remedy}"
 
     def shape(group: Group) -> Group:
         sites = np.array(sorted(group))
@@ -99,6 +108,7 @@ def _likely_mistakes(term: Term, model: DeclaredModel) -> Iterator[str]:
     ((commonest, count),) = Counter(map(shape, term.groups)).most_common(1)
     if count > 1:
         yield (
-            f"{count} of its groups are translations of {show_group(commonest)}, and each counts; "
-            "every group is repeated in every cell already"
+            "warning",
+            f"{term.name}: {count} of its groups are translations of {show_group(commonest)}, and "
+            "each counts; every group is repeated in every cell already",
         )

@@ -10,9 +10,10 @@ from sqens_hpc.report.selection import Selection
 
 
 def analysis_json(shown: Presentation[Any], chosen: Selection | None = None) -> str:
-    """The run and its transition, then the chosen table, or else all of them."""
+    """The run and its transition, then the chosen table, or else all but the raw one."""
     analysis, result = shown.analysis, shown.analysis.result
-    listed = [chosen] if chosen else [shown.select(name) for name in shown.tables]
+    names = (name for name, entry in shown.tables.items() if not entry.is_raw)
+    listed = [chosen] if chosen else [shown.select(name) for name in names]
     warnings = (*analysis.warnings, *(chosen.warnings if chosen else ()))
     notes = {one.name: [asdict(note) for note in one.table.notes()] for one in listed}
     return dump(

@@ -96,6 +96,7 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
         return {
             **self.select("transition").table.records()[0],
             "terms": self.select("terms").table.records(),
+            "observables": self.select("observables").table.records(),
             **named_columns({"energy_jump": jumps.energy if jumps else UNDEFINED}).records()[0],
             "ranges": [named(single_values(part)).records()[0] for part in found.ranges],
             "histogram": named(table_of(found.histogram)).records(),

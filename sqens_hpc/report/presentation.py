@@ -118,7 +118,8 @@ class Presentation(ABC, Generic[A]):
                 f"{values.suggest(name, self.tables)}"
             )
         entry = self.tables[name]
-        table = self.wording.named(entry.build(self.analysis))
+        table = entry.build(self.analysis)
+        table = table if entry.is_raw else self.wording.named(table)
         return Selection(name, table, entry.warnings(self.analysis))
 
     def main_tables(self) -> dict[str, Table]:

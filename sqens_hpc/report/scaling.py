@@ -10,8 +10,9 @@ from sqens_hpc.analysis.results import UNDEFINED, stacked
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
-from sqens_hpc.report.summary import Answer, Fact, estimate, sentence
+from sqens_hpc.report.summary import Answer, Fact, estimate, observable_facts, sentence
 from sqens_hpc.report.tables.columns import named_columns, no_rows, stack
+from sqens_hpc.report.tables.lattice import observables
 from sqens_hpc.report.tables.table import Table
 from sqens_hpc.report.wording import wording_of
 from sqens_hpc.spec import values
@@ -62,6 +63,7 @@ def scaling_answer(scaling: Scaling) -> Answer:
     table = _limit_table(scaling)
     facts = [Fact(column.title, column.texts()[0]) for column in table.columns[:-1]]
     facts[0] = replace(facts[0], name="T")
+    facts += observable_facts(scaling.observables, scaling.variable.symbol)
     if math.isfinite(scaling.log_phases.error):
         meaning = "the number of phases below the jump for each above it"
         facts.append(Fact("phases", _phases_text(scaling), meaning))
@@ -103,6 +105,7 @@ def scaling_details(scaling: Scaling) -> dict[str, object]:
         "phases_stated": scaling.phases_stated,
         "laws": _law_table(scaling).records(),
         **named_columns({"log_phases": scaling.log_phases}).records()[0],
+        "observables": observables(scaling).records(),
         "sizes": wording_of(scaling.variable).named(_size_table(scaling)).records(),
         "fits": _fit_table(scaling, for_people=False).records(),
     }
@@ -174,4 +177,5 @@ _TABLES: dict[str, Callable[[Scaling], Table]] = {
     "limits": _limit_table,
     "fits": lambda scaling: _fit_table(scaling, for_people=False),
     "laws": _law_table,
+    "observables": observables,
 }

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sqens_hpc.analysis import Finding
+from sqens_hpc.analysis import Finding, Scaling
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import UNDEFINED
@@ -127,9 +127,22 @@ class Scan:
         largest = Column("largest_L", point.found.lengths[-1:] if runs else np.array([np.nan]))
         # A squeezed term's temperature is no measurement, and may be the varied key itself.
         limits = [column for column in measured.columns if column.name not in point.varied]
+        own = self._observable_columns(scaling)
         keys = [Column(key, np.array([value])) for key, value in point.varied.items()]
         verdict = Column("verdict", np.array([point.verdict.code]))
-        return Table((*keys, verdict, *limits, *lines, largest), keys=len(keys))
+        return Table((*keys, verdict, *limits, *lines, *own, largest), keys=len(keys))
+
+    def _observable_columns(self, scaling: Scaling | None) -> tuple[Column, ...]:
+        """The same columns at every point, whether or not it has limits."""
+        runs = (run for point in self.points for run in point.found.runs)
+        names = dict.fromkeys(name for run in runs for name in run.model.observable_names)
+        found = {one.name: one for one in scaling.observables} if scaling else {}
+        limits = {
+            f"{name}_{part}": getattr(found[name], part) if name in found else UNDEFINED
+            for name in names
+            for part in ("low", "high", "jump")
+        }
+        return named_columns(limits).columns
 
     def _run_row(self, run: LatticeSummary, length: float, point: ScanPoint) -> Table:
         found = run.transition

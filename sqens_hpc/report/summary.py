@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sqens_hpc.analysis import Estimate
+from sqens_hpc.analysis.results import ObservableJump
 from sqens_hpc.report import notation
 
 
@@ -34,6 +35,14 @@ class Answer:
 
 def estimate(number: Estimate) -> str:
     return notation.with_error(float(number.value), float(number.error))
+
+
+def observable_facts(observables: Sequence[ObservableJump], symbol: str) -> list[Fact]:
+    return [
+        Fact(f"{one.name}_{side}", estimate(mean), f"per site, in the phase of {side} {symbol}")
+        for one in observables
+        for side, mean in (("low", one.low), ("high", one.high))
+    ]
 
 
 def sentence(text: str) -> str:

@@ -7,7 +7,11 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.models.declared import DeclaredModel, TermDensity
 from sqens_hpc.models.hand_written import HandWrittenModel
 from sqens_hpc.models.model import SpinModel
+from sqens_hpc.models.observables import observed_terms
+from sqens_hpc.models.terms import Term
 from sqens_hpc.parallel.world import World, on_rank_zero
+from sqens_hpc.sampling.series import check_series
+from sqens_hpc.schema import Fault
 from sqens_hpc.spec import values
 from sqens_hpc.spec.differences import first_edit
 from sqens_hpc.spec.model_tables import ModelSettings, OwnModelSettings
@@ -21,6 +25,7 @@ from sqens_hpc.storage.fingerprint import (
     declared_fingerprint,
     first_difference,
     hand_written_parts,
+    observable_digest,
     trial_changes,
 )
 from sqens_hpc.storage.identity import built_difference, changed_key, gives_stored_sums
@@ -38,6 +43,14 @@ def build_model(settings: ModelSettings) -> SpinModel:
     from sqens_hpc.user_models.loading import load_model
 
     return load_model(settings)
+
+
+def build_observables(settings: Settings, model: SpinModel) -> dict[str, Term]:
+    """By name. Those beside a model in Python are first checked here, once it is built."""
+    try:
+        return {term.name: term for term in observed_terms(settings.observables, model)}
+    except Fault as fault:
+        raise InputError(f"{'.'.join(('observables', *fault.place))}: {fault.cause}") from None
 
 
 def as_loaded(settings: Settings) -> Settings:
@@ -102,6 +115,25 @@ def _check_same_model(saved: Result, settings: Settings, where: str) -> None:
     difference = built_difference(saved, settings, fingerprint_of(settings, model), "the saved run")
     if cause := difference or _misfit(model, saved):
         raise InputError(f"{where}: {cause}; {_way_out(saved.settings, settings)}")
+    if cause := _changed_observable(facts, settings, model):
+        raise InputError(
+            f"{where}: {cause}; {CHANGE_BACK}, where run.start_from can take over these replicas"
+        )
+    if saved.state.progress.stage != "survey":
+        check_series(settings, len(facts.term_names), len(saved.state.ladder.kappa))
+
+
+def _changed_observable(facts: ModelFacts, settings: Settings, model: SpinModel) -> str | None:
+    """Each observable covers the whole measurement. They may be listed in any order."""
+    built, saved = build_observables(settings, model), facts.definitions
+    for name in saved | built:
+        if name not in built:
+            return f"observables.{name} is left out, but the saved run measures it"
+        if name not in saved:
+            return f"observables.{name} is new, and the saved run has not measured it"
+        if observable_digest(built[name], model) != saved[name]:
+            return f"observables.{name} has other sites or another formula in the saved run"
+    return None
 
 
 def _way_out(old: Settings, new: Settings) -> str:

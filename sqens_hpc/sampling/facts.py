@@ -1,6 +1,7 @@
 """What a result records of its model."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -14,6 +15,7 @@ from sqens_hpc.models.model import SpinModel
 from sqens_hpc.models.spins import Discrete
 from sqens_hpc.models.terms import Term, extremes, is_refined
 from sqens_hpc.sampling.squeezing import Squeezing, TermSqueezing
+from sqens_hpc.storage.fingerprint import observable_digest
 from sqens_hpc.storage.records import ModelFacts
 
 _FINEST_STEP = 2.0**-20  # of the largest coupling, for energies that lie on no grid
@@ -21,7 +23,7 @@ _STEEP_STEP = 2.0**-36  # of the range of a term that has small values beside a 
 _LARGEST_DENOMINATOR = 1000
 
 
-def describe(name: str, squeezing: Squeezing) -> ModelFacts:
+def describe(name: str, squeezing: Squeezing, observables: Sequence[Term] = ()) -> ModelFacts:
     model, strengths, spacing = squeezing.model, squeezing.strengths, level_spacing(squeezing)
     lattice, couplings = model.lattice, np.array(model.couplings, float)
     ground, log_states, highest = model.ground(), model.log_states, None
@@ -62,6 +64,8 @@ def describe(name: str, squeezing: Squeezing) -> ModelFacts:
         spin_values=np.array(spins.values, float) if isinstance(spins, Discrete) else None,
         spins_on_circle=isinstance(spins, Discrete) and spins.on_circle,
         has_ordered_start=not is_misled,
+        observable_names=tuple(term.name for term in observables),
+        observable_digests=tuple(observable_digest(term, model) for term in observables),
     )
 
 

@@ -11,11 +11,13 @@ from sqens_hpc.kernels.kernel import (
     ENERGY,
     HEADER,
     HEADING,
+    ORDER_EVERY,
     TERMS,
     Chains,
     blank_trace,
     set_terms,
 )
+from sqens_hpc.kernels.observing import Wanted
 from sqens_hpc.kernels.simd.generator import GENERATOR_WORDS
 from sqens_hpc.kernels.simd.vectors import aligned_zeros
 from sqens_hpc.kernels.weight import weigh
@@ -25,6 +27,7 @@ from sqens_hpc.sampling.correlations import Correlations
 from sqens_hpc.sampling.exchange import Rounds, Segment, exchange, swap_key
 from sqens_hpc.sampling.lookahead import Lookahead
 from sqens_hpc.sampling.plan import Plan
+from sqens_hpc.sampling.series import Series
 from sqens_hpc.sampling.streams import Recorder
 from sqens_hpc.sampling.system import System
 from sqens_hpc.storage.records import Replicas, Streams, decode_spins, encode_spins
@@ -56,15 +59,21 @@ class RankReplicas:
         self._generators = aligned_zeros((len(rows), GENERATOR_WORDS), np.uint64)
         self._ensemble = system.squeezing.ensemble(ladder.eta)
         chains = Chains(self._walkers, self._generators, self._segment.weights.rows(slice(1, -1)))
-        self._kernel = choice.build(chains, self._ensemble)
+        run, self._is_measuring = system.settings.run, progress.stage == "measure"
+        wanted, room = Wanted(), 0
+        if self._is_measuring:
+            room = min(run.series, max(run.most_sweeps, progress.sweep))
+            wanted = Wanted(system.observables, every=1 if room else ORDER_EVERY)
+        self._kernel = choice.build(chains, self._ensemble, wanted)
         self._model, self._world = model, world
         self._rounds = system.rounds if plan.swaps else _ENDLESS_ROUND
         self.round_is_over, self._turn = False, 0
         self._recorder = Recorder(system.facts, streams, progress.sweep)
         self._correlations = Correlations(system.facts)
         self._correlate_every = _correlate_every(model.lattice, choice.pace)
-        self._is_measuring = progress.stage == "measure"
-        self._trace = blank_trace(len(rows), _LONGEST_CALL, model)
+        self._given_interval = run.correlate_every if self._is_measuring else None
+        self._trace = blank_trace(len(rows), _LONGEST_CALL, model, len(system.observables))
+        self._series = Series(saved.series, room, self._trace, model.sites)
         self._lookahead = Lookahead(self._kernel, self._generators, self._trace)
         self._first_age, self._tune_until = progress.age, progress.tune_until
 
@@ -95,12 +104,16 @@ class RankReplicas:
     def record(self, count: int) -> None:
         """Add the sweeps that were just made to the streams."""
         recorder = self._recorder
+        self._series.add(count)
         if not len(self._walkers):
             recorder.sweeps += count  # a rank that holds no replica still keeps count
             return
         recorder.record(self._trace, self._first_age + recorder.sweeps, count)
-        if recorder.sweeps % self._pattern_interval(recorder.sweeps) == 0:
-            self._inspect()
+        sweeps = recorder.sweeps
+        if self._is_measuring and sweeps % self._pattern_interval(sweeps) == 0:
+            self._correlate()
+        if self._model.term_steps is None and sweeps % self._inspection_interval(sweeps) == 0:
+            self._sum_afresh()
 
     def exchange(self, end: int) -> None:
         """The sweeps go on until `end`, so a lone replica can begin the next ones as it waits."""
@@ -131,6 +144,7 @@ class RankReplicas:
             headings=self._headers[:, HEADING].astype(np.int64),
             tuning=self._kernel.tuning.copy(),
             counters=self._kernel.counters.copy(),
+            series=self._series.in_order(),
         )
 
     def _due(self, end: int) -> int:
@@ -141,27 +155,32 @@ class RankReplicas:
             _LONGEST_CALL,
             self._rounds.at(age)[1],
             self._pattern_interval(done) - done % self._pattern_interval(done),
+            self._inspection_interval(done) - done % self._inspection_interval(done),
             (1 << age.bit_length()) - age,
             (1 << done.bit_length()) - done,
         )
 
     def _pattern_interval(self, sweeps: int) -> int:
-        """A young measurement looks more often, so that a short run has correlations too."""
+        return self._given_interval or self._inspection_interval(sweeps)
+
+    def _inspection_interval(self, sweeps: int) -> int:
+        """Of what needs the whole configuration, and is therefore done seldom.
+
+        A young measurement looks more often, so that a short run has correlations too.
+        """
         young = max(_FIRST_PATTERN, (1 << sweeps.bit_length()) // (2 * _PATTERNS_PER_DOUBLING))
         return min(young, self._correlate_every) if self._is_measuring else self._correlate_every
 
-    def _inspect(self) -> None:
-        """What needs the whole configuration, and is therefore done seldom."""
-        model = self._model
-        drifts = model.term_steps is None  # real-valued terms gather rounding errors
-        if not (self._is_measuring or drifts):
-            return
+    def _correlate(self) -> None:
         for row, walker in enumerate(self._walkers):
-            spins = self._kernel.unpack(walker[HEADER:])
-            if self._is_measuring:
-                self._recorder.record_pattern(row, *self._correlations.measure(model.fields(spins)))
-            if drifts:
-                set_terms(walker, model.terms(spins), self._ensemble)
+            fields = self._model.fields(self._kernel.unpack(walker[HEADER:]))
+            self._recorder.record_pattern(row, *self._correlations.measure(fields))
+
+    def _sum_afresh(self) -> None:
+        """Real-valued terms gather rounding errors. This steers the chain, so no key moves it."""
+        for walker in self._walkers:
+            terms = self._model.terms(self._kernel.unpack(walker[HEADER:]))
+            set_terms(walker, terms, self._ensemble)
 
 
 def _correlate_every(lattice: Lattice, pace: int) -> int:

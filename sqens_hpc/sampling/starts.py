@@ -41,4 +41,5 @@ def first_replicas(
         headings=np.zeros(count, np.int64),
         tuning=np.zeros((count, 0)),
         counters=np.zeros((count, 0), np.int64),
+        series=np.zeros((count, 0, 0)),
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.kernels.kernel import Trace
-from sqens_hpc.models.observables import observables
+from sqens_hpc.models.observables import moment_names, observables
 from sqens_hpc.pieces import pieces
 from sqens_hpc.sampling.nodes import NodeSums
 from sqens_hpc.sampling.sums import Sums, add_trace
@@ -40,7 +40,7 @@ def empty_streams(model: ModelFacts, energies: Array) -> Streams:
         bin_steps=np.ones(rows, np.int64),
         bin_moments=np.zeros((rows, BINS, 2)),
         order_samples=np.zeros((rows, 0), np.int64),
-        order=np.zeros((rows, 0, len(model.order_names), 3)),
+        order=np.zeros((rows, 0, len(moment_names(model)), 3)),
         pattern_samples=np.zeros((rows, 0), np.int64),
         correlation=np.zeros((rows, 0, len(model.distances))),
         structure=np.zeros((rows, 0, len(model.wavevectors))),

@@ -132,18 +132,19 @@ def _add_observables(
     """Add the samples at these times, in the order of `models.observables.observables`."""
     values, orders, totals = sums.observables, trace.order.shape[2], sums.order[row, time_bin]
     first_bin, shift = sums.first_bin[row], _bin_doublings(sums, row)
+    count = len(values) - 3 * len(totals)  # of the terms, which the run's own observables follow
     for t in times:
         order, terms, index = trace.order[row, t], trace.terms[row, t], indices[t]
-        for k in range(orders):
+        for k in range(len(totals)):
             keep_rolled()
-            m = order[k]
-            for power, value in enumerate((abs(m), m * m, m * m * (m * m))):
+            m = abs(order[k]) if k < orders else terms[count + k - orders] / sums.sites
+            for power, value in enumerate((m, m * m, m * m * (m * m))):
                 values[np.uint64(3 * k + power)] = value
                 totals[k, power] += value
         sums.order_samples[row, time_bin] += 1
-        for k in range(len(values) - 3 * orders):
+        for k in range(count):
             keep_rolled()
-            values[3 * orders + k] = terms[k] / sums.sites
+            values[3 * len(totals) + k] = terms[k] / sums.sites
         add_sample(sums.nodes, row, time_bin, index, values)
         by_bin = sums.bin_sums[row, np.uint64((index >> shift) - first_bin)]
         by_bin[0] += 1

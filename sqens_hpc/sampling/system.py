@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from sqens_hpc.kernels.choice import KernelChoice, choose_kernel
 from sqens_hpc.models.model import SpinModel
-from sqens_hpc.sampling.building import build_model
+from sqens_hpc.models.terms import Term
+from sqens_hpc.sampling.building import build_model, build_observables
 from sqens_hpc.sampling.exchange import Rounds
 from sqens_hpc.sampling.facts import describe
 from sqens_hpc.sampling.squeezing import Squeezing, choose_squeezing
@@ -22,6 +23,7 @@ class System:
     kernel: KernelChoice
     facts: ModelFacts
     rounds: Rounds
+    observables: tuple[Term, ...]  # the run's own, in the order of the facts
 
     @property
     def model(self) -> SpinModel:
@@ -43,20 +45,28 @@ def build_system(settings: Settings, model: SpinModel, saved: State | None = Non
     """A run that is resumed keeps its saved facts and its rounds."""
     squeezing, swap_every = choose_squeezing(settings, model), settings.run.swap_every
     kernel = choose_kernel(model, settings.run.kernel == "reference")
+    observables = build_observables(settings, model)
     if saved:
         facts, longest = saved.model, saved.round_sweeps
     else:
-        facts = describe(settings.model.name, squeezing)
+        facts = describe(settings.model.name, squeezing, list(observables.values()))
         longest = swap_every or _round_sweeps(model, kernel)
     rounds = Rounds(swap_every or min(_FIRST_ROUND, longest), longest)
-    return System(settings=settings, squeezing=squeezing, kernel=kernel, facts=facts, rounds=rounds)
+    return System(
+        settings=settings,
+        squeezing=squeezing,
+        kernel=kernel,
+        facts=facts,
+        rounds=rounds,
+        observables=tuple(observables[name] for name in facts.observable_names),
+    )
 
 
 def resized(settings: Settings, box: tuple[int, ...]) -> Settings:
-    """The same run in another box, into which no configuration of `run.start_from` fits."""
+    """The same run in another box, which neither `run.start_from` nor an observable need fit."""
     table = settings.model.model_copy(update={"L": box[0] if len(set(box)) == 1 else box})
     run = settings.run.model_copy(update={"start_from": None})
-    return settings.model_copy(update={"model": table, "run": run})
+    return settings.model_copy(update={"model": table, "run": run, "observables": {}})
 
 
 def _round_sweeps(model: SpinModel, kernel: KernelChoice) -> int:

@@ -84,7 +84,7 @@ class SamplesSettings(RunTable):
             "the Heisenberg ring averages over random states, so give run.samples in its place",
         ),
         **dict.fromkeys(
-            ("warmup", "start", "kernel", "swap_every"),
+            ("warmup", "start", "kernel", "swap_every", "series", "correlate_every"),
             "the Heisenberg ring averages over random states, with no Markov chain, so remove it",
         ),
     }
@@ -98,6 +98,10 @@ class QuantumSettings(RunTable):
     model: HeisenbergSettings
     ensemble: RingEnsembleSettings
     run: SamplesSettings = SamplesSettings()
+
+    strays: ClassVar = {
+        "observables": "the Heisenberg ring measures only its energy and correlations; remove it"
+    }
 
     @property
     def powers(self) -> tuple[int, ...]:

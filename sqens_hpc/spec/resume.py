@@ -11,8 +11,11 @@ S = TypeVar("S", bound=AnySettings)
 
 CHANGE_BACK = "change it back to go on, or give the new run another output with -o"
 
-# These say when to stop, or serve the analysis. Any other key is taken to steer the chain.
-_FREE_KEYS = frozenset({"run.sweeps", "run.target_error", "run.samples", "ensemble.phases"})
+# These say when to stop or what to keep, or serve the analysis. Any other may steer the chain.
+_FREE_KEYS = (
+    *("run.sweeps", "run.target_error", "run.samples"),
+    *("run.series", "run.correlate_every", "ensemble.phases"),
+)
 
 
 def as_resumed(new: S, saved: AnySettings) -> S:

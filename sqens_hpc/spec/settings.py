@@ -8,7 +8,8 @@ from pydantic import Field, PrivateAttr, field_validator, model_serializer, mode
 
 from sqens_hpc import limits
 from sqens_hpc.models.declaration import Declaration
-from sqens_hpc.schema import Fault, RunTable
+from sqens_hpc.models.observables import ObservableTable, observed_terms
+from sqens_hpc.schema import Fault, RunTable, inside
 from sqens_hpc.spec.ensemble_tables import EnsembleSettings, GaussianSettings
 from sqens_hpc.spec.model_tables import ModelSettings
 from sqens_hpc.spec.paths import expand_home
@@ -26,6 +27,8 @@ class RunSettings(RunTable):
     start_from: str | None = None  # a result file, as the run file gives it
     kernel: Literal["auto", "reference"] = "auto"
     swap_every: int | None = Field(None, ge=1, le=limits.SWEEPS)  # sweeps in a round
+    series: int = Field(0, ge=0, le=limits.SWEEPS)  # the latest sweeps whose raw values are kept
+    correlate_every: int | None = Field(None, ge=1, le=limits.SWEEPS)  # sweeps, for G(r) and S(k)
 
     _folder: str = PrivateAttr(".")  # from which `start_from` is found
 
@@ -95,6 +98,7 @@ class Settings(RunTable):
     model: ModelSettings
     ensemble: EnsembleSettings = GaussianSettings()
     run: RunSettings = RunSettings()
+    observables: dict[str, ObservableTable] = Field(default_factory=dict)
 
     @property
     def replicas(self) -> int | None:
@@ -126,6 +130,14 @@ class Settings(RunTable):
         if "model" in tables:
             tables["model"] = without_placeholder(tables["model"], self.ensemble.variable)
         return tables
+
+    @model_validator(mode="after")
+    def _observables_suit_the_model(self) -> Self:
+        if self.observables and isinstance(self.model, Declaration):
+            model = self.model.declare()
+            with inside("observables"):
+                observed_terms(self.observables, model)
+        return self
 
     @model_validator(mode="after")
     def _few_enough_replicas(self) -> Self:

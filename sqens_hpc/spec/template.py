@@ -63,4 +63,6 @@ J2 = 0.6
 # start = "ordered"      # or "random": the first state of every replica
 # kernel = "auto"        # or "reference", the plain single-site kernel
 # swap_every = 10        # sweeps between swaps of neighbouring replicas; chosen for you if left out
+# series = 1e5           # keep the raw values of so many of the latest sweeps
+# correlate_every = 100  # sweeps between samples of G(r) and S(k); seldom if left out
 """

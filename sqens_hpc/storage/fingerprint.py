@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict
 from sqens_hpc.lattices.lattice import Group
 from sqens_hpc.models.declared import DeclaredModel
 from sqens_hpc.models.hand_written import HandWrittenModel
+from sqens_hpc.models.model import SpinModel
+from sqens_hpc.models.observables import known_states
 from sqens_hpc.models.spins import Discrete
 from sqens_hpc.models.terms import Term, table_of
 from sqens_hpc.spec.model_tables import OwnModelSettings
@@ -97,24 +99,35 @@ def declared_fingerprint(model: DeclaredModel, squeezed: str | None) -> Fingerpr
         "terms": ", ".join(sorted(model.term_names)),
     }
     for term in sorted(model.hamiltonian, key=lambda term: term.name):
-        formula, is_symmetric = _formula(term, model)
-        groups = sorted(_from_origin(group, lattice.dim, is_symmetric) for group in term.groups)
-        parts[f"sites of {term.name}"] = _digest([term.size, *np.ravel(groups)])
-        parts[f"formula of {term.name}"] = formula
-        if wave := term.wave:
-            factors = wave.sublattices or [1.0] * len(lattice.basis)
-            parts[f"wave of {term.name}"] = _digest([*wave.wavevector, *factors])
+        parts |= _term_parts(term, model)
         if term.name != squeezed:
             parts[f"coupling of {term.name}"] = repr(float(term.coupling) + 0.0)
     return Fingerprint(parts=parts)
 
 
-def _formula(term: Term, model: DeclaredModel) -> tuple[str, bool]:
+def observable_digest(term: Term, model: SpinModel) -> str:
+    return hashlib.sha256(repr(_term_parts(term, model)).encode()).hexdigest()[:16]
+
+
+def _term_parts(term: Term, model: SpinModel) -> Parts:
+    lattice, (formula, is_symmetric) = model.lattice, _formula(term, model)
+    groups = sorted(_from_origin(group, lattice.dim, is_symmetric) for group in term.groups)
+    parts: Parts = {
+        f"sites of {term.name}": _digest([term.size, *np.ravel(groups)]),
+        f"formula of {term.name}": formula,
+    }
+    if wave := term.wave:
+        factors = wave.sublattices or [1.0] * len(lattice.basis)
+        parts[f"wave of {term.name}"] = _digest([*wave.wavevector, *factors])
+    return parts
+
+
+def _formula(term: Term, model: SpinModel) -> tuple[str, bool]:
     """What identifies its values, and whether the order of a group's sites is known to be free."""
-    if not isinstance(model.spins, Discrete):
+    if (states := known_states(model)) is None:
         text = "".join((term.formula or "dot(s1, s2)").split())
         return text, text == "dot(s1,s2)"
-    values = table_of(term, model.spins).values + 0.0
+    values = table_of(term, states).values + 0.0
     swaps = (values.swapaxes(0, axis) for axis in range(1, values.ndim))
     digest = hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()[:16]
     return digest, all(np.array_equal(values, swapped) for swapped in swaps)

@@ -71,6 +71,9 @@ def _from_format_1(entries: Entries, settings: Tables) -> None:
         settings["ensemble"].setdefault(key, None)
     settings["run"].setdefault("start_from", None)
     settings["run"].setdefault("replicas", None)
+    settings["run"] |= {"series": 0, "correlate_every": None}
+    settings["observables"] = {}
+    _put(entries, "state/replicas/series", np.zeros((len(entries["state/replicas/terms"]), 0, 0)))
     _drop_blanks(entries)
     _fill(entries, "state", pilots=None)
     _fill_model(entries)
@@ -114,6 +117,8 @@ def _fill_model(entries: Entries) -> None:
         spin_values=None,
         spins_on_circle=False,
         has_ordered_start=True,
+        observable_names=(),
+        observable_digests=(),
         fingerprint=Fingerprint(),
     )
 

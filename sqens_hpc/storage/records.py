@@ -68,6 +68,8 @@ class ModelFacts:
     spin_values: Array | None  # of each state, for discrete spins that are not a user's
     spins_on_circle: bool  # the states are labels or angles, as with `q`
     has_ordered_start: bool  # False if annealing found no periodic state for the cold start
+    observable_names: tuple[str, ...] = ()  # of `[observables]`
+    observable_digests: tuple[str, ...] = ()  # of what each sums, whatever the L
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
 
     @property
@@ -75,6 +77,11 @@ class ModelFacts:
         arrays = (self.vectors, self.basis, self.bonded)
         vectors, basis, bonded = (tuple(map(tuple, rows.tolist())) for rows in arrays)
         return Lattice(vectors, basis, tuple(self.extents.tolist()), bonded)
+
+    @property
+    def definitions(self) -> dict[str, str]:
+        """The digest of each of the run's own observables, by its name."""
+        return dict(zip(self.observable_names, self.observable_digests, strict=True))
 
     @property
     def spin_space(self) -> SpinSpace | None:
@@ -140,7 +147,7 @@ class Streams:
     bin_steps: Counts  # (G,)
     bin_moments: Array  # (G, BINS, 2) sums of x and x^2; x is E less the bin's lowest index's E
     order_samples: Counts  # (G, B)
-    order: Array  # (G, B, order parameters, 3) sums of |m|, m^2 and m^4, with m per site
+    order: Array  # (G, B, `moment_names`, 3) sums of |m| (an observable's m), m^2 and m^4
     pattern_samples: Counts  # (G, B)
     correlation: Array  # (G, B, D) sums of the mean of s(x) s(x + r)
     structure: Array  # (G, B, Q) sums of |s(k)|^2 / N
@@ -178,6 +185,7 @@ class Replicas:
     headings: Counts  # (G,) for round trips: +1 bound for the top, -1 for the bottom, 0 neither
     tuning: Array  # (G, any) the kernel's own
     counters: Counts  # (G, any) the kernel's own
+    series: Array  # (G, latest sweeps, 1 + terms + own observables) u and these, per site
 
 
 @dataclass(frozen=True)

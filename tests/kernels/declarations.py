@@ -11,6 +11,7 @@ from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.ensembles.ladder import Ensemble
 from sqens_hpc.kernels import choice, scope
 from sqens_hpc.kernels.kernel import HEADER, ORDER_EVERY, TERMS, Chains, blank_trace, set_terms
+from sqens_hpc.kernels.observing import Wanted
 from sqens_hpc.kernels.simd.generator import seed_generator
 from sqens_hpc.kernels.simd.vectors import aligned_zeros
 from sqens_hpc.kernels.weight import weigh
@@ -128,15 +129,19 @@ def chosen(model, kernel):
     return found if found.name == KERNELS[kernel] else None
 
 
+_NO_MORE = Wanted()
+
+
 class Run:
     """Replicas without swaps, so that each kernel has to be ergodic by itself."""
 
-    def __init__(self, model, kernel, ensemble, kappa, warmup=1024):
+    def __init__(self, model, kernel, ensemble, kappa, warmup=1024, wanted=_NO_MORE):
         found, rows = chosen(model, kernel), len(kappa)
         self.walkers = aligned_zeros((rows, HEADER + found.words), np.uint64)
         generators = np.array([seed_generator(1, row) for row in range(rows)])
         weights = weigh(ensemble.eta, np.array(kappa, float), model.sites)
-        self.kernel = found.build(Chains(self.walkers, generators, weights), ensemble)
+        self.kernel = found.build(Chains(self.walkers, generators, weights), ensemble, wanted)
+        self._observables = len(wanted.observables)
         self.model, self.age, self.warmup = model, 0, warmup
         spins = model.cast(model.random(np.random.default_rng(2)))
         for walker in self.walkers:
@@ -146,7 +151,7 @@ class Run:
             self.sweep(max(self.age, 1))
 
     def sweep(self, count):
-        trace = blank_trace(len(self.walkers), count, self.model)
+        trace = blank_trace(len(self.walkers), count, self.model, self._observables)
         self.kernel.sweep(self.age, count, trace, self.warmup)
         self.age += count
         return trace

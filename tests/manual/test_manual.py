@@ -33,6 +33,7 @@ TESTED_IN = {
     "run-file": "spec/test_manual.py",
     "scan": "manual/test_manual.py",
     "terms": "manual/test_manual.py",
+    "measurements": "manual/test_manual.py",
     "planning": "manual/test_manual.py",
     "python-model": "manual/test_manual.py",
     "your-own-model": "cli/test_check.py",
@@ -113,6 +114,16 @@ def test_a_first_run(name, tmp_path):
     script = commands_of(name)
     assert "latent_heat" in shell(re.sub(r"(?m)^sqens scan .*$", "", script), tmp_path)
     assert "<html" in (tmp_path / "potts.html").read_text()
+
+
+@pytest.mark.manual
+def test_the_page_on_measurements(tmp_path):
+    short = blocks("measurements", "toml")[0].replace("[run]", "[run]\nsweeps = 1e5\nseed = 1")
+    (tmp_path / "own.toml").write_text(short)
+    printed = shell(commands_of("measurements"), tmp_path)
+    assert "third: delta(s1, s2); 512 pairs" in printed
+    assert re.search(r"^third +1\.\d+\(\d+\) +0\.\d+\(\d+\) +-", printed, re.M)
+    assert (tmp_path / "series.csv").read_text().startswith("copy,kappa,sweep,u,bonds,third\n")
 
 
 @pytest.mark.manual

@@ -51,6 +51,11 @@ def tuned(**ensemble):
         tuned(),
         tuned() | {"run": {"sweeps": 400, "seed": 3, "replicas": 64}},
         tuned(count=2, energy={"from": -0.8, "to": -0.7}),  # a rank idles
+        {  # here too, and a lone replica sweeps ahead while it waits
+            **by_hand(18, 2),
+            "run": {"sweeps": 3000, "warmup": 20, "seed": 3, "series": 1500, "correlate_every": 70},
+            "observables": {"third": {"neighbours": 3}},
+        },
         {
             "model": {"name": "ising", "L": 16},
             "ensemble": {"variable": "magnetisation", "temperature": 3.0, "count": 5},

@@ -94,6 +94,7 @@ def make_result(rows=3, blocks=2, size=8, seed=0):
         headings=rng.integers(-1, 2, rows),
         tuning=sums(2),
         counters=counts(0),
+        series=np.zeros((rows, 0, 3)),
     )
     state = records.State(
         seed=2**63 - 1 - seed,

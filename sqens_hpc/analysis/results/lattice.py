@@ -231,12 +231,26 @@ class TermJump:
 
 
 @dataclass(frozen=True)
+class ObservableJump:
+    """One of a run's own observables across a transition."""
+
+    name: str
+    low: Estimate  # its canonical mean per site, in the phase of low u
+    high: Estimate
+    jump: Estimate  # high - low
+
+
+@dataclass(frozen=True)
 class Jumps:
     """NaN if the ladder does not cover both phases."""
 
     terms: tuple[TermJump, ...]
     energy: Estimate  # the jump of the energy per site, from the phase of low u to the other
     shifts: Array  # the samples of each term's `shift`, which `shift_along` combines
+    observables: tuple[ObservableJump, ...]
+    # By name, (2, 2 phases, samples): a and b, with which an observable's mean in a phase is
+    # a + b u as beta varies.
+    tangents: dict[str, Array]
 
 
 @dataclass(frozen=True)

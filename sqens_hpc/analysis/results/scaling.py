@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from sqens_hpc.analysis.results.estimate import UNDEFINED, Estimate, Finding, stacked
-from sqens_hpc.analysis.results.lattice import Transition, temperature_at
+from sqens_hpc.analysis.results.lattice import ObservableJump, Transition, temperature_at
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.variable import Variable
 
@@ -96,6 +96,7 @@ class Scaling:
     log_phases: Estimate  # of the measured number of phases below the jump, over that above it
     phases_stated: float | None  # the ratio that was stated, unless the data overrule it
     variable: Variable
+    observables: tuple[ObservableJump, ...]  # in the phases of the infinite lattice
 
     @property
     def barrier(self) -> Estimate:

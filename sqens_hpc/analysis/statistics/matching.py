@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from sqens_hpc.analysis.results import Finding
 from sqens_hpc.arrays import Array
-from sqens_hpc.models.observables import observables
+from sqens_hpc.models.observables import moment_names, observables
 from sqens_hpc.storage.records import ModelFacts, Streams
 
 
@@ -17,10 +18,36 @@ def common_facts(each: Sequence[ModelFacts]) -> ModelFacts:
     """
     first = each[0]
     names = (name for name in first.order_names if all(name in one.order_names for one in each))
-    facts = replace(first, order_names=tuple(names) or first.order_names)
+    shared = shared_observables(each)
+    facts = replace(
+        first,
+        order_names=tuple(names) or first.order_names,
+        observable_names=tuple(shared),
+        observable_digests=tuple(shared.values()),
+    )
     if all(_share_a_path(first, one) for one in each):
         return facts
     return replace(facts, wavevectors=first.wavevectors[:0], corners=())
+
+
+def shared_observables(each: Sequence[ModelFacts]) -> dict[str, str]:
+    """The digests of the observables that have one name and one meaning in all runs."""
+    return {
+        name: digest
+        for name, digest in each[0].definitions.items()
+        if all(one.definitions.get(name) == digest for one in each)
+    }
+
+
+def unshared_observables(each: Sequence[ModelFacts]) -> tuple[Finding, ...]:
+    """A warning that names the others."""
+    shared = shared_observables(each)
+    others = dict.fromkeys(n for one in each for n in one.observable_names if n not in shared)
+    message = (
+        f"left out, since the runs do not all measure the same under that name: "
+        f"{', '.join(others)}; give only results with the same [observables] to see them"
+    )
+    return (Finding("unshared", message),) if others else ()
 
 
 def _share_a_path(ours: ModelFacts, theirs: ModelFacts) -> bool:
@@ -38,7 +65,7 @@ def matched(streams: Streams, own: ModelFacts, facts: ModelFacts) -> Streams:
     leading, resolved = np.split(streams.bin_sums, [2], axis=-1)  # the sums of 1 and n lead
     return replace(
         streams,
-        order=_chosen(streams.order, own.order_names, facts.order_names, axis=2),
+        order=_chosen(streams.order, moment_names(own), moment_names(facts), axis=2),
         node_sums=_chosen(streams.node_sums, has, wanted, axis=3),
         bin_sums=np.append(leading, _chosen(resolved, has, wanted, axis=2), axis=2),
     )

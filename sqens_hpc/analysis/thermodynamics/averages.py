@@ -17,7 +17,7 @@ from sqens_hpc.analysis.thermodynamics.conversion import Converter
 from sqens_hpc.analysis.thermodynamics.mechanical import order_from_means
 from sqens_hpc.analysis.thermodynamics.reweighting import Section
 from sqens_hpc.arrays import Array
-from sqens_hpc.models.observables import observables, order_columns, term_columns
+from sqens_hpc.models.observables import mean_columns, moment_names, observables, order_columns
 from sqens_hpc.storage.records import ModelFacts
 
 
@@ -43,11 +43,12 @@ class Averager:
             powers = means[..., order_columns(self.model, name)]
             return order_from_means(name, self.model.sites, powers, with_fit_error)
 
-        return CanonicalOrder(beta, tuple(map(order, self.model.order_names)))
+        return CanonicalOrder(beta, tuple(map(order, moment_names(self.model))))
 
     def term_means(self, beta: Array, low: float, high: float) -> Array:
-        """(J + 2, terms), as `means`."""
-        return self.means(beta, low, high)[:, term_columns(self.model)]
+        """(J + 2, terms and then the run's own observables), as `means`."""
+        names = self.model.term_names + self.model.observable_names
+        return self.means(beta, low, high)[:, mean_columns(self.model, names)]
 
     @allowing_nan
     def means(self, beta: Array, low: float = -np.inf, high: float = np.inf) -> Array:

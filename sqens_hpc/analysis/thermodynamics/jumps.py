@@ -1,4 +1,4 @@
-"""Each term's jump across a transition, and the slopes of the phase boundary.
+"""The jump of each term and observable across a transition, and the slopes of the phase boundary.
 
 Two phases coexist while their free energies are equal. With H = sum of J_k X_k, a step along the
 boundary therefore obeys the Clausius-Clapeyron equation
@@ -10,8 +10,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sqens_hpc.analysis.results import UNDEFINED, Estimate, Jumps, TermJump, Transition
-from sqens_hpc.analysis.statistics.jackknife import allowing_nan
+from sqens_hpc.analysis.results import (
+    UNDEFINED,
+    Estimate,
+    Jumps,
+    ObservableJump,
+    TermJump,
+    Transition,
+)
+from sqens_hpc.analysis.statistics.jackknife import ROUNDING, allowing_nan
 from sqens_hpc.analysis.statistics.regression import with_fit_error
 from sqens_hpc.analysis.statistics.significance import CERTAIN
 from sqens_hpc.analysis.thermodynamics.averages import Averager
@@ -25,9 +32,13 @@ def term_jumps(transition: Transition, averager: Averager) -> Jumps:
     variable = model.variable
     coefficients = variable.coefficients(model.term_names, model.couplings)
     cut = np.array([_phase_means(averager, beta, boundary) for boundary in boundaries])
-    bias = _bias_of_the_cut(transition, averager, coefficients)
-    # (4, rows, terms): corrected at each of the three boundaries, and then uncorrected.
-    low, high = np.concatenate([cut - bias[:, None], cut[1:2]]).swapaxes(0, 1)
+    step = 1e-3 / (model.sites * float(transition.latent_heat.value))  # far below its width
+    changes = cut[1] - _phase_means(averager, beta + step, boundaries[1])
+    covariance = changes[:, 0].mean(axis=0) / (model.sites * step)
+    bias = _bias_of_the_cut(transition, cut[1, :, 0], covariance, coefficients)
+    # (2, 4, rows, sums): corrected at each of the three boundaries, and then uncorrected.
+    means = np.concatenate([cut - bias[:, None], cut[1:2]]).swapaxes(0, 1)
+    (low, high), own = np.split(means, [len(coefficients)], axis=-1)
     jump, beta = high - low, np.append(beta, beta[0])[:, None]
 
     squeezed = np.array([name == variable.term for name in model.term_names])
@@ -51,7 +62,20 @@ def term_jumps(transition: Transition, averager: Averager) -> Jumps:
         TermJump(name=name, **{key: column[k] for key, column in columns.items()})
         for k, name in enumerate(model.term_names)
     )
-    return Jumps(tuple(terms), _estimate(energy)[0], shift)
+    observables = (
+        ObservableJump(name, *map(_estimate, (below, above, above - below)))
+        for name, (below, above) in zip(
+            model.observable_names, np.moveaxis(own, -1, 0), strict=True
+        )
+    )
+    tangents = _tangents(cut[1], changes, coefficients)
+    return Jumps(
+        terms=tuple(terms),
+        energy=_estimate(energy)[0],
+        shifts=shift,
+        observables=tuple(observables),
+        tangents=dict(zip(model.observable_names, tangents, strict=True)),
+    )
 
 
 def shift_along(jumps: Jumps, rates: Mapping[str, float]) -> Estimate:
@@ -63,26 +87,36 @@ def shift_along(jumps: Jumps, rates: Mapping[str, float]) -> Estimate:
 
 
 def _phase_means(averager: Averager, beta: Array, boundary: float) -> Array:
-    """(2, rows, terms) below the boundary, and above it."""
+    """(2, rows, sums) of the terms and the observables below the boundary, and above it."""
     sides = (-np.inf, boundary), (boundary, np.inf)
     return np.array([averager.term_means(beta, *side) for side in sides])
 
 
-def _bias_of_the_cut(transition: Transition, averager: Averager, coefficients: Array) -> Array:
-    """(2, terms) how far a cut in u moves each term's mean in the two phases.
+def _in_u(sums: Array, coefficients: Array) -> Array:
+    """The u that the terms give, which lead the last axis."""
+    return sums[..., : len(coefficients)] @ coefficients
+
+
+def _tangents(means: Array, changes: Array, coefficients: Array) -> Array:
+    """Those of `Jumps`, from the phases' means and their changes under a small step in beta."""
+    u, du = (_in_u(sums, coefficients)[..., None] for sums in (means, changes))
+    slopes = np.where(np.abs(du) > ROUNDING * np.abs(u), changes / du, 0.0)  # a phase may be frozen
+    return np.moveaxis(np.array([means - slopes * u, slopes]), -1, 0)[len(coefficients) :]
+
+
+def _bias_of_the_cut(
+    transition: Transition, means: Array, covariance: Array, coefficients: Array
+) -> Array:
+    """(2, sums) how far a cut in u moves the two phases' `means`, given their `covariance` with u.
 
     The cut sorts states by the noise in u too. A term that has no part in the transition, but adds
     to that noise, thus gets a jump: its covariance with u, times the density in the valley over
     the phase's weight. The same holds for what is left of any term without its share of u.
     """
-    beta, (_, boundary, _) = transition.coexistence
-    sites = averager.model.sites
+    _, boundary, _ = transition.coexistence.boundaries
     u, density = transition.histogram.u, transition.histogram.density.value
-    step = 1e-3 / (sites * float(transition.latent_heat.value))  # far below the transition's width
-    means, colder = (_phase_means(averager, at, boundary)[:, 0] for at in (beta, beta + step))
-    covariance = np.mean(means - colder, axis=0) / (sites * step)
     jump = means[1] - means[0]
-    across = covariance - jump / (coefficients @ jump) * (coefficients @ covariance)
+    across = covariance - jump / _in_u(jump, coefficients) * _in_u(covariance, coefficients)
     weights = np.array([density[u < boundary].sum(), density[u >= boundary].sum()]) * (u[1] - u[0])
     return np.outer([-1, 1] * np.interp([boundary], u, density) / weights, across)
 

@@ -8,6 +8,7 @@ from sqens_hpc.analysis.results import Estimate, Mechanical, Order
 from sqens_hpc.analysis.statistics.jackknife import allowing_nan, jackknife
 from sqens_hpc.analysis.statistics.samples import Samples
 from sqens_hpc.arrays import Array
+from sqens_hpc.models.observables import moment_names
 
 
 @allowing_nan
@@ -17,7 +18,7 @@ def mechanical_variables(samples: Samples) -> Mechanical:
     patterns = samples.resample("pattern_samples")[..., None]
     orders = (
         order_from_means(name, model.sites, order[:, :, k])
-        for k, name in enumerate(model.order_names)
+        for k, name in enumerate(moment_names(model))
     )
     return Mechanical(
         orders=tuple(orders),
@@ -30,7 +31,7 @@ def mechanical_variables(samples: Samples) -> Mechanical:
 def order_from_means(
     name: str, sites: int, means: Array, estimate: Callable[[Array], Estimate] = jackknife
 ) -> Order:
-    """From resampled means of |m|, m^2 and m^4, which lie along the last axis."""
+    """From resampled means of |m| (or m), m^2 and m^4, which lie along the last axis."""
     size, second, fourth = np.moveaxis(means, -1, 0)
     return Order(
         name=name,

@@ -27,6 +27,7 @@ from sqens_hpc.kernels.block.sweep import (
     Workspace,
     sweep_blocks,
 )
+from sqens_hpc.kernels.census import Observer
 from sqens_hpc.kernels.kernel import ENERGY, HEADER, Chains, Trace, tuning_is_due
 from sqens_hpc.kernels.rules.hand_written import raising_from_callbacks
 from sqens_hpc.kernels.rules.rule import TRIED, blank_tuning, tune_steps
@@ -71,6 +72,7 @@ class BlockSweep:
         chains: Chains,
         ensemble: Ensemble,
         compiled: CompiledMove,
+        observer: Observer,
         stretches: Callable[[], Stretches],
     ) -> None:
         """`stretches` compiles the first, single-site sweeps, if they are still to come."""
@@ -91,6 +93,7 @@ class BlockSweep:
             controls=compiled.controls,
             records=records,
             census=compiled.census,
+            observer=observer,
             tuning=self.tuning,
             refused=self.counters,
             unwatched=aligned_zeros((self._lanes_watched.size,), np.int64),

@@ -9,7 +9,7 @@ another distance. Zeros lie between the strings, so that a read past either end 
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from sqens_hpc.arrays import Spins
 from sqens_hpc.kernels.simd.generator import Words
 from sqens_hpc.kernels.simd.vectors import BITS, LANES, aligned_zeros
 from sqens_hpc.lattices.colouring import Neighbour, neighbours
+from sqens_hpc.lattices.lattice import Lattice
 from sqens_hpc.models.model import SpinModel
 
 
@@ -50,20 +51,44 @@ def _inside_and_edge(extent: int, step: int) -> tuple[range, range]:
     return places[-step:], places[:-step]
 
 
-class Layout:
+class Colours:
+    """The sites of each colour, in rows. `axes` orders the lattice's own, from the outermost."""
+
+    def __init__(self, lattice: Lattice, periods: tuple[int, ...], axes: Iterable[int]) -> None:
+        self.lattice, self.periods, self._axes = lattice, periods, list(axes)
+        self.shape = tuple(lattice.extents[axis] // periods[axis] for axis in self._axes)
+        self._supercell = (*periods, len(lattice.basis))
+        self.colours, self.sites = math.prod(self._supercell), math.prod(self.shape)
+
+    def sublattice(self, colour: int) -> int:
+        return colour % len(self.lattice.basis)
+
+    def read(self, colour: int, site: Neighbour) -> Read:
+        origin = np.unravel_index(colour, self._supercell)[:-1]
+        steps, cell = np.divmod(np.add(origin, site.cells), self.periods)
+        other = int(np.ravel_multi_index((*cell, site.sublattice), self._supercell))
+        pairs = zip(steps[self._axes].tolist(), self.shape, strict=True)
+        return Read(other, tuple((n + M // 2) % M - M // 2 for n, M in pairs))
+
+    def by_colour(self, spins: NDArray[Any]) -> Iterator[NDArray[Any]]:
+        """Views of each colour's sites in the order of its strings, with a last axis of parts."""
+        cells = spins.reshape(*self.lattice.extents, len(self.lattice.basis), -1)
+        for *origin, sublattice in np.ndindex(self._supercell):
+            sites = tuple(slice(n, None, p) for n, p in zip(origin, self.periods, strict=True))
+            yield cells[(*sites, sublattice)].transpose(*self._axes, -1)
+
+
+class Layout(Colours):
     """`bits` of a site stand in each plane, and a vector has `width` sites."""
 
     def __init__(
         self, model: SpinModel, periods: tuple[int, ...], planes: int, bits: int, width: int
     ) -> None:
-        self.lattice, self.periods = model.lattice, periods
-        self.planes, self.bits, self.width = planes, bits, width
-        extents = [L // period for L, period in zip(self.lattice.extents, periods, strict=True)]
+        extents = np.floor_divide(model.lattice.extents, periods).tolist()
         # The longest axis is the outermost, which keeps the margins small.
-        self._axes = sorted(range(len(extents)), key=lambda axis: -extents[axis])
-        self.shape = tuple(extents[axis] for axis in self._axes)
-        self._supercell = (*periods, len(self.lattice.basis))
-        self.colours, self.sites = math.prod(self._supercell), math.prod(extents)
+        axes = sorted(range(len(extents)), key=lambda axis: -extents[axis])
+        super().__init__(model.lattice, periods, axes)
+        self.planes, self.bits, self.width = planes, bits, width
         basis = range(len(self.lattice.basis))
         near = [neighbours(self.lattice, model.groups, sublattice) for sublattice in basis]
         self._reads = [
@@ -93,16 +118,6 @@ class Layout:
             packed = np.packbits(marked.reshape(self.vectors, -1), axis=1, bitorder="little")
             masks[:, kind, : self.width // 64] = packed.view("<u8")
         return masks
-
-    def sublattice(self, colour: int) -> int:
-        return colour % len(self.lattice.basis)
-
-    def read(self, colour: int, site: Neighbour) -> Read:
-        origin = np.unravel_index(colour, self._supercell)[:-1]
-        steps, cell = np.divmod(np.add(origin, site.cells), self.periods)
-        other = int(np.ravel_multi_index((*cell, site.sublattice), self._supercell))
-        pairs = zip(steps[self._axes].tolist(), self.shape, strict=True)
-        return Read(other, tuple((n + M // 2) % M - M // 2 for n, M in pairs))
 
     def variants(self) -> Iterator[Variant]:
         """The variant of every vector, colour after colour."""
@@ -165,13 +180,6 @@ class Layout:
                 kind = 1 + self._edges.index((axis, step)) if axis and step else 0
                 route += [around if _wraps(variant, axis, step) else 0, kind]
             yield route
-
-    def by_colour(self, spins: NDArray[Any]) -> Iterator[NDArray[Any]]:
-        """Views of each colour's sites in the order of its strings, with a last axis of parts."""
-        cells = spins.reshape(*self.lattice.extents, len(self.lattice.basis), -1)
-        for *origin, sublattice in np.ndindex(self._supercell):
-            sites = tuple(slice(n, None, p) for n, p in zip(origin, self.periods, strict=True))
-            yield cells[(*sites, sublattice)].transpose(*self._axes, -1)
 
     def _strings_of(self, words: Words) -> NDArray[np.uint8]:
         return words[self.margin :].view(np.uint8).reshape(self.colours, self.planes, -1)

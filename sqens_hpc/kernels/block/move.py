@@ -69,8 +69,8 @@ class Move(ABC):
         """Take a declared model's `Census`, with the colours as its places."""
 
     @abstractmethod
-    def read_spin(self, words: Value, colour: Value, site: Value) -> Spin:
-        """The spin at that place of a colour's strings, as `unpack` would give it."""
+    def read_spin(self, words: Value, colour: Value, site: Value, lanes: int = 1) -> Spin:
+        """The spins from that place of a colour's strings on, as `unpack` would give them."""
 
     @abstractmethod
     def pack(self, spins: Spins, words: Words) -> None: ...

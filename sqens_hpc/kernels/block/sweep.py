@@ -17,7 +17,7 @@ from sqens_hpc.kernels.block.controls import (
     SLOPE,
     STEPS,
 )
-from sqens_hpc.kernels.census import Census, record_order
+from sqens_hpc.kernels.census import Census, Observer, record_order, record_terms
 from sqens_hpc.kernels.compiling.jit import cached, inlined
 from sqens_hpc.kernels.kernel import HEADER, ORDER_EVERY, Chains, Trace
 from sqens_hpc.kernels.simd.generator import Words
@@ -44,6 +44,7 @@ class Workspace(NamedTuple):
     controls: Array
     records: Words
     census: Census
+    observer: Observer
     tuning: Array  # (replicas, columns)
     refused: NDArray[np.int64]  # (replicas, lanes that are watched)
     unwatched: NDArray[np.int64]  # room for what an ergodicity pass counts and measures
@@ -105,8 +106,8 @@ def sweep_blocks(work: Workspace, chains: Chains, age: int, count: int, trace: T
         halvings, refused = int(tuning[HALVINGS]), address(work.refused[row], 0)
         thinnings = max(0, halvings - LANE_HALVINGS)  # sites that are left out do not count
         _set_weight(work, chains, row, tuning[BETA])
-        while t < count:  # up to each sweep after which the order is measured
-            until_measured = -(age + t) % ORDER_EVERY
+        while t < count:  # up to each sweep after which anything is measured
+            until_measured = -(age + t) & (work.observer.every - 1)
             end = min(count, t + until_measured + 1)
             if (age + t) % ERGODICITY_EVERY == 1:
                 _ergodicity_pass(work, chains, row, (age + t) // ERGODICITY_EVERY, halvings)
@@ -117,6 +118,8 @@ def sweep_blocks(work: Workspace, chains: Chains, age: int, count: int, trace: T
                 sums = address(work.census.sums, 0)
                 call(work.functions[1], (address(walker, HEADER), address(work.data, 0), sums))
                 record_order(work.census, walker[:HEADER].view(np.float64), trace, row, end - 1)
+            if end == t + until_measured + 1:
+                record_terms(work.observer, walker, trace, row, end - 1)
             t = end
         for t in range(count):
             tuning[ENERGY_SUM] += trace.energy[row, t]

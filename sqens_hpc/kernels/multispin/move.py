@@ -182,10 +182,13 @@ class MultispinMove(Move):
         offset = sum(-w * self._changes[k].most for k, w in weights if w < 0)
         return bits.weighted_sum(parts, offset, digit.most)
 
-    def read_spin(self, words: Value, colour: Value, site: Value) -> Spin:
-        byte, bit = site >> 3, (site & 7).to("i8")
-        strings = self.planes_from(self.first_string(words, colour))
-        planes = [((string + byte).load("i8") >> bit) & 1 for string in strings]
+    def read_spin(self, words: Value, colour: Value, site: Value, lanes: int = 1) -> Spin:
+        def read_plane(string: Value) -> Value:
+            word = (string + (site >> 3)).load("i64") >> (site & 7)
+            bits: Value = word & 1 if lanes == 1 else word.to(f"i{lanes}").view("i1", lanes)
+            return bits.to("i8")
+
+        planes = map(read_plane, self.planes_from(self.first_string(words, colour)))
         state = summed(plane << digit for digit, plane in enumerate(planes))
         return (state * self._spins.stride + self._spins.lowest,)
 

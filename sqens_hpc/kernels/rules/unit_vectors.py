@@ -6,7 +6,7 @@ from typing import Any
 
 from sqens_hpc.formulas.parser import spin_variables
 from sqens_hpc.formulas.portable import portable
-from sqens_hpc.formulas.tree import Expression, Node, degree, differentiate, fold
+from sqens_hpc.formulas.tree import DELTA_WIDTH, Expression, Node, degree, differentiate, fold
 from sqens_hpc.kernels.codegen.code import Value, summed
 from sqens_hpc.kernels.rules.groups import GroupSpins, GroupSum
 from sqens_hpc.kernels.rules.rule import STEP, Attempt, Rule, Spin, Surroundings
@@ -23,6 +23,7 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "/": operator.truediv,
     "sqrt": lambda x: x.intrinsic("sqrt"),
     "abs": lambda x: x.intrinsic("fabs"),
+    "delta": lambda a, b: ((a - b).intrinsic("fabs") < DELTA_WIDTH).to(a.kind),
 }
 
 
@@ -70,7 +71,7 @@ class _TermChange:
 
         def value(formula: Expression, group: GroupSpins, own: Spin) -> Value:
             parts = [part for spin in group for part in spin or own]
-            return _value(formula, self._names, parts, kind)
+            return formula_value(formula, self._names, parts, kind)
 
         def difference(group: GroupSpins) -> list[Value]:
             return [value(self._formula, group, new) - value(self._formula, group, old)]
@@ -85,7 +86,9 @@ class _TermChange:
         return old[0].code.spread(summed(differences), kind, old[0].lanes).to("float")
 
 
-def _value(formula: Expression, names: Sequence[str], parts: Sequence[Value], kind: str) -> Value:
+def formula_value(
+    formula: Expression, names: Sequence[str], parts: Sequence[Value], kind: str
+) -> Value:
     def leaf(leaf: float | str) -> Value:
         if isinstance(leaf, str):
             return parts[names.index(leaf)].to(kind)

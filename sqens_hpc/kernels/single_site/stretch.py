@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sqens_hpc.ensembles.ladder import Ensemble
+from sqens_hpc.kernels.census import Observer
 from sqens_hpc.kernels.codegen.code import Code, Value, summed
 from sqens_hpc.kernels.codegen.lines import flat_index, outer_cells, place_in_supercell
 from sqens_hpc.kernels.codegen.machine import compile_functions
@@ -30,7 +31,9 @@ from sqens_hpc.models.model import SpinModel
 _MOST_NEIGHBOURS = 256  # that are read one by one; more would take seconds to compile
 
 
-def generate_stretches(model: SpinModel, rule: Rule, ensemble: Ensemble) -> Stretches:
+def generate_stretches(
+    model: SpinModel, rule: Rule, ensemble: Ensemble, observer: Observer
+) -> Stretches:
     lattice, terms = model.lattice, len(model.couplings)
     waves = [wave and wave.pattern(lattice) for wave in model.waves]
     tables = [None if w is None else (rule.data.add(w), w.shape[:-1]) for w in waves]
@@ -49,6 +52,7 @@ def generate_stretches(model: SpinModel, rule: Rule, ensemble: Ensemble) -> Stre
         attempts=np.array(attempts),
         take_census=int(take_census),
         census=blank_census(model, census_periods(model)),
+        observer=observer,
         data=rule.data.words(),
         controls=controls,
         coefficients=ensemble.coefficients,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
-from sqens_hpc.kernels.census import Census, record_order
+from sqens_hpc.kernels.census import Census, Observer, record_order, record_terms
 from sqens_hpc.kernels.compiling.jit import cached, inlined
 from sqens_hpc.kernels.kernel import (
     ENERGY,
@@ -50,6 +50,7 @@ class Stretches(NamedTuple):
     attempts: NDArray[np.int64]
     take_census: int  # f(spins, data, sums)
     census: Census
+    observer: Observer
     data: Words
     controls: NDArray[np.float64]
     coefficients: Array  # of each term in N x
@@ -135,3 +136,5 @@ def sweep_sites(
                 spins, sums = address(walker, HEADER), address(work.census.sums, 0)
                 call(work.take_census, (spins, address(work.data, 0), sums))
                 record_order(work.census, header, trace, row, t)
+            if (age + t) % work.observer.every == 0:
+                record_terms(work.observer, walker, trace, row, t)

@@ -20,6 +20,10 @@ _AXES = {  # by field of `Order`
     "susceptibility": r"susceptibility $N\,\mathrm{var}\,|m|$",
     "binder": "Binder ratio $U$",
 }
+_SIGNED_AXES = {  # for a run's own observables, and for both kinds together
+    "mean": r"mean per site $\langle m\rangle$",
+    "susceptibility": r"susceptibility $N\,\mathrm{var}\,m$",
+}
 
 
 def against_u(field: str, axes: Axes, subject: Subject) -> None:
@@ -30,7 +34,7 @@ def against_u(field: str, axes: Axes, subject: Subject) -> None:
             one.analysis.mechanical.orders, names, subject, one
         ):
             y = getattr(order, field)
-            marks.points(axes, u, y, colour, marker, subject.legend(one, literal(order.name)))
+            marks.points(axes, u, y, colour, marker, _label(order, names, subject, one))
             axes.plot(u, y.value, color=colour, linewidth=0.6)
     if subject.alone and (found := subject.layers[0].analysis.transition):
         phases = float(found.u_low.value), float(found.u_high.value)
@@ -47,7 +51,7 @@ def against_control(field: str, axes: Axes, subject: Subject) -> None:
         found = one.analysis.canonical_order()
         x = one.shown.wording.control_grid(found.beta)
         for order, colour, _ in _with_looks(found.orders, names, subject, one):
-            label = subject.legend(one, literal(order.name))
+            label = _label(order, names, subject, one)
             marks.band(axes, x, getattr(order, field), colour, label)
     subject.need_data(axes, why_nothing(subject))
     for one, transition in subject.transitions():
@@ -67,10 +71,22 @@ def _with_looks(
     return ((order, one.colour, one.marker) for order in shown)
 
 
+def _signed(subject: Subject) -> set[str]:
+    return {name for one in subject.layers for name in one.analysis.model.observable_names}
+
+
+def _label(order: Order, names: list[str], subject: Subject, one: Layer) -> str | None:
+    """Beside signed observables, an order parameter stands between bars."""
+    signed, name = _signed(subject), literal(order.name)
+    has_bars = order.name not in signed and not signed.isdisjoint(names)
+    return subject.legend(one, f"$|${name}$|$" if has_bars else name)
+
+
 def _finish(axes: Axes, subject: Subject, field: str, x_axis: str, names: list[str]) -> None:
-    axes.set(xlabel=x_axis, ylabel=_AXES[field])
+    is_signed = not _signed(subject).isdisjoint(names)
+    axes.set(xlabel=x_axis, ylabel=(_AXES | _SIGNED_AXES if is_signed else _AXES)[field])
     marks.legend(axes, title=None if subject.alone else literal(names[0]), title_fontsize=8)
-    if field != "binder":
+    if field == "susceptibility" or (field == "mean" and not is_signed):
         axes.set_ylim(bottom=0)
 
 
@@ -82,7 +98,8 @@ def _chosen_names(subject: Subject) -> list[str]:
         raise subject.lacking("no order parameter is measured yet; run more sweeps")
     names = list(dict.fromkeys(found.name for found in orders))
     if subject.options.order is None:
-        names.sort(key=lambda name: -_strength(orders, name))
+        signed = _signed(subject)  # which come last, as they were listed
+        names.sort(key=lambda name: np.inf if name in signed else -_strength(orders, name))
         return names if subject.alone else names[:1]
     if name := values.match(subject.options.order, names):
         return [name]

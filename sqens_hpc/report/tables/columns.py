@@ -34,6 +34,7 @@ class TableEntry:
     title: str
     in_report: bool = True  # False if the table is long, or the report shows it in another form
     warnings: Callable[[Any], tuple[Finding, ...]] = lambda _: ()  # if it is asked for by name
+    is_raw: bool = False  # given only if asked for, and its columns have their final names
 
 
 def column(name: str, data: Any) -> Column:

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from sqens_hpc.analysis import Estimate, Finding, Histogram, LatticeAnalysis, Order
-from sqens_hpc.analysis.results import TermJump
+from sqens_hpc.analysis.results import Jumps, ObservableJump, Scaling, TermJump
 from sqens_hpc.analysis.run import NO_AVERAGES
 from sqens_hpc.report.tables.columns import (
     TableEntry,
@@ -17,6 +17,7 @@ from sqens_hpc.report.tables.columns import (
     stack,
     table_of,
 )
+from sqens_hpc.report.tables.series import series, unkept
 from sqens_hpc.report.tables.table import Column, Table
 
 _TRANSITION_COLUMNS = (
@@ -93,6 +94,13 @@ def terms(analysis: LatticeAnalysis) -> Table:
     return Table(stack([single_values(term) for term in analysis.jumps.terms]).columns)
 
 
+def observables(found: Jumps | Scaling | None) -> Table:
+    """Of one lattice, or of the infinite one."""
+    if not (found and found.observables):
+        return no_rows([field.name for field in fields(ObservableJump)], without_error=["name"])
+    return Table(stack([single_values(one) for one in found.observables]).columns)
+
+
 def unrecorded(analysis: LatticeAnalysis) -> tuple[Finding, ...]:
     return () if analysis.has_nodes else (Finding("not-recorded", NO_AVERAGES),)
 
@@ -139,6 +147,9 @@ TABLES = {
     "points": TableEntry(points, "The caloric table, with every column", in_report=False),
     "transition": TableEntry(transition, "The transition, as one row", in_report=False),
     "terms": TableEntry(terms, "Each term across the transition", warnings=unrecorded),
+    "observables": TableEntry(
+        lambda a: observables(a.jumps), "Each of the run's observables across the transition"
+    ),
     "health": TableEntry(health, "Health at each kappa"),
     "order": TableEntry(order, "Order parameters"),
     "curve": TableEntry(curve, "The smooth microcanonical curve", in_report=False),
@@ -151,4 +162,7 @@ TABLES = {
     "correlation": TableEntry(correlation, "The spin correlation", in_report=False),
     "structure": TableEntry(structure, "The structure factor", in_report=False),
     "histograms": TableEntry(histograms, "Energy histograms", in_report=False),
+    "series": TableEntry(
+        series, "The raw values of run.series", in_report=False, warnings=unkept, is_raw=True
+    ),
 }

@@ -4,8 +4,8 @@ import csv
 import io
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -19,6 +19,8 @@ from sqens_hpc.report import latex, notation
 Cell = float | int | str | bool | None
 _GUTTER = "  "
 _NOTEBOOK_ROWS = 60
+_PROMPT_ROWS = 100_000  # more would take seconds to show
+_CSV_ROWS = 2**14
 _RELATIVE = Finding(
     "relative",
     "relative, since the ladder reaches no states whose number is known. Each holds "
@@ -94,6 +96,13 @@ class Table:
             for note, named in titles.items()
         )
 
+    def _part(self, rows: slice) -> "Table":
+        def part(column: Column) -> Column:
+            errors = None if column.errors is None else column.errors[rows]
+            return replace(column, values=column.values[rows], errors=errors)
+
+        return Table(tuple(map(part, self.columns)), self.keys)
+
     def _data(self) -> dict[str, Any]:
         return {column.name: column.data for column in self.columns}
 
@@ -107,12 +116,15 @@ class Table:
 
     def csv(self) -> str:
         """Every figure of each number, and an empty cell where it is undefined."""
-        fields = self.fields()
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_inert, fields))
-        writer.writerows(map(_inert, row) for row in zip(*fields.values(), strict=True))
-        return text.getvalue()
+        return "".join(self.csv_pieces())
+
+    def csv_pieces(self) -> Iterator[str]:
+        """The same, a few rows at a time."""
+        arrays = plain_arrays(self._data())
+        yield _csv_lines([arrays])
+        for first in range(0, len(self), _CSV_ROWS):
+            piece = (array[first : first + _CSV_ROWS].tolist() for array in arrays.values())
+            yield _csv_lines(map(cell, row) for row in zip(*piece, strict=True))
 
     def text(self, width: int) -> str:
         """Columns that do not fit the width go on below, beside the keys again; none is cut."""
@@ -143,16 +155,19 @@ class Table:
         return data_frame(self._data())
 
     def __repr__(self) -> str:
+        if len(self) > _PROMPT_ROWS:
+            return f"<Table: {len(self):,} rows of {', '.join(self._data())}>"
         return self.text(100)
 
     def _repr_html_(self) -> str:
         def row(tag: str, cells: Iterable[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in cells) + "</tr>"
 
-        rows = self.rows()
-        if len(rows) > _NOTEBOOK_ROWS:
+        rows = self._part(slice(_NOTEBOOK_ROWS)).rows()
+        if len(self) > _NOTEBOOK_ROWS:
             half = _NOTEBOOK_ROWS // 2
-            rows = [*rows[:half], ("...",) * len(self.columns), *rows[-half:]]
+            last = self._part(slice(-half, None)).rows()
+            rows = [*rows[:half], ("...",) * len(self.columns), *last]
         head = row("th", (column.title for column in self.columns))
         body = "".join(row("td", cells) for cells in rows)
         notes = "".join(f"<p>{escape(note.message)}.</p>" for note in self.notes())
@@ -164,6 +179,12 @@ def cell(value: Cell) -> Cell:
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
     return value
+
+
+def _csv_lines(rows: Iterable[Iterable[Cell]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
 
 
 def _inert(value: Cell) -> Cell:

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from sqens_hpc.kernels.scope import configuration_bytes
 from sqens_hpc.limits import KAPPAS, longest_warmup
-from sqens_hpc.models.observables import observables
+from sqens_hpc.models.observables import count_observables
 from sqens_hpc.parallel import machine
 from sqens_hpc.pieces import PIECE_BYTES
 from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.series import check_series, series_values
 from sqens_hpc.sampling.tuning.span import PILOT_KAPPAS
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.storage.records import BINS, NODES, TIME_BINS, count_type
@@ -20,6 +21,7 @@ _CHECK_BYTES, _CHECK_BYTES_PER_OBSERVABLE = 40_000, 4_000
 _ANALYSIS_BYTES = 2**20  # for each kappa
 _SCRATCH = 28  # bytes a site: the Fourier transform of one configuration
 _FIELDS = 24  # bytes a site more, where a spin has two real components
+_WAVE = 48  # bytes a site, while the weights of an observable's wave are laid out
 _WAY_OUT = (
     "Lower model.L, the number of kappas, run.copies or run.replicas, "
     "or ask for more memory or more nodes"
@@ -47,7 +49,7 @@ def _memory_of(
     replicas: int, settings: Settings, ranks: int, whole: bool = False
 ) -> tuple[int, int]:
     model, run = build_model(settings.model), settings.run
-    columns = 2 + len(observables(model))
+    columns = 2 + count_observables(model, len(settings.observables))
     warmup = longest_warmup(max(model.lattice.extents)) if run.warmup is None else run.warmup
     longest_bin = 2 * max(run.most_sweeps, warmup) // TIME_BINS
     histogram = TIME_BINS * BINS * count_type(longest_bin).itemsize
@@ -58,22 +60,32 @@ def _memory_of(
     saved = sites * bits // 8
     live = configuration_bytes(model, run.kernel == "reference")
     scratch = _SCRATCH if bits == 1 else _SCRATCH + _FIELDS + bits // 2
+    if own := settings.observables.values():
+        waves = sum(bool(table.wavevector or table.sublattices) for table in own)
+        scratch += 2 * model.spin_bytes + _WAVE * waves
+    series = 8 * series_values(settings, len(model.couplings))
     mine = -(-replicas // ranks)
     rank = machine.PROGRAM_BYTES + scratch * sites + (mine + 2) * live
-    rank += mine * (saved + streams + copied)
+    rank += mine * (saved + streams + copied + 2 * series)
 
-    gathered = _PIECES * max(min(PIECE_BYTES, replicas * streams), saved if ranks > 1 else 0)
+    gathered = _PIECES * max(
+        min(PIECE_BYTES, replicas * streams), (saved if ranks > 1 else 0) + series
+    )
     gathered += replicas * (_CHECK_BYTES + _CHECK_BYTES_PER_OBSERVABLE * columns)
     if run.start_from:  # the old configurations, and their copies on the way to the ranks
         gathered += 2 * replicas * saved
     if whole and ranks > 1:
-        gathered += replicas * (saved + streams)
+        gathered += replicas * (saved + streams + series)
     return rank + gathered, rank
 
 
 def check_memory(settings: Settings, ranks: int, node: Sequence[int]) -> None:
     """`node` lists those of the ranks that are on this machine."""
-    machine.check_room(memory_needed(settings, ranks), node, _WAY_OUT)
+    way_out = _WAY_OUT
+    if settings.run.series:
+        check_series(settings, len(build_model(settings.model).couplings), kappas=1)
+        way_out += ". run.series takes its share too"
+    machine.check_room(memory_needed(settings, ranks), node, way_out)
 
 
 def check_timing_memory(settings: Settings, replicas: int) -> None:

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from sqens_hpc.ensembles.convexity import check_eta, needs_check
 from sqens_hpc.models.hand_written import HandWrittenModel
-from sqens_hpc.sampling.building import build_model
+from sqens_hpc.sampling.building import build_model, build_observables
+from sqens_hpc.sampling.series import check_series
 from sqens_hpc.sampling.squeezing import TermSqueezing, choose_squeezing
 from sqens_hpc.spec.model_tables import OwnModelSettings
 from sqens_hpc.spec.settings import Settings
@@ -25,6 +26,8 @@ def preflight(settings: Settings) -> "Checked | None":
 
         assert isinstance(model, HandWrittenModel)
         checked = check_model(model, str(table.path))
+    build_observables(settings, model)
+    check_series(settings, len(model.couplings), kappas=1)
     squeezing = choose_squeezing(settings, model)
     if isinstance(squeezing, TermSqueezing):
         squeezing.check_variation()

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sqens_hpc.arrays import Array
 from sqens_hpc.comparison import WARMUP, measure_noise, sigmas
-from sqens_hpc.models.observables import term_columns
+from sqens_hpc.models.observables import mean_columns
 from sqens_hpc.pieces import pieces
 from sqens_hpc.storage.records import Hysteresis, State
 
@@ -23,7 +23,7 @@ def compare_starts(state: State, cold: Flags) -> tuple[Hysteresis, ...]:
     phases can share an energy.
     """
     model, streams = state.model, state.streams
-    order = streams.order / streams.order_samples[..., None, None]
+    order = streams.order[:, :, : len(model.order_names)] / streams.order_samples[..., None, None]
     u = streams.shift[:, None] + streams.moments[..., 0] / streams.samples
     terms = _free_terms(state)
     # The squares are summed, since equivalent ordered states may show in different parameters.
@@ -53,7 +53,7 @@ def _free_terms(state: State) -> dict[str, Array]:
     model, streams = state.model, state.streams
     if len(model.term_names) < 2:
         return {}
-    by_node, terms = streams.node_sums, term_columns(model)
+    by_node, terms = streams.node_sums, mean_columns(model, model.term_names)
     sums = np.concatenate([by_node[rows][..., terms].sum(axis=2) for rows in pieces(by_node)])
     return {
         name: sums[..., k] / streams.order_samples

@@ -18,6 +18,7 @@ from sqens_hpc.sampling.plan import (
     power_of_two,
     starts_by_copy,
 )
+from sqens_hpc.sampling.series import check_series
 from sqens_hpc.sampling.system import System
 from sqens_hpc.sampling.tuning.hysteresis import compare_starts
 from sqens_hpc.sampling.tuning.measurement import Measurement
@@ -37,6 +38,7 @@ class WarmUp(Stage):
     def first(self, ladder: Ladder, survey: Array | None, step: int) -> Plan:
         """Configurations from `run.start_from` take the place of the cold start."""
         system, copies = self._system, self._copies(ladder)
+        check_series(system.settings, len(system.model.couplings), len(ladder.kappa))
         ladder = replace(ladder, copies=len(copies))
         starts: list[Start | Configuration] = list(starts_by_copy(ladder, *copies))
         origin = read_origin(system.settings, system.facts)

@@ -120,3 +120,23 @@ def test_synthetic_histograms_with_each_law_are_calibrated():
         assert all(spread < 1.3 for spread, _ in summary(law, own).values())
         every += own
     assert_calibrated(summary("all", every))
+
+
+def test_a_nematic_has_a_ratio_that_grows_and_a_limit_that_a_larger_size_keeps():
+    """The Lebwohl-Lasher model with a sharper potential, whose phases stand apart from L = 8 on."""
+    bonds = {"coupling": -1, "neighbours": 1, "formula": "dot(s1, s2)^6"}
+    model = {"lattice": "cubic", "spins": "heisenberg", "terms": {"bonds": bonds}}
+    runs = [
+        sqens.run(sqens.settings(model | {"L": L}, run={"seed": FIRST_SEED, "sweeps": 2e5}))
+        for L in (8, 10, 12, 16)
+    ]
+    fewer, scaling = sqens.scale(*runs[:-1]), sqens.scale(*runs)
+    print(f"\n{fewer!r}\n{scaling!r}")
+    assert (scaling.method, scaling.verdict.code) == ("exponential", "first-order")
+    for name in CAPS:
+        before, after = getattr(fewer, name).limit, getattr(scaling, name).limit
+        assert abs(pulls(before, after.value)) < 3
+        assert after.error < CAPS[name]
+    constant, power, _ = scaling.laws
+    assert constant.weight < power.weight
+    assert abs(pulls(power.growth, 1)) < 3  # two Goldstone modes

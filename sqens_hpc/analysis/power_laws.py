@@ -30,7 +30,7 @@ def power_laws(sizes: Sizes) -> dict[str, Fit]:
         stacked([getattr(found, name) for found in sizes.transitions])
         for name in columns_to_fit(sizes.transitions)
     )
-    lengths, dim = sizes.lengths, sizes.dim
+    lengths, dim = sizes.lengths, sizes.family.dim
     # Beta is shifted by the width of the transition, 1 / (N jump), and the jump may still fall.
     widths = lengths * np.abs(jump.value / jump.value[-1]) ** (1 / dim)
     # Peaks that overlap cut off each other's tails. No power of 1/L describes that, and it can

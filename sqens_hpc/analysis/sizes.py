@@ -34,10 +34,6 @@ class Sizes:
         return self.family.areas
 
     @property
-    def dim(self) -> int:
-        return self.family.dim
-
-    @property
     def barrier(self) -> Estimate:
         return stacked([found.barrier for found in self.transitions])
 
@@ -68,11 +64,12 @@ def growth_verdict(sizes: Sizes, tension: Fit, vanishes: bool) -> Finding:
 
     It `vanishes` if a size beyond these shows no transition.
     """
-    if sizes.dim == 1:
+    dim = sizes.family.dim
+    if dim == 1:
         cause = "the sizes grow in one direction only, so no interface grows with them"
         return Finding("not-growing", f"{cause}, as a first-order transition requires")
     barrier, area = sizes.barrier, sizes.area
-    law = "L" if sizes.dim == 2 else f"L^{sizes.dim - 1}"
+    law = "L" if dim == 2 else f"L^{dim - 1}"
     # The rise from each of the two sizes before the largest, and its standard error.
     rises = barrier.value[-1] - barrier.value[-3:-1]
     noise = np.hypot(barrier.error[-1], barrier.error[-3:-1])

@@ -31,8 +31,8 @@ def runs(folder, name, sizes, *overrides):
     return [run(L) for L in sizes]
 
 
-def limits(analyses):
-    scaling = sqens.scale(*analyses)
+def limits(analyses, phases=None):
+    scaling = sqens.scale(*analyses, phases=phases)
     print(f"\n{scaling!r}")
     return scaling
 
@@ -49,7 +49,7 @@ def limits(analyses):
 def test_potts(lattice, q, sizes, tmp_path):
     rows = csv.DictReader((DATA / "potts_lattices.csv").read_text().splitlines())
     (exact,) = (row for row in rows if (row["lattice"], row["q"]) == (lattice, str(q)))
-    scaling = limits(runs(tmp_path, f"potts_{lattice}", sizes, f"model.q={q}"))
+    scaling = limits(runs(tmp_path, f"potts_{lattice}", sizes, f"model.q={q}"), phases=q)
     assert scaling.verdict.code == "first-order"
     misses = [
         capped_pull("beta", scaling.beta.limit, float(exact["beta_c"]), 5e-4),
@@ -72,6 +72,12 @@ def test_the_plaquette_model(tmp_path):
     ]
     bound_errors(f"growth of the ratio {growth}", growth.error, 0.2)
     bound_pulls("all", misses, worst=3, independent=2)
+
+
+def test_long_runs_of_three_small_plaquette_lattices_keep_an_honest_error(tmp_path):
+    """Noise no longer hides how the box distorts the disordered phase, far below its transition."""
+    beta = limits(runs(tmp_path, "plaquette", (8, 10, 12), "run.sweeps=1.5e6")).beta.limit
+    bound_pulls("beta", capped_pull("beta", beta, 0.551334, 2e-3, known_error=8e-6), worst=3)
 
 
 def test_the_lebwohl_lasher_model(tmp_path):

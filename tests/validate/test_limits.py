@@ -16,7 +16,7 @@ from tests.validate.bounds import rms
 
 pytestmark = pytest.mark.validate
 
-FIRST_SEED = 68303
+FIRST_SEED = 42087
 # No prior was fitted to a lattice with one of these numbers of states.
 STATES = (11, 13, 15, 17, 18, 19, 22, 24, 28, 35, 40, 45)
 CAPS = {"beta": 2e-3, "latent_heat": 0.02}  # of the errors

@@ -9,8 +9,6 @@ The histogram shows the size of three effects, all of which fall exponentially w
 Their amplitudes are known only roughly, and enter the fits with priors.
 """
 
-import math
-
 import numpy as np
 
 from sqens_hpc.analysis.statistics.constrained import ConstrainedFit
@@ -21,6 +19,7 @@ from sqens_hpc.arrays import Array
 # models in two and three dimensions, with barriers from 0.8 up.
 _MEANS, _WIDTHS = np.array([0.45, 0.4, 2.0]), np.array([0.2, 0.15, 1.0])
 _SCATTER = 0.06  # of the amplitudes, from one size to another
+_STRAIN = 1.5  # its amplitude in the means of the cubic plaquette model, at L = 10 and 12
 
 
 def in_log_ratio(split: Split) -> Array:
@@ -42,9 +41,19 @@ def in_means(split: Split) -> Array:
     )
 
 
-def scatter(size: float, barrier: float) -> float:
+def strain(own: Split, pushed: Split) -> Array:
+    """(2,) how far each phase's mean leaves its linear response, away from its own transition.
+
+    A phase that is pushed towards its spinodal feels the box long before the valley shows that,
+    so this counts as an error. Only a growing ratio of phases pushes so far.
+    """
+    step, pairs = pushed.beta - own.beta, ((own.low, pushed.low), (own.high, pushed.high))
+    return np.array([there.mean[0] - here.mean[0] - here.response * step for here, there in pairs])
+
+
+def scatter(size: Array, barrier: Array, strained: Array) -> Array:
     """What effects of that size leave unexplained. Higher orders grow as the barrier vanishes."""
-    return _SCATTER * size / -math.expm1(-barrier)
+    return np.hypot(_SCATTER * size / -np.expm1(-barrier), _STRAIN * strained)
 
 
 def corrected_fit(

@@ -99,12 +99,11 @@ def _mean(
     splits = [split or link.onward for split, link in zip(at_limit, links, strict=True)]
     means = joint_samples([np.dot(shares, [s.low.mean, s.high.mean]) for s in splits])[:, covered]
     effects = np.array([np.dot(shares, corrections.in_means(split)) for split in splits])
-    scatters = np.array(
-        [
-            corrections.scatter(math.hypot(*effect), link.lattice.barrier)
-            for effect, link in zip(effects, links, strict=True)
-        ]
-    )
+    barriers = np.array([link.lattice.barrier for link in links])
+    growing = sum(law.weight for law in found.laws if LAWS.get(law.name))
+    strains = [corrections.strain(link.own, s) for link, s in zip(links, splits, strict=True)]
+    strained = growing * np.dot(strains, shares)
+    scatters = corrections.scatter(np.linalg.norm(effects, axis=1), barriers, strained)
     design = np.ones((covered.sum(), 1))
     fit = corrections.corrected_fit(design, means, effects[covered], scatters[covered])
     average = Average(candidates({name: fit}))
@@ -155,13 +154,16 @@ def _fit_beta(links: Sequence[Link], trial: float) -> ConstrainedFit:
         np.column_stack([corrections.in_log_ratio(link.onward) for link in links]),
         sites,
     )
-    scatters = [
-        corrections.scatter(math.hypot(onward.low.mixed, onward.high.mixed), lattice.barrier)
-        for _, lattice, _, onward in links
+    mixed = np.array([math.hypot(link.onward.low.mixed, link.onward.high.mixed) for link in links])
+    barriers = np.array([link.lattice.barrier for link in links])
+    # The log ratio is N times the integral of the jump, whose strain grows as the step's square.
+    strains = [
+        np.diff(corrections.strain(own, to))[0] * (to.beta - own.beta) / 3 for *_, own, to in links
     ]
+    scatters = corrections.scatter(mixed, barriers, sites * strains)
     slope = sites * links[-1].onward.jump[0]
     measured = log_ratio - slope * trial
-    return corrections.corrected_fit(-slope[:, None], measured, effects.T, np.array(scatters))
+    return corrections.corrected_fit(-slope[:, None], measured, effects.T, scatters)
 
 
 def _with_law(fit: ConstrainedFit, growth: Array | None) -> ConstrainedFit:

@@ -37,6 +37,7 @@ class Phase:
 class Split:
     """The canonical distribution of one lattice at one beta, cut in two at its valley."""
 
+    beta: float
     log_ratio: Array  # resampled, of the weight below the valley to the weight above it
     low: Phase
     high: Phase
@@ -100,6 +101,7 @@ class TwoPhases:
             )
 
         found = Split(
+            beta=beta,
             log_ratio=log_weights[0] - log_weights[1],
             low=phase(0),
             high=phase(1),

@@ -144,7 +144,7 @@ def test_a_start_too_short_for_a_sector_says_so_and_can_be_read(sqens):
         ("plot ring.h5 --order m", "no order parameter"),
         ("run ring.toml -o big.h5 --set model.L=40", "needs 2,086.9 GiB of memory, and may use 16"),
         ("run ring.toml -o big.h5 --set model.L=32 -n 2", "put fewer ranks on a machine"),
-        ("job ring.toml -n 501", "--set run.samples=501"),
+        ("job ring.toml -o big.h5 -n 501", "--set run.samples=501"),
     ],
 )
 def test_refusals(sqens, monkeypatch, line, message):

@@ -28,7 +28,7 @@ _MEASURED = (
 )
 _DESCRIPTIVE = (
     *("verdict", "warnings", "largest_L", "method"),
-    *("phases_stated", "laws", "sizes", "fits"),
+    *("phases_stated", "laws", "observables", "sizes", "fits"),
 )
 _QUANTITIES = {"coupling": "beta", "jump": "latent_heat"} | {
     name: name for name in ("beta", "latent_heat", "two_sigma")
@@ -165,7 +165,8 @@ def _short_names(places: Sequence[Place], settings: Settings) -> dict[Place, str
         for place in places
     }
     short = list(names.values())
-    measured = [*_MEASURED, *(f"slope_{name}" for name in short)]
+    own = (f"{name}_{part}" for name in settings.observables for part in ("low", "high", "jump"))
+    measured = [*_MEASURED, *own, *(f"slope_{name}" for name in short)]
     taken = {*_DESCRIPTIVE, *measured, *(f"{name}_err" for name in (*measured, *short))}
     taken |= {name for name in short if short.count(name) > 1}
     if (term := settings.ensemble.variable) and (temperature := settings.ensemble.temperature):

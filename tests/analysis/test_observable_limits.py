@@ -13,6 +13,8 @@ from sqens_hpc.report.scan import Scan, ScanPoint
 from tests.answers.exact import simulate
 from tests.answers.potts import exact_transition
 
+pytestmark = pytest.mark.slow
+
 OBSERVABLES = {
     "broken": {"neighbours": 1, "formula": "1 - delta(s1, s2)"},  # which is 2 + u
     "against": {"neighbours": 2, "formula": "-delta(s1, s2)"},
@@ -69,7 +71,6 @@ def test_a_scan_has_the_limits_of_scale_and_blanks_where_it_has_none(sizes):
     assert blank["against_low"] is None
 
 
-@pytest.mark.slow
 def test_scale_leaves_out_what_the_sizes_do_not_share(sizes):
     other = analysed(8, OBSERVABLES | {"broken": {"neighbours": 3}})
     scaling = sqens.scale(other, *sizes[1:])
@@ -78,7 +79,6 @@ def test_scale_leaves_out_what_the_sizes_do_not_share(sizes):
     assert "broken" in warning.message
 
 
-@pytest.mark.slow
 def test_a_figure_keeps_the_sign_and_compares_sizes_by_an_order_parameter(sizes):
     for figure in ("order", "canonical-mean"):
         (axes,) = sqens.plot(sizes[0], figure=figure).axes

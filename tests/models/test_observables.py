@@ -56,11 +56,15 @@ XY = {"spins": "xy", "L": 16, "terms": {"bonds": {"coupling": -1, "neighbours": 
 @pytest.mark.parametrize(
     "tables",
     [
-        {"model": POTTS | {"L": 16}, "run": {"seed": 1, "target_error": 0.01}},  # all automatic
+        {"model": POTTS | {"L": 16}, "ensemble": LADDER, "run": SHORT},
+        pytest.param(
+            {"model": POTTS | {"L": 16}, "run": {"seed": 1, "target_error": 0.01}},
+            marks=pytest.mark.slow,
+        ),
         {"model": XY, "ensemble": LADDER, "run": SHORT | {"warmup": 0}},  # whose terms drift
         {"model": XY | {"L": 5}, "ensemble": LADDER, "run": SHORT},
     ],
-    ids=["multispin", "lanes", "single-site"],
+    ids=["multispin", "all automatic", "lanes", "single-site"],
 )
 def test_no_measurement_changes_the_chain(tables):
     plain = simulate(**tables).state

@@ -149,10 +149,11 @@ def test_no_name_of_a_term_replaces_a_key_of_the_output():
 
     ours = keys_of({})
     assert {"temperature", "u_low", "u_low_err", "fits", "largest_L"} < ours.keys()
-    for name in [*ours, "x_low", "jump_err", "slope_bonds", "bonds_err", "seed"]:
+    for name in [*ours, "x_low", "jump_err", "slope_bonds", "bonds_err", "seed", "own_low"]:
         terms = {"bonds": DECLARED["terms"]["bonds"], name: {"coupling": 1}}
         vary = [(f"terms.{name}", [2]), ("bonds", [-2]), ("run.seed", [3])]
-        (point,) = make_request(Draft({"model": {"L": 8, "terms": terms}}), vary=vary).points
+        draft = Draft({"model": {"L": 8, "terms": terms}, "observables": {"own": {}}})
+        (point,) = make_request(draft, vary=vary).points
         assert point.named_values[f"model.terms.{name}.coupling"] == 2
         assert list(point.named_values.values()) == [2, -2, 3]
         assert ours.items() <= keys_of(point.named_values).items()

@@ -1,5 +1,6 @@
 """The transition at infinite size, from runs at several sizes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -15,6 +16,7 @@ from sqens_hpc.analysis.results import UNDEFINED, Finding, Fit, Scaling
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.analysis.sizes import Sizes, grows_as_area, growth_verdict
 from sqens_hpc.analysis.statistics.matching import shared_observables, unshared_observables
+from sqens_hpc.analysis.statistics.significance import SIGNIFICANT
 from sqens_hpc.analysis.thermodynamics.infinite import (
     TRUE_BARRIER,
     CoexistenceLimit,
@@ -79,8 +81,9 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
     found = None if is_denied or overlapping else _coexistence(sizes, stated)
     fits = {**(pure_phases(found) if found else power_laws(sizes)), "two_sigma": two_sigma}
     for_larger = [] if is_denied else overlapping + _untested(fits["beta"], sizes)
-    overruled = _overruled(found, stated) if found else []
-    warnings += for_larger + overruled
+    warnings += for_larger + (_contradiction(found, stated) if found and stated else [])
+    laws = found.laws if found else ()
+    is_overruled = any(law.name == "stated" and law.weight < 1 / 2 for law in laws)
     if is_denied:
         fits = {name: fit.withheld(verdict) for name, fit in fits.items()}
     elif not (found or overlapping):
@@ -95,9 +98,9 @@ def limits(lattices: Sequence[LatticeSummary], phases: float | None = None) -> S
         warnings=tuple(warnings),
         wants_larger=bool(for_larger),
         method="exponential" if found else "power-law",
-        laws=found.laws if found else (),
+        laws=laws,
         log_phases=found.log_phases if found else UNDEFINED,
-        phases_stated=None if is_denied or overruled else stated,
+        phases_stated=None if is_denied or is_overruled else stated,
         variable=runs[0].model.variable,
         observables=observable_limits(runs, fits),
     )
@@ -181,14 +184,21 @@ def _untested(fit: Fit, sizes: Sizes) -> list[Finding]:
     return [Finding("poor-fit", message)] if fit.quality < _BAD_QUALITY else []
 
 
-def _overruled(found: CoexistenceLimit, stated: float | None) -> list[Finding]:
-    """A warning, if the stated ratio has lost most of its weight."""
-    if not any(law.name == "stated" and law.weight < 1 / 2 for law in found.laws):
+def _contradiction(found: CoexistenceLimit, stated: float) -> list[Finding]:
+    """A warning, if the stated ratio has lost most of its weight or is far from the measured."""
+    laws = {law.name: law for law in found.laws}
+    if "constant" not in laws:
         return []
-    ratio = Decimal(float(found.log_phases.value)).exp()  # which may lie beyond floating point
+    measured = laws["constant"].log_phases
+    sigmas = abs(measured.value - math.log(stated)) / measured.error
+    is_kept = laws["stated"].weight > 1 / 2
+    if is_kept and sigmas < SIGNIFICANT:
+        return []
+    ratio = Decimal(float(measured.value)).exp()  # which may lie beyond floating point
+    effect = "are wrong unless the statement is right" if is_kept else "do not rest on it"
     message = (
-        f"the ratio of the numbers of phases is stated as {stated:g}, but the sizes contradict "
-        f"that, so the limits rest on the measured one, about {ratio:.2g}; it counts the phases "
-        "below the jump over those above it"
+        f"the ratio of the numbers of phases is stated as {stated:g}, but as a constant it is "
+        f"measured as {ratio:.3g}, {sigmas:.1f} standard errors away, and the limits {effect}; "
+        "it counts the phases below the jump over those above it"
     )
     return [Finding("phases", message)]

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from sqens_hpc.analysis import Estimate, Fit, Scaling
 from sqens_hpc.analysis.power_laws import columns_to_fit
-from sqens_hpc.analysis.results import UNDEFINED, stacked
+from sqens_hpc.analysis.results import UNDEFINED, Law, stacked
 from sqens_hpc.errors import InputError
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
@@ -71,7 +71,7 @@ def scaling_answer(scaling: Scaling) -> Answer:
     if scaling.laws and scaling.phases_stated:
         stated = notation.plain(scaling.phases_stated)
         remarks = [f"The limits take the ratio of phases as {stated}."]
-    elif scaling.laws:
+    elif scaling.laws and "stated" not in [law.name for law in scaling.laws]:
         remarks = [
             "The errors allow for a ratio of phases that grows with L. If you know it to be a "
             "fixed number, state it as ensemble.phases, or with sqens scale --phases."
@@ -150,12 +150,16 @@ def _summary_table(scaling: Scaling) -> Table:
 
 
 def _law_table(scaling: Scaling) -> Table:
-    names = ("name", "weight", "phases", "growth")
+    """A ratio that is hardly known has only its logarithm."""
     if not scaling.laws:
-        return no_rows(names, without_error=("name", "weight"))
-    return stack(
-        [named_columns({name: getattr(law, name) for name in names}) for law in scaling.laws]
-    )
+        return no_rows(("name", "weight", "phases", "log_phases", "growth"), ("name", "weight"))
+
+    def row(law: Law) -> Table:
+        phases = law.phases.where(law.phases.error < law.phases.value)
+        found = {"phases": phases, "log_phases": law.log_phases, "growth": law.growth}
+        return named_columns({"name": law.name, "weight": law.weight, **found})
+
+    return stack([row(law) for law in scaling.laws])
 
 
 def _fit_table(scaling: Scaling, for_people: bool) -> Table:

@@ -205,7 +205,7 @@ def test_scaling_marks_the_limit_at_zero():
 def test_exponential_corrections_are_not_joined_to_the_limit():
     scaling = scale([synthetic.two_phases(L, 0.5 * L, 1e6) for L in (16, 20, 24)])
     for axes in draw_fits(scaling).axes[:2]:
-        corrected = labelled(axes, "corrected")[0]
+        corrected = labelled(axes, "allowing for corrections")[0]
         assert corrected.get_xdata() == pytest.approx([1 / 16, 1 / 20, 1 / 24])
         joined = [line for line in axes.lines if line.get_linestyle() != "None"]
         assert [np.ptp(line.get_ydata()) for line in joined] == [0]

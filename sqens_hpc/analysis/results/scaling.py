@@ -29,7 +29,7 @@ class Fit:
     name: str  # a field of `Transition`
     sizes: Array
     measured: Estimate  # (sizes,)
-    corrected: Estimate | None = None  # less the corrections that the priors expect
+    corrected: Estimate  # less the corrections that the priors expect, and with their errors
     limit: Estimate  # with its whole error
     statistical: float  # the part of that error that the noise of the runs gives
     quality: float  # the p-value of the best fit; NaN if no size is left to test it
@@ -50,7 +50,7 @@ class Fit:
         return replace(
             self,
             measured=self.measured.scaled(factor),
-            corrected=self.corrected and self.corrected.scaled(factor),
+            corrected=self.corrected.scaled(factor),
             slope=factor * self.slope,
             limit=self.limit.scaled(factor),
             statistical=abs(factor) * self.statistical,

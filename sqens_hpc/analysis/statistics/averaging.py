@@ -76,11 +76,11 @@ class Average:
     def line(self, name: str, sizes: Array, measured: Estimate, power: int) -> Fit:
         """The record of straight lines against 1 / L^power."""
         slope = float(self.estimate(1).value)
-        return replace(self.record(name, sizes, measured), power=power, slope=slope)
+        on_all_sizes = max(self.candidates, key=lambda each: len(each.fit.design)).fit
+        found = self.record(name, sizes, measured, on_all_sizes.corrected)
+        return replace(found, power=power, slope=slope)
 
-    def record(
-        self, name: str, sizes: Array, measured: Estimate, corrected: Estimate | None = None
-    ) -> Fit:
+    def record(self, name: str, sizes: Array, measured: Estimate, corrected: Estimate) -> Fit:
         """Of the first parameter, which is the limit."""
         best = self.candidates[int(np.argmax(self.weights))].fit
         limit, gain = self.estimate(), np.zeros(len(sizes))
@@ -97,6 +97,6 @@ class Average:
             corrected=corrected,
             limit=limit,
             statistical=float(sampled(self.samples()).error),
-            quality=best.quality,
+            quality=float(np.fmax.reduce([each.fit.quality for each in self.candidates])),
             outlook=Outlook(floor, gain),
         )

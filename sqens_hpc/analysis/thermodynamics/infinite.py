@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from sqens_hpc.analysis.results import UNDEFINED, Estimate, Fit, Law
 from sqens_hpc.analysis.statistics.averaging import Average, candidates
@@ -201,7 +202,7 @@ def _solve(links: Sequence[Link], trial: float, stated: float | None) -> Coexist
         beta=average.record("beta", sizes, at_ratio, corrected),
         samples=average.samples(),
         laws=tuple(_law(average, name, stated) for name in fits),
-        log_phases=_measured_ratio(average, fits["constant"]) if len(links) > 1 else UNDEFINED,
+        log_phases=_measured_ratio(average) if len(links) > 1 else UNDEFINED,
     )
 
 
@@ -215,10 +216,16 @@ def _law(average: Average, name: str, stated: float | None) -> Law:
     return Law(name=name, weight=weight, log_phases=log_phases, growth=growth)
 
 
-def _measured_ratio(average: Average, constant: ConstrainedFit) -> Estimate:
-    """A stated ratio is a constant one, so it lends its weight to the fits that measure that."""
+def _measured_ratio(average: Average) -> Estimate:
+    """A stated ratio is a constant one, so it lends its weight to the law that measures that."""
+    constant, stated = (
+        logsumexp([each.log_weight for each in average.only(law).candidates] or [-np.inf])
+        for law in ("constant", "stated")
+    )
+    lent = np.logaddexp(constant, stated) - constant
     measuring = [
-        each._replace(fit=constant.largest(len(each.fit.design))) if each.law == "stated" else each
+        each._replace(log_weight=each.log_weight + lent) if each.law == "constant" else each
         for each in average.candidates
+        if each.law != "stated"
     ]
     return Average(measuring).estimate(_LOG_RATIO)

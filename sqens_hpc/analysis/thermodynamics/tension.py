@@ -28,4 +28,4 @@ def tension_limit(boxes: Family, barrier: Estimate) -> Fit:
     fit = straight_line(x, measured, np.outer(bend, bend) + np.diag((_SCATTER / area) ** 2))
     found = Average(candidates({"area": fit})).line("two_sigma", sizes, measured, power)
     untested = 0.0 if fit.dof else found.limit.value - measured.value[-1]
-    return replace(found, limit=found.limit.widened(untested), corrected=fit.corrected)
+    return replace(found, limit=found.limit.widened(untested))

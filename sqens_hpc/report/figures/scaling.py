@@ -65,11 +65,8 @@ def _extrapolation(axes: Axes, fit: Fit) -> None:
     """The band has the width of the limit's error."""
     ends = np.array([0, fit.x.max()])
     marks.band(axes, ends, fit.limit + fit.slope * ends, style.VERMILION, linewidth=0.6)
-    if fit.corrected:
-        marks.points(axes, fit.x, fit.measured, style.BLUE, "o", "measured", hollow=True)
-        marks.points(axes, fit.x, fit.corrected, style.BLUE, "o", "corrected")
-    else:
-        marks.points(axes, fit.x, fit.measured, style.BLUE)
+    marks.points(axes, fit.x, fit.corrected, style.BLUE, "o", "allowing for corrections")
+    marks.points(axes, fit.x, fit.measured, style.BLUE, "o", "measured", hollow=True)
     limit = rf"$L\to\infty$: {summary.estimate(fit.limit)}"
     marks.points(axes, np.zeros(1), fit.limit[np.newaxis], style.VERMILION, "D", limit)
 

@@ -69,6 +69,15 @@ def test_a_wrong_statement_is_named_and_not_used():
         scale([stating(runs[0], 6), stating(runs[1], 3)])
 
 
+def test_a_statement_that_is_a_little_wrong_is_kept_with_a_warning_and_moves_no_measurement():
+    runs = [run(L) for L in (16, 20, 24)]
+    measured = law(scale(runs), "constant").log_phases
+    scaling = scale(runs, phases=float(np.exp(measured.value + 3.5 * measured.error)))
+    assert (codes(scaling), law(scaling, "stated").weight > 0.9) == (["phases"], True)
+    assert "wrong unless the statement is right" in scaling.warnings[0].message
+    assert abs(pulls(scaling.log_phases, measured.value)) < 0.1
+
+
 @pytest.mark.parametrize(
     ("name", "growth", "power"), [("exponential", 0.15, 0), ("power", 0, 0.5), ("power", 0, 1.5)]
 )

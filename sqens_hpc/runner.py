@@ -48,9 +48,7 @@ class Observer:
 class Outcome:
     """How a call of `run` ended."""
 
-    result: (
-        AnyResult | None
-    )  # on rank 0; it has every replica's rows only if it was asked for whole
+    result: AnyResult | None  # on rank 0; with all ranks' rows only if it was asked for whole
     stopped_by: str | None = None  # a signal's name or a time limit, if the run is not finished
     done_already: bool = False
 

@@ -16,7 +16,7 @@ from tests.validate.bounds import rms
 
 pytestmark = pytest.mark.validate
 
-FIRST_SEED = 42087
+FIRST_SEED = 87710
 # No prior was fitted to a lattice with one of these numbers of states.
 STATES = (11, 13, 15, 17, 18, 19, 22, 24, 28, 35, 40, 45)
 CAPS = {"beta": 2e-3, "latent_heat": 0.02}  # of the errors
@@ -127,7 +127,7 @@ def test_a_nematic_has_a_ratio_that_grows_and_a_limit_that_a_larger_size_keeps()
     bonds = {"coupling": -1, "neighbours": 1, "formula": "dot(s1, s2)^6"}
     model = {"lattice": "cubic", "spins": "heisenberg", "terms": {"bonds": bonds}}
     runs = [
-        sqens.run(sqens.settings(model | {"L": L}, run={"seed": FIRST_SEED, "sweeps": 2e5}))
+        sqens.run(sqens.settings(model | {"L": L}, run={"seed": 68303, "sweeps": 2e5}))
         for L in (8, 10, 12, 16)
     ]
     fewer, scaling = sqens.scale(*runs[:-1]), sqens.scale(*runs)

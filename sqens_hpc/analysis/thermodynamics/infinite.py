@@ -29,7 +29,9 @@ LAWS: Mapping[str, Callable[[Array], Array] | None] = {
     "exponential": lambda L: L,  # planes of spins that flip at no cost
 }
 _CONSTANT = 5.0  # the width of that constant's prior, with which two sizes can fit any law
-_STATED = 1e5  # the prior of a stated ratio, over that of a law. Five sigma overrule it
+# Priors other than 1. Five sigma overrule a stated ratio. An exponential growth that noise hides
+# shifts beta the most; with this prior, simulated fits of each law have rms pulls of 0.7 to 1.2.
+_PRIORS = {"stated": 1e5, "exponential": 2.0}
 
 TRUE_BARRIER = 1.0  # continuous transitions show lower barriers that grow for a while
 _STEPS = 4  # of Newton's method; the log ratio is all but linear in beta
@@ -185,7 +187,7 @@ def _solve(links: Sequence[Link], trial: float, stated: float | None) -> Coexist
     if len(links) > 1:
         for name, growth in LAWS.items():
             fits[name] = _with_law(plain, growth(sizes) if growth else None)
-    average = Average(candidates(fits, priors={"stated": _STATED}))
+    average = Average(candidates(fits, _PRIORS))
 
     # Each size's own beta_c, at the fitted ratio.
     slope = -plain.design[:, 0]

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.validate
 
 @pytest.mark.parametrize("first", range(0, 50, 10))
 def test_fifty_killed_runs_end_with_the_bits_of_one_that_never_stopped(first, tmp_path):
-    run_file = write_run_file(tmp_path, kappas=5, warmup=1000, sweeps=250_000)
+    run_file = write_run_file(tmp_path, kappas=5, warmup=1000, sweeps=1_500_000)
     expected, fell = unbroken(run_file), Counter()
     for seed in range(first, first + 10):
         output = tmp_path / f"{seed}.h5"

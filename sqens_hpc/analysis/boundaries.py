@@ -45,6 +45,11 @@ class Boundary:
         return replace(blank, sizes=sizes.lengths, areas=sizes.area, loops=sizes.transitions)
 
     @property
+    def limits_or_blank(self) -> Scaling:
+        """Beside other transitions, one without a place is listed too, lest they pass for all."""
+        return self.limits or Scaling.blank(self.verdict, self.runs[0].model.variable)
+
+    @property
     def place(self) -> tuple[float, float]:
         """The range of u that it takes at the largest size. It must have a loop or an onset."""
         if self.onset:

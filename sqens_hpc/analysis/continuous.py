@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sqens_hpc.analysis.crossings import Onset
+from sqens_hpc.analysis.crossings import Intersection
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import UNDEFINED, Crossing, Estimate, Finding, Fit, Scaling, stacked
 from sqens_hpc.analysis.sizes import FEWEST_SIZES, family_of
@@ -42,25 +42,29 @@ _FEWEST_ACROSS = 12  # sites. In a narrower box a weak first-order transition pa
 _NO_JUMP = Finding("undecided", "these sizes cannot tell whether there is a jump")
 
 
-def covering(runs: Sequence[LatticeSummary], order: str, beta: float) -> list[LatticeSummary]:
+def with_cumulant_at(
+    runs: Sequence[LatticeSummary], order: str, beta: float
+) -> list[LatticeSummary]:
     return [run for run in runs if run.cumulants and run.cumulants.covers(order, beta)]
 
 
 @allowing_nan
 def crossing_limits(
-    runs: Sequence[LatticeSummary], onset: Onset, phases: tuple[Phase, Phase], doubt: str | None
+    runs: Sequence[LatticeSummary],
+    onset: Intersection,
+    phases: tuple[Phase, Phase],
+    doubt: str | None,
 ) -> Scaling:
     """`runs` are two or more, of rising size, that cover the crossing.
 
     A `doubt` is a reason from elsewhere why the transition may be of first order.
     """
-    assert onset.beta is not None
     sizes, order = [run.cumulants for run in runs if run.cumulants], onset.order
     family, start = family_of(runs), onset.beta
     for _ in range(_ITERATIONS):
         at, average = start, _average(sizes, order, start, family.dim)
         start = float(average.estimate().value)
-        if len(covering(runs, order, start)) < len(runs):
+        if len(with_cumulant_at(runs, order, start)) < len(runs):
             break
     crossed = stacked([UNDEFINED, *(_crossing(*pair, onset) for pair in pairwise(sizes))])
     beta = average.record("beta", family.lengths, crossed, crossed)
@@ -115,9 +119,8 @@ def _corrections(sizes: Sequence[Cumulants], dim: int) -> Array:
     return np.asarray(terms.T @ terms)
 
 
-def _crossing(small: Cumulants, large: Cumulants, onset: Onset) -> Estimate:
+def _crossing(small: Cumulants, large: Cumulants, onset: Intersection) -> Estimate:
     """Of these two sizes alone, with its statistical error."""
-    assert onset.beta is not None
     beta = onset.beta
     for _ in range(_ITERATIONS):
         one, other = (size.at(size.binder[onset.order], beta) for size in (small, large))

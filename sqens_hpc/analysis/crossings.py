@@ -31,17 +31,15 @@ _FLANK = 2.0  # standard deviations of u, which a transition reaches at one size
 
 @dataclass(frozen=True)
 class Onset:
-    """Where one order parameter sets in, as two sizes show it."""
+    """A stretch of u in which an order may set in."""
 
     order: str
-    beta: float | None  # of the crossing; None if the cumulants show none
-    u: tuple[float, float]  # the range of the larger size's mean. At a crossing it has no width
+    u: tuple[float, float]  # the range of the largest size's mean
     width: float  # the standard deviation of u there
-    is_ordered_below: bool = True  # in u
 
     @property
     def place(self) -> tuple[float, float]:
-        return self.widened(_FLANK if self.beta is None else 1)
+        return self.widened(_FLANK)
 
     def widened(self, deviations: float) -> tuple[float, float]:
         return self.u[0] - deviations * self.width, self.u[1] + deviations * self.width
@@ -49,7 +47,19 @@ class Onset:
     def meets(self, u_from: float, u_to: float) -> bool:
         return self.place[0] <= u_to and u_from <= self.place[1]
 
-    def is_at(self, other: "Onset") -> bool:
+
+@dataclass(frozen=True)
+class Intersection(Onset):
+    """An onset at which the cumulants of two sizes cross, so that both ends of `u` are equal."""
+
+    beta: float
+    is_ordered_below: bool  # in u
+
+    @property
+    def place(self) -> tuple[float, float]:
+        return self.widened(1)
+
+    def is_at(self, other: "Intersection") -> bool:
         return self.is_ordered_below == other.is_ordered_below and self.meets(*other.place)
 
 
@@ -74,7 +84,7 @@ class Pair:
     def growth_at(self, beta: float) -> float:
         return float(np.interp(beta, self.large.beta, self.growth.value))
 
-    def crossings(self) -> Iterator[Onset]:
+    def crossings(self) -> Iterator[Intersection]:
         """Each lies between an excess that is significantly negative and one that is positive."""
         excess, beta = self.excess.value, self.large.beta
         clear = np.flatnonzero(np.abs(excess) > SIGNIFICANT * self.excess.error)
@@ -92,7 +102,9 @@ class Pair:
             is_critical = _CRITICAL[0] < self.growth_at(place) < _SATURATED
             if is_towards_order and is_covered and is_critical:
                 u, width = float(self.large.u_at(place).value), self.large.width_at(place)
-                yield Onset(self.order, place, (u, u), width, rises_with_beta)
+                yield Intersection(
+                    self.order, (u, u), width, beta=place, is_ordered_below=rises_with_beta
+                )
 
     def critical_stretches(self) -> Iterator[Onset]:
         """Where the order is neither absent nor established, whether or not the cumulants cross."""
@@ -102,7 +114,7 @@ class Pair:
             if is_critical[stretch].any():
                 betas, u = self.large.beta[stretch], self.large.u.value[stretch]
                 width = np.nanmax([0, *map(self.large.width_at, betas)])
-                yield Onset(self.order, None, (float(u.min()), float(u.max())), float(width))
+                yield Onset(self.order, (float(u.min()), float(u.max())), float(width))
 
     @allowing_nan
     def _difference(self, small: Array, large: Array) -> Estimate:
@@ -114,9 +126,9 @@ def pairs_of(small: Cumulants, large: Cumulants) -> list[Pair]:
     return [Pair(order, small, large) for order in large.binder if order in small.binder]
 
 
-def crossings(sizes: Sequence[Cumulants]) -> list[Onset]:
+def crossings(sizes: Sequence[Cumulants]) -> list[Intersection]:
     """Of each order parameter. The largest of the rising `sizes` that covers a place decides."""
-    found: list[Onset] = []
+    found: list[Intersection] = []
     for last in reversed(range(len(sizes))):
         each = (pair for small in reversed(sizes[:last]) for pair in pairs_of(small, sizes[last]))
         for pair in each:
@@ -134,9 +146,8 @@ def critical_stretches(sizes: Sequence[Cumulants]) -> list[Onset]:
     return [onset for pair in pairs for onset in pair.critical_stretches()]
 
 
-def _covers(size: Cumulants, onset: Onset) -> bool:
+def _covers(size: Cumulants, onset: Intersection) -> bool:
     """Whether that size could have shown the crossing, having both its sides."""
-    assert onset.beta is not None
     if not size.covers(onset.order, onset.beta):
         return False
     step = 1 / (size.sites * size.width_at(onset.beta))  # which moves u by one standard deviation

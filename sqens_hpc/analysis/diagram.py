@@ -39,12 +39,11 @@ class DiagramPoint:
         """
         if not any(one.scaling for one in self.boundaries):
             return None
-        variable = self.runs[0].model.variable
-        parts = tuple(one.limits or Scaling.blank(one.verdict, variable) for one in self.boundaries)
+        parts = tuple(one.limits_or_blank for one in self.boundaries)
         if len(parts) == 1:
             return parts[0]
         several = Finding("several", f"there are {len(parts)} transitions; read `transitions`")
-        return replace(Scaling.blank(several, variable), verdict=self.verdict, parts=parts)
+        return replace(Scaling.blank(several, parts[0].variable), verdict=self.verdict, parts=parts)
 
     @property
     def lengths(self) -> Array:

@@ -4,14 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sqens_hpc.analysis.boundaries import Boundary
-from sqens_hpc.analysis.continuous import covering, crossing_limits
-from sqens_hpc.analysis.crossings import (
-    ACROSS,
-    DISORDERED,
-    Onset,
-    crossings,
-    pairs_of,
-)
+from sqens_hpc.analysis.continuous import crossing_limits, with_cumulant_at
+from sqens_hpc.analysis.crossings import ACROSS, DISORDERED, Intersection, crossings, pairs_of
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Finding, Scaling
 from sqens_hpc.analysis.sizes import family_of
@@ -46,9 +40,9 @@ def with_onsets(runs: Sequence[LatticeSummary], loops: Sequence[Boundary]) -> li
     return sorted(found, key=lambda one: sum(one.place)) or list(loops)
 
 
-def _by_place(onsets: Sequence[Onset]) -> list[list[Onset]]:
+def _by_place(onsets: Sequence[Intersection]) -> list[list[Intersection]]:
     """Several order parameters may set in at one transition."""
-    places: list[list[Onset]] = []
+    places: list[list[Intersection]] = []
     for onset in onsets:
         if same := next((place for place in places if place[0].is_at(onset)), None):
             same.append(onset)
@@ -57,7 +51,7 @@ def _by_place(onsets: Sequence[Onset]) -> list[list[Onset]]:
     return places
 
 
-def _meets(boundary: Boundary, onset: Onset) -> bool:
+def _meets(boundary: Boundary, onset: Intersection) -> bool:
     return onset.meets(*boundary.place)
 
 
@@ -72,7 +66,7 @@ def _prevails(loop: Boundary) -> bool:
 def _of_crossing(
     runs: Sequence[LatticeSummary],
     ripe: Sequence[LatticeSummary],
-    onsets: Sequence[Onset],
+    onsets: Sequence[Intersection],
     loops: Sequence[Boundary],
 ) -> Boundary:
     """By the order parameter that places it best. The `loops` at that place give no limits."""
@@ -85,15 +79,16 @@ def _of_crossing(
         doubt = f"the run at {size} is too short to rule out a loop; raise run.sweeps"
     each = []
     for onset in onsets:
-        assert onset.beta is not None
-        own = covering(ripe, onset.order, onset.beta)
+        own = with_cumulant_at(ripe, onset.order, onset.beta)
         each.append(crossing_limits(own, onset, _phases(own, onset, onsets), doubt))
     best = min(each, key=lambda one: float(one.beta.limit.error))
     best = replace(best, warnings=tuple(_uncovered(ripe, best, onsets[0])))
     return Boundary(_without_loops(runs), best, best.verdict, onset=onsets[0])
 
 
-def _uncovered(runs: Sequence[LatticeSummary], found: Scaling, onset: Onset) -> Iterator[Finding]:
+def _uncovered(
+    runs: Sequence[LatticeSummary], found: Scaling, onset: Intersection
+) -> Iterator[Finding]:
     """A warning for each size that the fit lacks, unless it is smaller than all in the fit."""
     remedy = runs[0].settings.ensemble.range_line(*onset.widened(ACROSS))
     for run, length in zip(runs, family_of(runs).lengths, strict=True):
@@ -109,11 +104,10 @@ def _without_loops(runs: Sequence[LatticeSummary]) -> tuple[LatticeSummary, ...]
 
 
 def _phases(
-    runs: Sequence[LatticeSummary], onset: Onset, beside: Sequence[Onset]
+    runs: Sequence[LatticeSummary], onset: Intersection, beside: Sequence[Intersection]
 ) -> tuple[Phase, Phase]:
     """Of low and of high u. A nearly critical configuration misleads, so the cumulants help."""
     *_, small, large = (run.cumulants for run in runs if run.cumulants)
-    assert onset.beta is not None
     side, middle = -1 if onset.is_ordered_below else 1, onset.u[0]
 
     def seen(towards: int) -> list[Phase]:

@@ -39,7 +39,7 @@ def _unmeasured(run: LatticeSummary) -> Iterator[Sign]:
                 f"{run.name} shows {phase.label}, but has no order parameter that is known to "
                 "measure it; run an older result anew, or give the model one"
             )
-            yield Onset(phase.label, None, (low, run.reach[1]), 0.0), cause
+            yield Onset(phase.label, (low, run.reach[1]), 0.0), cause
 
 
 def _colder(runs: Sequence[LatticeSummary], located: Sequence[Boundary]) -> Iterator[Sign]:
@@ -58,4 +58,4 @@ def _colder(runs: Sequence[LatticeSummary], located: Sequence[Boundary]) -> Iter
                 f"so it may set in below that ladder; run anew with "
                 f"{last.settings.ensemble.range_line(coldest, last.reach[1])}"
             )
-            yield Onset(phase.label, None, (coldest, reached), 0.0), cause
+            yield Onset(phase.label, (coldest, reached), 0.0), cause

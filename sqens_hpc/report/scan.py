@@ -241,13 +241,6 @@ def _whole_text(scan: Scan, trust: str) -> str:
     return text.paragraphs(summary, trust, *tables, rest)
 
 
-def _unplaced(point: ScanPoint, boundary: Boundary) -> Scaling | None:
-    """Beside others it is listed, lest they pass for all."""
-    if len(point.found.boundaries) == 1:
-        return None
-    return Scaling.blank(boundary.verdict, boundary.runs[0].model.variable)
-
-
 def _point_json(point: ScanPoint, rows: list[dict[str, Any]]) -> dict[str, object]:
     """`rows` are those of its boundaries. With several, the point has no limits of its own."""
     common, each = {*point.varied, "largest_L"}, zip(point.found.boundaries, rows, strict=True)
@@ -264,9 +257,10 @@ def _point_json(point: ScanPoint, rows: list[dict[str, Any]]) -> dict[str, objec
         "warnings": [asdict(warning) for warning in point.warnings],
         **(scaling_details(point.found.scaling) if point.found.scaling else {}),
         "transitions": [
-            {key: row[key] for key in row if key not in common} | transition_json(found)
+            {key: row[key] for key in row if key not in common}
+            | transition_json(boundary.limits_or_blank)
             for boundary, row in each
-            if (found := boundary.limits or _unplaced(point, boundary))
+            if boundary.limits or len(rows) > 1
         ],
     }
 

@@ -1,5 +1,6 @@
 """Job scripts and srun, against a real SLURM."""
 
+import json
 import os
 import re
 import time
@@ -23,6 +24,12 @@ from tests.processes.stopping import write_endless_start
 
 pytestmark = [pytest.mark.cluster, pytest.mark.usefixtures("slurm")]
 
+ISING = """
+model.name = "ising"
+ensemble.variable = "magnetisation"
+run = { sweeps = 4000, seed = 7 }
+"""
+
 
 def write_script(install, run_file, *flags):
     script = run_file.with_name("job.sbatch")
@@ -38,25 +45,38 @@ def log(folder):
     return "".join(path.read_text() for path in sorted(folder.glob("*.log")))
 
 
-def test_warning_signal_save_requeue_and_finish_with_both_mpis(mpich, open_mpi, tmp_path):
-    jobs = {}
-    for install in (mpich, open_mpi):  # side by side, since SLURM looks at its clock every 30 s
-        folder = tmp_path / f"{install.srun_mpi} é $HOME"
-        folder.mkdir()
-        script = write_script(install, write_run_file(folder, sweeps=FOR_EVER), "--requeue")
-        jobs[folder] = submit(folder, "--time=5", "--signal=USR1@260", script)
-    for folder in jobs:
-        wait_until((folder / "run.h5").exists)
-        write_run_file(folder, sweeps=1000)  # for the next start, which then soon finishes
+def test_a_run_and_a_whole_diagram_are_warned_saved_requeued_and_finished(
+    mpich, open_mpi, tmp_path
+):
+    """SLURM looks at its clock every 30 s, in which time the diagram is warned by hand."""
+    run, diagram = tmp_path / "a run é $HOME", tmp_path / "a diagram é $HOME"
+    run.mkdir()
+    script = write_script(open_mpi, write_run_file(run, sweeps=FOR_EVER), "--requeue")
+    jobs = {run: submit(run, "--time=5", "--signal=USR1@260", script)}
+    wait_until((run / "run.h5").exists)
+    write_run_file(run, sweeps=1000)  # for the next start, which then soon finishes
+
+    diagram.mkdir()
+    (diagram / "ising.toml").write_text(ISING)
+    coarse = "--vary", "T=1.4:2", "--vary", "L=6,8", "--precision", "temperature=1"
+    jobs[diagram] = submit(
+        diagram, write_script(mpich, diagram / "ising.toml", "--requeue", *coarse)
+    )
+    wait_until(lambda: list(diagram.glob("ising/*.h5")))
+    execute("scancel", "--signal=USR1", jobs[diagram])
 
     for folder, job in jobs.items():
         assert wait_for_end(job) == [("COMPLETED", 0, 1)], log(folder)
         said = log(folder)
-        assert said.count("Stopped by SIGUSR1 and saved") == said.count("Done:") == 1, said
-        result = load(folder / "run.h5")
-        assert [leg.ranks for leg in result.history] == [2, 2]
-        assert result.state.progress.finished
-        assert ("MPICH" if "pmi2" in folder.name else "Open MPI") in result.history[0].versions
+        assert said.count("Stopped by SIGUSR1 and saved") == said.count("Done") == 1, said
+    result = load(run / "run.h5")
+    assert [leg.ranks for leg in result.history] == [2, 2]
+    assert result.state.progress.finished
+    assert "Open MPI" in result.history[0].versions
+    found = json.loads((diagram / "ising/boundaries.json").read_text())
+    (boundary,) = found["diagrams"][0]["boundaries"]
+    assert found["finished"]
+    assert [point["temperature"] for point in boundary["points"]] == [1.4, 1.6, 1.8, 2]
 
 
 def test_a_job_without_a_warning_saves_before_its_end(mpich, tmp_path):

@@ -14,7 +14,8 @@ def flip_and_load(path, result, positions):
     for position in positions:
         damaged = bytearray(whole)
         damaged[position] ^= (1, 2, 4, 8, 16, 32, 64, 128, 255)[position % 9]
-        path.write_bytes(damaged)
+        with path.open("r+b") as file:  # truncating would cost a third as much as the load
+            file.write(damaged)
         try:
             outcomes["harmless" if same(load(path), result) else "wrong"] += 1
         except InputError as error:

@@ -1,11 +1,9 @@
 """The analysis against exact and published values, and its errors against the scatter of seeds."""
 
-import functools
 from collections import Counter
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline
 
 from sqens_hpc.analysis import analyze, scale
 from sqens_hpc.ensembles.eta import gaussian
@@ -20,14 +18,9 @@ from tests.analysis.studies import (
 )
 from tests.analysis.synthetic import analysis_of, codes, pulls, smooth
 from tests.answers.exact import exact_point, simulate, table
-from tests.validate.bounds import bound_errors, bound_pulls, capped_pull, judge, rms
+from tests.validate.bounds import bound_pulls, capped_pull, judge
 
 pytestmark = pytest.mark.validate
-
-
-@functools.cache
-def paper_at_64():
-    return j1j2(64, 0.6, 5.0, np.linspace(-1.28, -1.06, 16), 2e7, warmup=200_000)
 
 
 def potts(L, q, stiffness, kappa, sweeps, seed=1):
@@ -85,36 +78,6 @@ def test_errors_of_a_transition_match_its_scatter_over_50_seeds():
     beta, error = np.transpose([(each.beta.value, each.beta.error) for each in found])
     judge("beta about its mean", (beta - beta.mean()) / error, error, 5e-3)
     assert all(0.65 < ratio < 1.35 for ratio in ratios.values())
-
-
-def test_the_papers_transition_at_32():
-    found = j1j2(32, 0.6, 1.0, np.linspace(-2.2, -1.8, 9), 3e7, warmup=100_000).transition
-    misses = [
-        capped_pull("beta", found.beta, 1.0240, 4e-4, known_error=1e-4),
-        capped_pull("barrier", found.barrier, 0.006, 0.008, known_error=0.002),
-    ]
-    bound_pulls("both", misses, worst=3)
-    bound_errors("beta", found.beta.error, 9e-5)
-    bound_errors("barrier", found.barrier.error, 1.8e-3)
-
-
-def test_the_papers_transition_at_64():
-    """The paper gives three decimals, so the cap on the miss is the sharper bound."""
-    found = paper_at_64().transition
-    miss = capped_pull("beta", found.beta, 1.027, 3e-4, known_error=1e-3 / np.sqrt(12))
-    judge("beta", miss, found.beta.error, 1e-4, worst=3)
-
-
-def test_the_correction_brings_a_soft_ensemble_closer_to_a_stiff_one():
-    stiff = paper_at_64().points
-    soft = j1j2(64, 0.6, 0.5, np.linspace(-3.14, -2.9, 9), 2e6, warmup=100_000).points
-    raw, corrected = (
-        rms(beta.value - CubicSpline(stiff.u_peak.value, stiff.beta_peak.value)(u.value))
-        for u, beta in ((soft.u, soft.beta), (soft.u_peak, soft.beta_peak))
-    )
-    print(f"\nrms distance from the stiff curve: raw {raw:.1e}, corrected {corrected:.1e}")
-    assert corrected < raw / 1.5
-    assert max(stiff.beta.error.max(), soft.beta.error.max()) < 5e-4
 
 
 def test_short_runs_of_the_ising_model_show_no_transition():

@@ -9,6 +9,7 @@ import pytest
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis import scale
+from sqens_hpc.scanning import driver
 from tests.analysis.synthetic import pulls, two_phases
 from tests.answers.potts import exact_transition
 from tests.answers.scanned import CUBIC_BETA, DELTA, blume_capel, potts
@@ -76,12 +77,15 @@ def assert_calibrated(found):
     assert all(0.6 < spread < 1.3 and worst < 4 for spread, worst in found.values())
 
 
-def test_real_scans_are_calibrated_and_end_without_a_warning(tmp_path):
+def test_real_scans_are_calibrated_and_end_without_a_warning(tmp_path, monkeypatch):
+    """Figures and correlations, which nothing here reads, would take a quarter of the time."""
+    monkeypatch.setattr(driver, "write_files", lambda *_: None)
     every, warned = [], []
     for family, (count, case) in FAMILIES.items():
         own = []
         for seed in range(FIRST_SEED + len(every), FIRST_SEED + len(every) + count):
             tables, precision, exact = case(seed)
+            tables["run"]["correlate_every"] = 2**16
             (point,) = sqens.scan(tables, tmp_path / str(seed), precision=precision).points
             own.append(pulls_of(point.scaling, exact))
             warned += [(family, seed, warning.message) for warning in point.warnings]

@@ -63,7 +63,7 @@ def note_peak():
     with open(f"peak{os.environ.get('PMI_RANK', 0)}", "w") as file:
         file.write(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
-measurement._FIRST_CHECK = 256  # so that a short run checks its errors too
+measurement.FIRST_CHECK = 256  # so that a short run checks its errors too
 atexit.register(note_peak)
 main()
 """

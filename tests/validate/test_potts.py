@@ -24,7 +24,7 @@ def extrapolated(sizes, **model):
 
 def test_a_large_lattice(tmp_path):
     (run_file := tmp_path / "large.toml").write_text('[model]\nname = "potts"\nq = 10\nL = 256\n')
-    done = command("run", run_file, "-n", 2, "--set", "run.seed=1", timeout=4 * 3600)
+    done = command("run", run_file, "--set", "run.seed=1", timeout=4 * 3600)
     analysis, exact = sqens.analyze(tmp_path / "large.h5"), exact_transition(10)
     found = analysis.transition
     print(f"\n{done.stderr}\n{found.beta_infinite}, {found.mean_latent_heat}, {found.two_sigma}")

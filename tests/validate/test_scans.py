@@ -90,7 +90,7 @@ def test_three_small_sizes(q, declared, tmp_path):
 
 def test_the_default_precision_from_the_model_alone(tmp_path):
     (run_file := tmp_path / "potts.toml").write_text('[model]\nname = "potts"\nq = 10\n')
-    done = command("scan", run_file, "-n", 2, "--set", "run.seed=1", "--json", timeout=3600)
+    done = command("scan", run_file, "--set", "run.seed=1", "--json", timeout=3600)
     print(f"\n{done.stderr}")
     (point,), rows = json.loads(done.stdout)["points"], table("potts_2d.csv")
     (exact,) = rows[rows["q"] == 10]

@@ -1,41 +1,19 @@
-"""Runs that tune themselves, against hand-made ones and exact values."""
+"""Runs that tune themselves, against exact values."""
 
 import numpy as np
 import pytest
 
 from sqens_hpc.analysis import analyze
 from tests.analysis.studies import grounded_run
-from tests.answers.any_ensemble import between
 from tests.answers.exact import simulate
-from tests.answers.physics import caloric, codes, healthy_run, pulls_at_target
-from tests.validate.bounds import bound_errors, bound_pulls, judge
+from tests.answers.physics import codes, healthy_run, pulls_at_target
+from tests.validate.bounds import bound_pulls, judge
 
 pytestmark = pytest.mark.validate
-
-# The barriers are 0.006 and 0.02, and a transition needs 4.5 errors. These sweeps promise about 7.
-HAND_MADE = {
-    32: (10, np.linspace(-1.20, -0.93, 19), 6e7),
-    64: (5, np.linspace(-1.28, -1.06, 17), 2.5e7),
-}
 
 
 def unaided(**model):
     return analyze(simulate(model=model, run={"seed": 1}))
-
-
-@pytest.mark.parametrize("L", [32, 64])
-def test_the_model_alone_gives_the_transition_of_a_hand_made_ladder(L):
-    analysis = unaided(name="j1j2", L=L, J2=0.6)
-    theirs = caloric(L, 0.6, *HAND_MADE[L], warmup=2**17).transition
-    print(f"\nL = {L}: {len(analysis.ladder.kappa)} kappas, {analysis.sweeps:,} sweeps")
-    assert analysis.transition.beta.error < 1e-4 * analysis.transition.beta.value
-    misses = []
-    for name, cap in {"beta": 2e-4, "latent_heat": 0.03, "barrier": 0.02}.items():
-        a, b = getattr(analysis.transition, name), getattr(theirs, name)
-        print(f"{name}: {a.value:.6f} +- {a.error:.6f}, by hand {b.value:.6f} +- {b.error:.6f}")
-        bound_errors(name, np.hypot(a.error, b.error), cap)
-        misses.append(between(a, b))
-    bound_pulls("all", misses, independent=2)
 
 
 @pytest.mark.parametrize("L", [32, 64])

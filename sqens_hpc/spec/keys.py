@@ -16,14 +16,16 @@ TEMPERATURE: Place = ("ensemble", "temperature")
 def full_place(name: str, tables: Mapping[str, Any], is_table: bool = False) -> Place:
     """Where in the unchecked tables a name leads.
 
-    A key with no table is the model's, unless it is the temperature. A declared term stands for
-    its coupling, unless the value `is_table`.
+    A key with no table is the model's, unless it is the temperature or the squeezed variable. A
+    declared term stands for its coupling, unless the value `is_table`.
     """
     first, *keys = (key.strip() for key in name.split("."))
     if not keys and (first == "T" or values.match(first, ["temperature"])):
         return TEMPERATURE
     model = _table(tables, "model")
     terms = declared_terms(model)
+    if not keys and values.match(first, ["variable"]) and not values.match(first, [*model, *terms]):
+        return "ensemble", "variable"
     table = values.match(first, Settings.model_fields)
     if table == "ensemble" and len(keys) == 1 and values.match(keys[0], ["temperature"]):
         return TEMPERATURE

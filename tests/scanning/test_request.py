@@ -181,5 +181,6 @@ def test_set_takes_the_short_names_of_vary():
     draft = Draft({"model": DECLARED, "ensemble": {"variable": "field"}})
     full = ["model.L=12", "ensemble.temperature=2", "model.terms.bonds.coupling=-3", "model.q=3"]
     assert draft.check(["l=12", "T=2", "Bonds=-3", "q=3"]) == draft.check(full)
+    assert draft.check(["T=2", "variable=bonds"]).ensemble.variable == "bonds"
     table = draft.check(["T=2", "terms.bonds={coupling=1, neighbours=2}"]).model.terms["bonds"]
     assert (table.coupling, table.neighbours) == (1, 2)

@@ -64,6 +64,7 @@ class CountingRule(TableRule):
     def _add_written_out(
         self, site: Surroundings, monomials: Monomials, fields: list[Value]
     ) -> list[Value]:
+        @functools.cache
         def mask(factor: int) -> Value:
             place, plane = divmod(factor, self._gathered_planes)
             return self._neighbour(site, place)[plane]

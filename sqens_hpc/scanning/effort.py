@@ -10,6 +10,12 @@ from sqens_hpc.scanning.teams import work
 _ISOTHERM_WORK = 2.0**35  # 10 to 100 s of a model with near neighbours alone
 _USUAL_GROWTH = 4  # of a run beyond its first sweeps, until it passes its checks
 _DEAR_CLUSTERS = 500  # so many at a site double the time of an attempt
+_MOST_HALVINGS = 2  # of a slow model's sweeps. A shorter run would cost less than its own survey
+# A new size is counted at no fewer sweeps, since it also needs a survey and two warm-ups.
+_SWEEPS_OF_A_SIZE = 2**15
+# Starts that still differ after so many sweeps count as frozen, where a run would go on for far
+# longer. The square lattice gas needs all of them at 0.45 T_c and L = 16.
+_LONGEST_WARMUP = 2**15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +24,7 @@ class Effort:
     first_sweeps: int  # of each size. An extension loses nothing, so this may be few
     sweeps_against_noise: int  # of a run in which noise may hide a loop
     sweeps_to_mend: int  # the most, for a run that may have a loop to pass its checks
+    longest_warmup: int | None = None  # unless the run file says
     run_work: float = math.inf  # of one copy of a ladder, in the unit of `work`
 
     def most_sweeps(self, kappas: int, sites: int) -> int:
@@ -30,7 +37,7 @@ class Effort:
 
         The third may cost double, since it tells the order.
         """
-        needed = work(max(sweeps, _USUAL_GROWTH * self.first_sweeps), kappas, sites)
+        needed = work(max(sweeps, _SWEEPS_OF_A_SIZE), kappas, sites)
         return needed <= self.run_work * (2 if sizes == 2 else 1)
 
 
@@ -47,10 +54,13 @@ def for_isotherms(model: SpinModel, finer: float) -> Effort:
     would take any effort.
     """
     clusters = sum(map(len, model.groups)) / len(model.lattice.basis)
+    slowness = 1 + clusters / _DEAR_CLUSTERS
+    halvings = min(int(slowness).bit_length() - 1, _MOST_HALVINGS)
     return Effort(
         first_sites=64,
-        first_sweeps=2**13,
-        sweeps_against_noise=2**15,
+        first_sweeps=2**13 >> halvings,
+        sweeps_against_noise=2**15 >> halvings,
         sweeps_to_mend=2**18,
-        run_work=_ISOTHERM_WORK * finer**2 / (1 + clusters / _DEAR_CLUSTERS),
+        longest_warmup=_LONGEST_WARMUP >> halvings,
+        run_work=_ISOTHERM_WORK * finer**2 / slowness,
     )

@@ -81,6 +81,10 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
             if extension := _needed_extension(run, effort):
                 return extension
 
+    if sides and request.diagram and not found.runs[-1].checks.vetoes:
+        smallest = first_side(sides, effort)
+        if smallest.sites < found.runs[0].model.sites and len(found.runs) == 1:
+            return Add(smallest, "the orders that show fit a smaller box")
     larger = _larger_side(sides, found)
     if larger and not own.point.largest and not _is_worth_running(larger, found, effort):
         larger = None

@@ -23,7 +23,7 @@ from sqens_hpc.spec.precision import Target
 
 _RANDOM_STATES = 200  # which give the scale to 5%
 _ROUND = (16, 8, 4)  # times a power of ten. They stay round when they are halved
-_OCTAVE = (Fraction(3, 2), Fraction(2))  # the temperatures that follow the hottest one, over it
+_FIRST = (2, 3)  # in units, each of which is 0.4 to 1 times the scale
 # In units of the scale. The highest transition lies at 0.8 for the fcc antiferromagnet, and at 2.2
 # for the bcc ferromagnet. Many weak clusters can put it higher still.
 _FARTHEST = (1 / 100, 20)
@@ -45,8 +45,9 @@ class Temperatures:
 
     @classmethod
     def around(cls, scale: float, bracket: Target | None) -> Self:
+        """It begins on the hot side, since an isotherm that freezes costs the most of all."""
         unit, (lowest, highest) = _round_below(scale), _FARTHEST
-        first = (unit, *(factor * unit for factor in _OCTAVE))
+        first = tuple(factor * unit for factor in _FIRST)
         return cls(
             unit=unit, first=first, bounds=(lowest * scale, highest * scale), bracket=bracket
         )
@@ -76,13 +77,18 @@ class Temperatures:
             low, high = self.bounds
             return [T for T in wanted if low <= float(T) <= high and T not in isotherms]
 
-        if hottest in seen | closed and (hotter := allowed([f * hottest for f in _OCTAVE])):
+        if hottest in seen | closed and (hotter := allowed(self._above(hottest))):
             return hotter
         further = list(self._halving(diagram, seen, closed))
         if coldest not in closed and not _joins_ground_states(isotherms[coldest]):
             step = _step_within(self.unit, max(seen) / _STEPS if seen else coldest / 2)
             further.insert(0, (math.ceil(coldest / step) - 1) * step)
         return allowed(further)
+
+    def _above(self, T: Fraction) -> list[Fraction]:
+        """The next two of 2, 3, 4, 6, 8, 12, ... units."""
+        step = _step_within(self.unit, T / 2)
+        return [T + step, 2 * T]
 
     def _halving(
         self, diagram: PhaseDiagram, seen: set[Fraction], closed: set[Fraction]

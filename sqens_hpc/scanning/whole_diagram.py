@@ -29,9 +29,6 @@ DIAGRAM_PRECISION = {
 CROSSINGS_OF_A_DIAGRAM = {
     name: target._replace(error=4 * _LOOSE) for name, target in DIAGRAM_PRECISION.items()
 }
-# Starts that still differ after so many sweeps count as frozen, where a run would go on for far
-# longer. The square lattice gas needs all of them at 0.45 T_c and L = 16.
-_LONGEST_WARMUP = 2**15
 _LIST_THEM = "or list the temperatures, as in --vary T=1:2:5"
 
 
@@ -62,18 +59,19 @@ class WholeDiagram:
         else:
             scale = temperature_scale(model, term) / settings.units.boltzmann
             temperatures = Temperatures.around(scale, bracket)
+        variable = name_variable(settings.model, term, float(temperatures.first[-1]))
+        finest = min(target.allowed(name, 1.0, variable) for name, target in precision.items())
+        effort = for_isotherms(model, finer=max(_LOOSE / finest, 1))
 
         overrides = []
         if whole_range := None if ensemble.energy or ensemble.kappa else squeezing.ends:
             overrides.append("ensemble.range={{from={!r},to={!r}}}".format(*whole_range))
         if run.warmup is None and not run.longest_warmup:
-            overrides.append(f"run.longest_warmup={_LONGEST_WARMUP}")
-        variable = name_variable(settings.model, term, float(temperatures.first[-1]))
-        finest = min(target.allowed(name, 1.0, variable) for name, target in precision.items())
+            overrides.append(f"run.longest_warmup={effort.longest_warmup}")
         return cls(
             temperatures=temperatures,
             hull=ground_states(model, term),
-            effort=for_isotherms(model, finer=max(_LOOSE / finest, 1)),
+            effort=effort,
             whole_range=whole_range,
             overrides=tuple(overrides),
         )

@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 
 import sqens_hpc as sqens
 from sqens_hpc.analysis.diagram import diagram_point
+from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.errors import InputError
-from sqens_hpc.scanning import driver
+from sqens_hpc.sampling.tuning.survey import step_length, step_unit
+from sqens_hpc.scanning import driver, effort
 from sqens_hpc.scanning.request import make_request
 from sqens_hpc.scanning.temperatures import Temperatures, exact
 from sqens_hpc.spec.runfile import Draft
@@ -34,11 +36,11 @@ def temperatures(asked):
 
 
 def test_the_first_temperatures_follow_the_model_and_its_units():
-    assert temperatures(request()) == [400, 600, 800]
-    assert temperatures(request(overrides=["units=meV", "bonds=-1000"])) == [4000, 6000, 8000]
+    assert temperatures(request()) == [800, 1200]
+    assert temperatures(request(overrides=["units=meV", "bonds=-1000"])) == [8000, 12000]
     spins = {"model": {"name": "blume-capel"}, "ensemble": {"variable": "occupation"}}
-    assert temperatures(request(spins)) == [0.8, 1.2, 1.6]
-    assert request(spins).points[0].prefix == "temperature=0.8-"
+    assert temperatures(request(spins)) == [1.6, 2.4]
+    assert request(spins).points[0].prefix == "temperature=1.6-"
 
 
 def test_a_range_without_a_count_bounds_the_diagram_whatever_the_file_says():
@@ -65,6 +67,30 @@ def test_a_finer_precision_buys_more_work_and_a_given_range_is_kept():
     own = request(overrides=["ensemble.range={from=0.5,to=1}"])
     assert own.diagram.whole_range is None
     assert own.first_settings(own.points[0]).ensemble.energy.ends == (0.5, 1)
+
+
+def test_a_slow_model_begins_with_fewer_sweeps_but_gains_no_size_by_that(monkeypatch):
+    usual = request().effort
+    monkeypatch.setattr(effort, "_DEAR_CLUSTERS", 1)
+    slow = request()
+    assert slow.effort.first_sweeps == usual.first_sweeps // 4
+    run = slow.first_settings(slow.points[0]).run
+    assert run.longest_warmup == 8192
+    assert step_unit(run, side=8) * step_length(4, 32, ENERGY) == 8192  # the third trial
+    same_work = replace(slow.effort, run_work=usual.run_work)
+    for sites in (2**k for k in range(10, 20)):
+        assert same_work.affords(2048, 32, sites, 3) == usual.affords(8192, 32, sites, 3)
+
+
+@pytest.mark.slow
+def test_the_second_size_is_smaller_if_the_long_periods_have_melted(tmp_path):
+    """The triangular antiferromagnet orders with a period of three, and only below T = 1.5."""
+    terms = {"bonds": {"coupling": 1, "neighbours": 1}, "magnetisation": {}}
+    tables = {"model": {"lattice": "triangular", "terms": terms}, "run": QUICK["run"]}
+    asked = request(tables, ["variable=magnetisation"], vary=[("T", ["4:5"])])
+    (point,) = driver.scan(replace(asked, points=asked.points[:1]), tmp_path).points
+    assert point.found.lengths.tolist() == [8, 12]
+    assert point.found.runs[0].settings.run.start_from == "temperature=4-L12.h5"
 
 
 @pytest.mark.parametrize(
@@ -109,7 +135,8 @@ def test_the_scan_adds_temperatures_where_the_gap_ends(unbroken):
 def test_without_bounds_it_finds_the_top_first_and_stops_at_a_dead_end(unbroken):
     found = {exact(point.varied["temperature"]): point.found for point in unbroken[1].points}
     free = request().diagram.temperatures
-    assert free.following({T: found[T] for T in (480, 560)}) == [840, 1120]
+    assert free.following({T: found[T] for T in (480, 600)}) == [800, 1200]
+    assert free.following(dict.fromkeys(free.first, found[720])) == [400]
     capped = replace(free, bounds=(1, 720))
     assert capped.following(found)[0] == 400
     assert min(capped.following(found | {480: diagram_point(found[480].runs[:1])})) > 480

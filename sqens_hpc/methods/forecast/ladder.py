@@ -25,7 +25,7 @@ from sqens_hpc.sampling.plan import power_of_two
 from sqens_hpc.sampling.tuning.measurement import FIRST_CHECK
 from sqens_hpc.sampling.tuning.spacing import LONGEST_STEP
 from sqens_hpc.sampling.tuning.span import PILOT_KAPPAS
-from sqens_hpc.sampling.tuning.survey import FIRST_TRIAL, step_length
+from sqens_hpc.sampling.tuning.survey import FIRST_TRIAL, step_length, step_unit
 from sqens_hpc.sampling.tuning.warmup import copy_starts, shortest_warmup
 from sqens_hpc.spec.precision import QUANTITIES
 from sqens_hpc.spec.settings import Settings
@@ -131,7 +131,7 @@ def _survey(
         count = PILOT_KAPPAS if step < FIRST_TRIAL else kappas
         replicas = count * (run.copies_of(count) if run.replicas else 1)
         length = step_length(step, count, trial.analysis.variable)
-        steps.append(Preparation(replicas, shortest_warmup(side) * length, sites))
+        steps.append(Preparation(replicas, step_unit(run, side) * length, sites))
     return steps
 
 

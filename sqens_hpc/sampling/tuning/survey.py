@@ -22,15 +22,17 @@ from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.errors import InputError
 from sqens_hpc.sampling.origin import read_origin
-from sqens_hpc.sampling.plan import Plan, Stage, Start, beginning, starts_by_copy
+from sqens_hpc.sampling.plan import Plan, Stage, Start, beginning, power_of_two, starts_by_copy
 from sqens_hpc.sampling.system import System
 from sqens_hpc.sampling.tuning.pilot import PilotCurve
 from sqens_hpc.sampling.tuning.spacing import STEP, space_ladder
 from sqens_hpc.sampling.tuning.span import PILOT_KAPPAS, Span, two_digits
-from sqens_hpc.sampling.tuning.warmup import WarmUp
+from sqens_hpc.sampling.tuning.warmup import WarmUp, shortest_warmup
+from sqens_hpc.spec.settings import RunSettings
 from sqens_hpc.storage.records import ModelFacts, State, Streams
 
 FIRST_TRIAL, _LAST_TRIAL = 2, 6  # steps
+_THIRD_TRIAL, _LEAST_UNIT = 32, 64  # in units; in sweeps
 _STEPS_ACROSS = 8  # the softest ensemble has so many steps across each transition
 _MARGIN = 3.0  # lambda over the steepest back-bending of beta(u)
 _LEAST_MARGIN = 1.5
@@ -46,6 +48,7 @@ class Survey(Stage):
         self._sites, self._variable = system.model.sites, system.squeezing.variable
         self._run = system.settings.run
         self._given = self._ensemble.energy.ends if self._ensemble.energy else None
+        self._unit = step_unit(self._run, max(system.box))
 
     @cached_property
     def _span(self) -> Span:
@@ -118,11 +121,11 @@ class Survey(Stage):
 
     def _is_last(self, step: int) -> bool:
         """A limit on the warm-up holds for the trials too."""
-        following = self._warmup.shortest * step_length(step + 1, PILOT_KAPPAS, self._variable)
+        following = self._unit * step_length(step + 1, PILOT_KAPPAS, self._variable)
         return step == _LAST_TRIAL or following > (self._run.longest_warmup or following)
 
     def _plan(self, ladder: Ladder, points: Array | None, step: int) -> Plan:
-        sweeps = self._warmup.shortest * step_length(step, len(ladder.kappa), self._variable)
+        sweeps = self._unit * step_length(step, len(ladder.kappa), self._variable)
         copies = self._run.copies_of(len(ladder.kappa)) if self._run.replicas else 1
         ladder = replace(ladder, copies=copies)
         return Plan(
@@ -186,8 +189,16 @@ class Survey(Stage):
         )
 
 
+def step_unit(run: RunSettings, side: int) -> int:
+    """The shortest warm-up, or less if three trials would not fit into `run.longest_warmup`."""
+    unit = shortest_warmup(side)
+    if run.longest_warmup:
+        return min(unit, power_of_two(max(run.longest_warmup // _THIRD_TRIAL, _LEAST_UNIT)))
+    return unit
+
+
 def step_length(step: int, kappas: int, variable: Variable) -> int:
-    """In shortest warm-ups. Each step is twice as long as the last.
+    """In units. Each step is twice as long as the last.
 
     But a cold isotherm needs hundreds of stiff replicas even in a small box. They share that work.
     """

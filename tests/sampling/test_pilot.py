@@ -19,6 +19,13 @@ def test_noise_between_two_close_points_is_no_back_bending():
     assert loop.steepest_back_bending() == pytest.approx(0.15, rel=0.02)
 
 
+def test_a_loop_is_a_narrow_peak_and_a_hump_is_none():
+    loops = curve([-0.1, 0, 0.1, 0.8, 1, 1.1], [9, 8, 8.02, 4, 4.02, 3])
+    assert 0.1 < loops.narrowest_peak(-0.1, 1.1) < 0.2 < loops.narrowest_peak(0.5, 1.1) < 0.3
+    assert loops.narrowest_peak(0.3, 0.6) == np.inf
+    assert curve([0, 0.5, 1], [9, 8.55, 8]).narrowest_peak(0, 1) > 0.9
+
+
 def test_a_long_plain_stretch_takes_no_replicas_from_the_transitions():
     pilot = curve([-0.1, 0, 0.1, 0.9, 1, 1.1], [9, 8, 8.02, 4, 4.02, 3])
     window, leverage = pilot.coverage()

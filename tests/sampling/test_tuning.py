@@ -62,6 +62,17 @@ def test_a_range_of_energy_is_covered_at_an_even_swap_rate(ensemble):
     assert (same.eta, same.kappa) == (analysis.ladder.eta, tuple(analysis.ladder.kappa))
 
 
+def test_a_narrow_loop_in_a_wide_range_gets_replicas_with_one_peak():
+    """L1_2 melts within 8% of this range. At lambda = 0.2, tau is 190 and the run is vetoed."""
+    terms = {"nn": {"coupling": 1, "neighbours": 1}, "nnn": {"coupling": -0.2, "neighbours": 2}}
+    result = simulate(
+        model={"lattice": "fcc", "L": 8, "terms": terms | {"magnetisation": {}}},
+        ensemble={"variable": "magnetisation", "temperature": 2.4, "range": {"from": 0, "to": 0.9}},
+        run={"seed": 1, "sweeps": 1, "longest_warmup": 1024},
+    )
+    assert 1.5 < result.state.ladder.eta.lambda_ < 20
+
+
 def test_a_range_without_states_is_refused_before_any_sweep():
     settings = build_settings({"model": j1j2(16), "ensemble": {"energy": {"from": -99, "to": -50}}})
     with pytest.raises(InputError, match=r"ensemble\.energy: .* energy per site, about -1\.2"):

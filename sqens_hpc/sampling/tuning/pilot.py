@@ -63,10 +63,28 @@ class PilotCurve:
         return (windows[0][0], windows[-1][1]), shared
 
     @cached_property
+    def windows(self) -> Array:
+        """(parts, 2): the range of u of each transition."""
+        return np.array([part.window(part.at_peak()) for part in self.parts])
+
+    @cached_property
     def is_plain(self) -> NDArray[np.bool_]:
         """At each u, whether it lies between the windows of two transitions."""
-        windows = np.ravel([part.window(part.at_peak()) for part in self.parts])
-        return np.asarray(np.searchsorted(windows[1:-1], self.u) % 2 == 1)
+        return np.asarray(np.searchsorted(self.windows.ravel()[1:-1], self.u) % 2 == 1)
+
+    def narrowest_peak(self, first: float, last: float) -> float:
+        """The width in u of the narrowest transition within a range, or infinity."""
+        widths = [np.inf]
+        for part, (low, high) in zip(self.parts, self.windows, strict=True):
+            if first < (low + high) / 2 < last:
+                widths.append(max(high - low, part.half_maximum_width()))
+        return float(min(widths))
+
+    def half_maximum_width(self) -> float:
+        """Of the specific heat against u. A mere hump is far wider than its distribution."""
+        means = self._even_means(_TRIAL_TEMPERATURES)
+        c = self._specific_heats(means)[1]
+        return float(np.ptp(means[c >= c.max() / 2]))
 
     def steepest_back_bending(self) -> float:
         return max(part.mean_back_bending() for part in self.parts)

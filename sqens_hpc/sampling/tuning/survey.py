@@ -165,12 +165,17 @@ class Survey(Stage):
         return kappa
 
     def _gaussian(self, pilot: PilotCurve, window: tuple[float, float], bend: float) -> Eta:
-        """The softest that has one peak. Few replicas then span the window, and each runs long."""
-        if count := self._ensemble.count:
-            steps = count / 2
+        """The softest that has one peak. Few replicas then span the window, and each runs long.
+
+        It resolves the narrowest transition, since a softer trial could not see a loop there.
+        """
+        (first, last), count = window, self._ensemble.count
+        if count:
+            step = (last - first) / (count / 2)
         else:
-            steps = 2 * _STEPS_ACROSS if self._given else _STEPS_ACROSS * len(pilot.parts)
-        softest = (steps * STEP / (window[1] - window[0])) ** 2 / self._sites
+            widest = (last - first) / (2 if self._given else 1)
+            step = min(pilot.narrowest_peak(first, last), widest) / _STEPS_ACROSS
+        softest = (STEP / step) ** 2 / self._sites
         return gaussian(two_digits(min(max(softest, _MARGIN * bend), self._span.stiffest)))
 
     def _target(self, pilot: PilotCurve) -> tuple[tuple[float, float], Array | None]:

@@ -9,9 +9,9 @@ from pathlib import Path
 from sqens_hpc.errors import InputError, SqensError
 from sqens_hpc.report.scan_files import check_files
 from sqens_hpc.sampling.building import check_continues, request_difference
-from sqens_hpc.scanning.isotherm import covering
 from sqens_hpc.scanning.planner import pending_runs, starting_from
 from sqens_hpc.scanning.point import Point, extents_of
+from sqens_hpc.scanning.ranges import chooses_range, covering
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.scanning.results import PointResults, Run
 from sqens_hpc.spec.keys import TEMPERATURE, value_at
@@ -118,8 +118,8 @@ def _going_on(request: Request, point: Point, path: Path, saved: AnyResult) -> R
     settings = request.with_length(as_resumed(settings, saved.settings), chosen.sweeps)
     if not request.sizes and chosen.start_from and chosen.start_from != settings.run.start_from:
         settings = starting_from(settings, path.parent, chosen.start_from)
-    is_relayed = not request.sizes and chosen.start_from and settings.ensemble.follows_peaks
-    if is_relayed or (request.diagram and request.diagram.whole_range):
+    has_chosen = request.diagram or (not request.sizes and chosen.start_from)
+    if has_chosen and chooses_range(request, settings):
         covered = saved.settings.ensemble.energy
         settings = covering(settings, covered.ends if covered else None)
     kappas = len(saved.state.ladder.kappa)

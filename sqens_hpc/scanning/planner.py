@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 from sqens_hpc.errors import InputError
 from sqens_hpc.scanning.budget import first_sizes, given_sizes
-from sqens_hpc.scanning.isotherm import covering, next_range
 from sqens_hpc.scanning.point import Point, extents_of
+from sqens_hpc.scanning.ranges import chooses_range, covering, next_range
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.scanning.results import PointResults, Run
-from sqens_hpc.scanning.steps import Add, Extend, next_step, range_of_onsets
+from sqens_hpc.scanning.steps import Add, Extend, next_step
 from sqens_hpc.scanning.temperatures import exact
 from sqens_hpc.spec.settings import Settings
 
@@ -123,10 +123,8 @@ def _run_for(step: Add | Extend, request: Request, folder: Path, own: PointResul
         )
     settings = request.with_share(point, request.starting(point.chosen(step.side.L)))
     largest = own.found.runs[-1] if own.finished else None
-    if largest and request.diagram and request.diagram.whole_range:
-        settings = covering(settings, next_range(own.found, request.diagram.whole_range))
-    elif largest and settings.ensemble.follows_peaks:
-        settings = covering(settings, range_of_onsets(own.found))
+    if largest and chooses_range(request, settings):
+        settings = covering(settings, next_range(request, own.found))
     if largest and not (settings.ensemble.kappa or largest.is_slab):
         settings = starting_from(settings, folder, largest.name)
     return Run(

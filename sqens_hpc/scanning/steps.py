@@ -4,11 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqens_hpc.analysis.crossings import ACROSS
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Fit, Scaling
-from sqens_hpc.analysis.results.phase_diagram import Range, extent
 from sqens_hpc.analysis.sizes import FEWEST_SIZES, grows_as_area
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
 from sqens_hpc.scanning.effort import Effort
@@ -17,7 +15,6 @@ from sqens_hpc.scanning.point import MOST_SITES, Side
 from sqens_hpc.scanning.request import Request
 from sqens_hpc.scanning.results import PointResults
 from sqens_hpc.scanning.teams import work
-from sqens_hpc.spec.ensemble_tables import rounded_range
 
 _GROWTH = 1.7  # of the sites, from one size to the next
 _WIDENING = 1.5  # of a box for slabs, so that its corrections are far below those of the last
@@ -27,8 +24,6 @@ SITES_IF_NONE_SEEN, SITES_IF_UNDECIDED = 2**12, 2**14
 # A run that shows no loop is extended only so far to pass its checks, since a larger lattice tells
 # more than many sweeps of a small one.
 _SWEEPS_WITHOUT_LOOP = 2**18
-# A ladder that reaches more standard deviations of u from an onset has seen another transition.
-_ALL_OF_A_PEAK = 8.0
 FLOOR_SHARE = 0.8  # of a target; a higher systematic error leaves too little for the noise
 WORTHWHILE = 0.15  # the share of a variance that twice the sweeps at all sizes must remove
 # A variance above so many times its target lengthens a run by this factor. Errors are themselves
@@ -111,22 +106,6 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
     return Add(larger, f"noise limits {first_unmet.name}") if larger else None
 
 
-def range_of_onsets(point: DiagramPoint) -> Range | None:
-    """The range of u for the next size, if each transition is an onset of order.
-
-    The survey would follow the peak of the specific heat, which may be flat and lie beside it.
-    """
-    onsets, last = [one.onset for one in point.boundaries if one.onset], point.runs[-1]
-    if len(onsets) < len(point.boundaries):
-        return None
-    wanted = [one.widened(ACROSS) for one in onsets]
-    low, high = extent([one.widened(_ALL_OF_A_PEAK) for one in onsets])
-    has_other_peak = last.reach[0] < low or high < last.reach[1]
-    if has_other_peak and last.settings.ensemble.follows_peaks:
-        wanted.append(last.reach)
-    return rounded_range(*extent(wanted))
-
-
 def first_side(sides: Sequence[Side], effort: Effort) -> Side:
     """The first that is large enough, unless that would leave fewer than three sizes."""
     last = sides[-FEWEST_SIZES:]
@@ -166,8 +145,11 @@ def _larger_side(sides: Sequence[Side], point: DiagramPoint) -> Side | None:
 
 
 def _is_worth_running(side: Side, point: DiagramPoint, effort: Effort) -> bool:
+    """A weak transition shows only from some size on, and only those sizes tell its order."""
     last = point.runs[-1]
-    is_affordable = effort.affords(last.sweeps, last.kappas, side.sites, len(point.runs))
+    still_open = (one.scaling for one in point.boundaries if one.scaling and not one.is_settled)
+    sizes = min((len(scaling.sizes) for scaling in still_open), default=len(point.runs))
+    is_affordable = effort.affords(last.sweeps, last.kappas, side.sites, sizes)
     return is_affordable and side.sites <= _most_sites(point)
 
 

@@ -19,7 +19,7 @@ from sqens_hpc.analysis.thermodynamics.cumulants import Cumulants
 from sqens_hpc.phases.phase import Phase, Signature
 from sqens_hpc.report.figures.diagram import draw_fits
 from sqens_hpc.report.scaling import scaling_json, scaling_text
-from sqens_hpc.scanning.steps import range_of_onsets
+from sqens_hpc.scanning.ranges import around_onsets
 from tests.analysis.synthetic import pulls
 from tests.answers.critical import CRITICAL
 
@@ -140,7 +140,7 @@ def test_an_order_below_the_ladders_counts_as_a_further_transition():
     assert (document["beta"], document["verdict"]["code"]) == (None, "undecided")
     assert [one["order"] for one in document["transitions"]] == ["undecided", "continuous"]
     assert "stripes, that L16.h5 does not show" in " ".join(scaling_text(point.scaling).split())
-    assert range_of_onsets(point)[0] < summary(SIZES[0]).reach[0]
+    assert around_onsets(point)[0] < summary(SIZES[0]).reach[0]
 
 
 def test_nothing_is_interpolated_where_the_grid_leaps():

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from sqens_hpc.analysis.boundaries import Boundary
 from sqens_hpc.analysis.crossings import Onset, critical_stretches
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
+from sqens_hpc.analysis.rearrangements import Rearrangement, rearrangements
 
 _SPARED = 0.1  # of the way from the ground state to a ladder. Spins may freeze there
 
@@ -24,10 +25,21 @@ def unlocated(runs: Sequence[LatticeSummary], located: Sequence[Boundary]) -> li
             )
             places.append(stretch.place)
             signs.append((stretch, cause))
+    for change in rearrangements(runs):
+        if not any(change.meets(*place) for place in places):
+            signs.append((change, _without_loop(change, runs[-1])))
     # Beside a loop or a veto, the configurations are no sure guide.
     if signs or runs[-1].checks.vetoes or any(one.loop for one in located):
         return signs
     return [*([] if located else _unmeasured(runs[-1])), *_colder(runs, located)][:1]
+
+
+def _without_loop(change: Rearrangement, run: LatticeSummary) -> str:
+    variable = run.model.variable
+    return (
+        f"{change.low.label} gives way to {change.high.label} where {variable.symbol} fluctuates "
+        f"most, but {run.name} has no loop there; add larger sizes"
+    )
 
 
 def _unmeasured(run: LatticeSummary) -> Iterator[Sign]:

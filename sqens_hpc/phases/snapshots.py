@@ -48,7 +48,10 @@ class Snapshots:
         return [(float(self._u[row]), self._read(row)) for row in rows]
 
     def stretches(self, phase_at: Callable[[float], Phase]) -> tuple[Stretch, ...]:
-        """A phase of the sample counts once the configurations around it bear it out."""
+        """A phase of the sample counts once the configurations around it bear it out.
+
+        One whose pattern is blurred replaces no clear one, or it could join two that differ.
+        """
         found: list[Stretch] = []
         sample = self.sample
         for u, seen in (each for each in sample if each[1].name):
@@ -57,6 +60,10 @@ class Snapshots:
             if last and last.phase.signature.pattern and last.phase.may_be(seen):
                 found[-1] = last._replace(u_to=u)
             elif (phase := phase_at(u)).name and phase.may_be(seen):
-                start = found.pop().u_from if last and last.phase.may_be(phase) else u
-                found.append(Stretch(phase, start, u))
+                if not (last and last.phase.may_be(phase)):
+                    found.append(Stretch(phase, u, u))
+                elif phase.signature.pattern or not last.phase.signature.pattern:
+                    found[-1] = Stretch(
+                        phase, last.u_from, u
+                    )  # a blurred one replaces no clear one
         return tuple(found)

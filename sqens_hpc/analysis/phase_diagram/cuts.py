@@ -9,6 +9,7 @@ import numpy as np
 
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
+from sqens_hpc.analysis.rearrangements import Rearrangement
 from sqens_hpc.analysis.results import (
     UNDEFINED,
     Estimate,
@@ -28,6 +29,7 @@ from sqens_hpc.analysis.results.phase_diagram import (
 )
 from sqens_hpc.analysis.statistics.significance import SIGNIFICANT
 from sqens_hpc.analysis.tracking import by_transition
+from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.phases.phase import Phase, Stretch
 
 EVERYWHERE = (-np.inf, np.inf)
@@ -128,20 +130,24 @@ def cut_of(
         holes += [(u, why) for u, why in named if _is_beyond(searches, u)]
         stretches += [one for one in run.stretches if _is_beyond(searches, (one.u_from, one.u_to))]
         searches.append(_search(run, lengths[run.name] if len(runs) > 1 else 0.0))
+    points, unplaced = [], []
+    for boundary, own in zip(point.boundaries, slopes, strict=True):
+        if found := boundary.limits:
+            points.append(_boundary_point(found, at, index, own.get(key, UNDEFINED)))
+        elif isinstance(boundary.onset, Rearrangement):
+            points.append(_peak_point(boundary.onset, at, index, runs[-1].model.variable))
+        elif boundary.onset:
+            unplaced.append(boundary.place)
     return Cut(
         at=at,
-        points=tuple(
-            _boundary_point(found, at, index, own.get(key, UNDEFINED))
-            for boundary, own in zip(point.boundaries, slopes, strict=True)
-            if (found := boundary.limits)
-        ),
+        points=tuple(points),
         searches=tuple(searches),
         holes=tuple(
             Hole(at, span, next(why for u, why in holes if overlap(u, span)))
             for span in _union(u for u, _ in holes)
         ),
         stretches=tuple(sorted(stretches, key=lambda one: one.u_from + one.u_to)),
-        unplaced=tuple(one.place for one in point.boundaries if one.onset and not one.limits),
+        unplaced=tuple(unplaced),
         fading=tuple(_fading(runs)),
     )
 
@@ -174,7 +180,6 @@ def _boundary_point(found: Scaling, at: float, index: int, slope: Estimate) -> B
     if not is_limit:
         loop = found.loops[-1]
         beta, u_low, u_high, jump = loop.beta, loop.u_low, loop.u_high, loop.latent_heat
-    coupling = found.variable.coupling(beta)
     return BoundaryPoint(
         at=at,
         index=index,
@@ -182,7 +187,7 @@ def _boundary_point(found: Scaling, at: float, index: int, slope: Estimate) -> B
         is_limit=is_limit,
         sizes=tuple(map(float, found.sizes)),
         beta=beta,
-        control=coupling or temperature_at(beta, found.variable),
+        control=_control(beta, found.variable),
         u_low=u_low,
         u_high=u_high,
         jump=jump,
@@ -191,6 +196,30 @@ def _boundary_point(found: Scaling, at: float, index: int, slope: Estimate) -> B
         low=found.low,
         high=found.high,
     )
+
+
+def _peak_point(peak: Rearrangement, at: float, index: int, variable: Variable) -> BoundaryPoint:
+    u = Estimate(np.array(peak.u[0]), np.array(peak.width))
+    return BoundaryPoint(
+        at=at,
+        index=index,
+        order="undecided",
+        is_limit=False,
+        sizes=(peak.size,),
+        beta=peak.beta,
+        control=_control(peak.beta, variable),
+        u_low=u,
+        u_high=u,
+        jump=UNDEFINED,
+        two_sigma=UNDEFINED,
+        slope=UNDEFINED,
+        low=peak.low,
+        high=peak.high,
+    )
+
+
+def _control(beta: Estimate, variable: Variable) -> Estimate:
+    return variable.coupling(beta) or temperature_at(beta, variable)
 
 
 def _union(ranges: Iterable[Range]) -> list[Range]:

@@ -108,7 +108,9 @@ def scan(
             cause = world.broadcast(_reason_to_stop(world, end) or cause) if teams else None
             if cause or not teams:
                 return on_rank_zero(world, partial(_conclude, request, folder, results, cause))
-            if world.broadcast(time.monotonic() > next_sketch):
+            # A scan that resumes would analyse each of its results twice.
+            is_catching_up = any(run.is_made for run in runs.values())
+            if world.broadcast(time.monotonic() > next_sketch and not is_catching_up):
                 with watchdog.stage("drawing the diagram so far"):
                     next_sketch = (
                         on_rank_zero(world, partial(_sketch, request, folder, results)) or 0

@@ -160,15 +160,14 @@ def test_a_stop_and_two_ranks_change_no_bit(unbroken, tmp_path):
 def test_the_diagram_is_drawn_before_the_scan_ends(unbroken, tmp_path, monkeypatch):
     class Watcher(driver.ScanObserver):
         def starting(self, runs, working):
-            if (tmp_path / "limits.png").exists():
-                drawn.append(json.loads((tmp_path / "boundaries.json").read_text())["finished"])
-
-        def ended(self, name, found, failure):
-            interrupt()
+            drawn.append((tmp_path / "limits.png").exists())
+            if drawn[-1]:
+                assert not json.loads((tmp_path / "boundaries.json").read_text())["finished"]
+                interrupt()
 
     drawn = []
     shutil.copy(unbroken[0] / "temperature=480-L8.h5", tmp_path)
     monkeypatch.setattr(driver, "_SKETCH_SECONDS", 0)
     asked = make_request(Draft(QUICK), vary=[("T", ["480:720"])])
     driver.scan(asked, tmp_path, observer=Watcher())
-    assert drawn == [False]
+    assert drawn == [False, True]  # not before the saved result is analysed

@@ -62,7 +62,8 @@ class Boundary:
         """The words that tell it from the others."""
         variable = self.runs[0].model.variable
         place = f"{variable.symbol} = {variable.span(*self.place, digits=3)}"
-        return f"the {'onset of order' if self.onset else 'loop'} at {place}"
+        kind = "loop" if self.loop else "onset of order" if self.scaling else "stretch"
+        return f"the {kind} at {place}"
 
     @property
     def warnings(self) -> tuple[Finding, ...]:
@@ -102,7 +103,9 @@ def taken_together(
 def _verdict(kept: Sequence[Boundary]) -> Finding:
     if len(kept) == 1:
         return kept[0].verdict
-    count = f"there are {len(kept)} transitions"
+    count = (
+        f"there {'are' if all(one.limits for one in kept) else 'may be'} {len(kept)} transitions"
+    )
     if still_open := [one.placed(one.verdict).message for one in kept if not one.is_settled]:
         return Finding("undecided", "; ".join([count, *still_open]))
     codes = [one.verdict.code for one in kept]

@@ -5,12 +5,19 @@ from dataclasses import replace
 
 from sqens_hpc.analysis.boundaries import Boundary
 from sqens_hpc.analysis.continuous import crossing_limits, with_cumulant_at
-from sqens_hpc.analysis.crossings import ACROSS, DISORDERED, Intersection, crossings, pairs_of
+from sqens_hpc.analysis.crossings import (
+    ACROSS,
+    DISORDERED,
+    Intersection,
+    Onset,
+    crossings,
+    pairs_of,
+)
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Finding, Scaling
 from sqens_hpc.analysis.sizes import family_of
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
-from sqens_hpc.analysis.unlocated import unlocated
+from sqens_hpc.analysis.unlocated import Sign, unlocated
 from sqens_hpc.phases.phase import Phase, unnamed
 
 _UNSEEN = unnamed("no configuration on that side of the crossing shows it clearly")
@@ -35,9 +42,24 @@ def with_onsets(runs: Sequence[LatticeSummary], loops: Sequence[Boundary]) -> li
         size = f"L = {ripe[-1].model.lattice.size_text}"
         cause = f"at {size} there is no loop, and one size cannot show a continuous transition"
         return [Boundary(tuple(runs), None, Finding("undecided", f"{cause}; add larger ones"))]
-    for stretch, cause in unlocated(ripe, real):
+    for stretch, cause in (*unlocated(ripe, real), *_hidden(ripe[-1], real)):
         found.append(Boundary(_without_loops(runs), None, Finding("undecided", cause), stretch))
     return sorted(found, key=lambda one: sum(one.place)) or list(loops)
+
+
+def _hidden(run: LatticeSummary, located: Sequence[Boundary]) -> Iterator[Sign]:
+    """The holes in the largest size's ladder, of which a crossing elsewhere says nothing.
+
+    Without a crossing they are in the loops' verdict, and beside a loop the run warns of them.
+    """
+    if not located or any(one.loop for one in located):
+        return
+    places = [one.place for one in located]
+    for u, why in run.holes:
+        hole = Onset("", u, 0.0)
+        if not any(hole.meets(*place) for place in places):
+            places.append(u)
+            yield hole, f"{run.name} may hide a transition there: {why.message}"
 
 
 def _by_place(onsets: Sequence[Intersection]) -> list[list[Intersection]]:
@@ -75,6 +97,8 @@ def _of_crossing(
     is_open = any(not one.is_ruled_out and one.runs[-1].transition for one in loops)
     if is_open or any(onsets[0].meets(*loop.phases) for loop in last.unlocated):
         doubt = f"{size} has a loop there; add larger sizes"
+    elif why := next((why for u, why in last.holes if onsets[0].meets(*u)), None):
+        doubt = f"the run at {size} may hide a loop there: {why.message}"
     elif last.checks.is_short:
         doubt = f"the run at {size} is too short to rule out a loop; raise run.sweeps"
     each = []

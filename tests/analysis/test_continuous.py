@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sqens_hpc as sqens
-from sqens_hpc.analysis import Estimate
+from sqens_hpc.analysis import Estimate, Finding
 from sqens_hpc.analysis.continuous import _reservation
 from sqens_hpc.analysis.crossings import critical_stretches, crossings
 from sqens_hpc.analysis.diagram import diagram_point
@@ -123,6 +123,28 @@ def test_a_size_that_is_vetoed_at_the_crossing_is_left_out():
     vetoed = np.where(np.abs(last.beta - 1) < 0.02, np.nan, last.binder["m"])
     (found,) = point_of([*sound, replace(last, binder={"m": vetoed})]).transitions
     assert (found.sizes.tolist(), found.order) == ([8, 12], "undecided")
+
+
+def with_hole(u):
+    veto = Finding("unequilibrated", "the hot and cold starts disagree")
+    vetoed = Finding("vetoed", "a warning makes the curve unreliable")
+    last = replace(summary(SIZES[-1]), verdict=vetoed, holes=((u, veto),))
+    return diagram_point([*map(summary, SIZES[:-1]), last])
+
+
+def test_a_crossing_does_not_answer_for_a_veto_elsewhere_on_the_ladder():
+    point = with_hole((-1.99, -1.9))
+    assert [one.verdict.code for one in point.boundaries] == ["undecided", "continuous"]
+    assert point.verdict.code == "undecided"
+    assert "L16.h5 may hide a transition there: the hot and cold" in point.verdict.message
+    assert np.isnan(point.scaling.beta.limit.value)
+    assert abs(pulls(point.transitions[0].beta.limit, SQUARE.beta)) < 4
+
+
+def test_a_veto_at_a_crossing_leaves_its_order_open():
+    (boundary,) = with_hole((SQUARE.u - 0.05, SQUARE.u + 0.05)).boundaries
+    assert boundary.verdict.code == "undecided"
+    assert "may hide a loop there" in boundary.verdict.message
 
 
 def test_an_order_that_no_order_parameter_measures_is_no_lack_of_a_transition():

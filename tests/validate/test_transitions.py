@@ -26,6 +26,9 @@ def test_both_tie_lines_of_the_square_alloy(temperature, tmp_path):
         pulls.append(capped_pull("-h", found.coupling.limit, exact[0], 2e-3))
         for fit, m in ((found.u_low, exact[1]), (found.u_high, exact[2])):
             pulls.append(capped_pull("m", fit.limit, m, 2e-3, known_error=1e-4))
+    # Below the checkerboard, one sublattice is frozen and the other an Ising ferromagnet, J = 1.2.
+    tension = 2 * math.log(math.sinh(2 * 1.2 / temperature))
+    pulls.append(capped_pull("two_sigma", transitions[0].two_sigma.limit, tension, 0.1))
     bound_pulls("the tie lines", pulls, 4, independent=2)
 
 

@@ -27,11 +27,12 @@ class Arc:
     """A connected part of the smooth caloric curve, resampled, on an even grid."""
 
     u: Array  # (n,)
-    sigma: Array  # (J + 1, n)
+    sigma: Array  # (J + 1, n) the log of the states per unit of u, over N
     beta: Array
     concavity: Array  # -sigma''
     resolution: float
     least_width: float = 0.0  # the narrowest smoothing that hides the level spacing
+    is_smoothed: bool = True  # if not, its grid is that of the levels
     on_scale: bool = True  # whether sigma shares the normalisation that is reported
     at_ground: bool = False  # whether only the ground state and the levels next to it lie below
     at_top: bool = False  # the same for the highest level of a squeezed term
@@ -103,8 +104,8 @@ def arc_of_levels(sites: int, section: Section, low: float, high: float) -> Arc 
     steps = np.diff(bins.mean[section.bin[inside]])
     if len(u) < _FEWEST_LEVELS or bins.spread[section.bin[inside]].any() or np.ptp(steps) > 1e-6:
         return None
-    sigma = (section.log_scale[inside] + np.log(section.weights[:, inside])) / sites
     spacing = u[1] - u[0]
+    sigma = (section.log_scale[inside] + np.log(section.weights[:, inside] / spacing)) / sites
     bend = np.diff(sigma, 2, axis=1) / spacing**2
     return Arc(
         u=u[1:-1],
@@ -112,4 +113,5 @@ def arc_of_levels(sites: int, section: Section, low: float, high: float) -> Arc 
         beta=(sigma[:, 2:] - sigma[:, :-2]) / (2 * spacing),
         concavity=-bend,
         resolution=spacing,
+        is_smoothed=False,
     )

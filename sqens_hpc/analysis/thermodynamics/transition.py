@@ -121,7 +121,7 @@ def _equal_weight(
     if not intruder.low < valley < intruder.high:
         return None
 
-    u, density, log_sum = _smoothed_distribution(converter, beta, boundary, arc.least_width)
+    u, density, log_sum = _distribution(converter, beta, boundary, arc)
     sides = (density[:, u < boundary], density[:, u >= boundary])
     peaks = [side[:, np.argmax(side[0])] for side in sides]
     height = (np.log(peaks[0] * peaks[1]) / 2 + log_sum) / sites
@@ -160,14 +160,26 @@ def _equal_weight(
     )
 
 
-def _smoothed_distribution(
-    converter: Converter, beta: Array, origin: float, width: float
+def _distribution(
+    converter: Converter, beta: Array, origin: float, arc: Arc
 ) -> tuple[Array, Array, Array]:
     """A grid of u, the canonical density on it, and log Z with energies counted from `origin`.
 
-    Each level is spread into a Gaussian of that width. The last two are resampled.
+    The last two are resampled. The density is smoothed only if the arc is.
     """
     levels, weights, log_scale = converter.canonical_weights(beta, origin)
+    if arc.is_smoothed:
+        u, sums = _spread(levels, weights, arc.least_width)
+    else:
+        place = np.rint((levels - levels[0]) / arc.resolution).astype(int)
+        sums = np.array([np.bincount(place, row) for row in weights])
+        u = levels[0] + arc.resolution * np.arange(place[-1] + 1)
+    total = weights.sum(axis=1)
+    return u, sums / ((u[1] - u[0]) * total[:, None]), log_scale + np.log(total)
+
+
+def _spread(levels: Array, weights: Array, width: float) -> tuple[Array, Array]:
+    """An even grid, and the rows of weights on it, each level as a Gaussian of that width."""
     step = width / _POINTS_PER_WIDTH
     place = (levels - levels[0]) / step + _REACH * _POINTS_PER_WIDTH
     below, size = place.astype(int), int(place[-1]) + _REACH * _POINTS_PER_WIDTH + 2
@@ -176,10 +188,8 @@ def _smoothed_distribution(
         np.bincount(below, row * (1 - upper), size) + np.bincount(below + 1, row * upper, size)
         for row in weights
     ]
-    density = gaussian_filter1d(np.array(sums), _POINTS_PER_WIDTH, axis=1, mode="constant")
-    total = weights.sum(axis=1)
     u = levels[0] + step * np.arange(size) - _REACH * width
-    return u, density / (step * total[:, None]), log_scale + np.log(total)
+    return u, gaussian_filter1d(np.array(sums), _POINTS_PER_WIDTH, axis=1, mode="constant")
 
 
 def _on_whole_curve(depth: Array, arc: Arc, arcs: Sequence[Arc]) -> Estimate:

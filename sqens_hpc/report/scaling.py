@@ -124,7 +124,7 @@ def scaling_answer(scaling: Scaling) -> Answer:
 def _counted_remark(law: Law) -> str:
     ratio = f"The variants of the two phases are in the ratio {law.phases.value:.4g}"
     if law.weight > 1 / 2:
-        return f"{ratio}. The errors allow for a wrong count, unless you state the ratio."
+        return f"{ratio}. The limits rest on that count, which the data do not contradict."
     return f"{ratio}, but the data overrule that, as they do if an order is hidden."
 
 

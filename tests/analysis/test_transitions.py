@@ -14,6 +14,7 @@ from sqens_hpc.analysis.lattice_summary import LatticeSummary, summarise
 from sqens_hpc.analysis.precision import growth_needed
 from sqens_hpc.analysis.ratio import counted_ratio
 from sqens_hpc.analysis.thermodynamics.arcs import fit_arc
+from sqens_hpc.analysis.thermodynamics.infinite import Count
 from sqens_hpc.analysis.tracking import by_transition
 from sqens_hpc.ensembles.eta import gaussian
 from sqens_hpc.errors import InputError
@@ -212,9 +213,23 @@ def test_the_named_phases_give_each_tie_line_its_ratio():
         assert found.coupling.limit.error < 3e-3
         assert f"are in the ratio {ratio}. " in " ".join(scaling_text(found).split())
     lines = [run.tie_lines[0] for run in runs]
-    for counts, ratio in (([2, 2], 0.5), ([2, 4], None), ([None, 2], None)):
+    for counts, ratio in (([2, 2], Count(0.5, True)), ([2, 4], None), ([None, 2], None)):
         own = [line._replace(variants=(1, n)) for line, n in zip(lines, counts, strict=True)]
         assert counted_ratio([*map(LatticeSummary.with_only, runs, own)]) == ratio
+    mixed = replace(lines[-1].transition.low, motif=np.array([[[[0.8, 0.2]]]]))
+    line = lines[-1]._replace(transition=replace(lines[-1].transition, low=mixed))
+    assert counted_ratio([runs[-1].with_only(line)]) == Count(0.5, False)
+
+
+def test_the_barriers_beside_a_line_compound_give_the_exact_tension():
+    """Below the checkerboard, one sublattice is frozen and the other is an Ising ferromagnet."""
+    runs = summaries(unaided_alloy(16), unaided_alloy(20))
+    exact = 2 * np.log(np.sinh(2 * 1.2 / 1.4))  # along its diagonal
+    for L, run in zip((16, 20), runs, strict=True):
+        found = run.tie_lines[0].transition
+        # A peak that is one level wide adds log L.
+        assert abs(found.barrier.value - exact * L - np.log(L)) < 1
+    assert abs(pulls(diagram_point(runs).transitions[0].two_sigma.limit, exact)) < 4
 
 
 def test_a_forecast_advises_slabs_for_one_transition_at_a_time():

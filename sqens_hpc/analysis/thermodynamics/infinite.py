@@ -34,10 +34,20 @@ _CONSTANT = 5.0  # the width of that constant's prior, with which two sizes can 
 # A ratio counted from the phases' variants keeps the other laws in the error. Counts that were
 # made wrong by factors of 1.5 to 4 then moved real runs' beta by up to 4 sigma; at 1e5, by 11.
 _PRIORS = {"stated": 1e5, "counted": 100.0, "exponential": 2.0}
+# A ratio grows through stacking faults or a hidden order, and nearly perfect crystals have room for
+# neither. Their count then stands against the growing laws as a statement does.
+_GROWING_IF_PERFECT = _PRIORS["counted"] / _PRIORS["stated"]
 
 TRUE_BARRIER = 1.0  # continuous transitions show lower barriers that grow for a while
 _STEPS = 4  # of Newton's method; the log ratio is all but linear in beta
 _LOG_RATIO, _GROWTH = 1, 2  # the places of these parameters, after beta_c
+
+
+class Count(NamedTuple):
+    """The ratio of the numbers of the two phases' variants."""
+
+    ratio: float
+    is_of_perfect_crystals: bool = False
 
 
 class Link(NamedTuple):
@@ -64,19 +74,23 @@ def coexistence(
     sizes: Sequence[float],
     lattices: Sequence[TwoPhases],
     stated: float | None,
-    counted: float | None = None,
+    counted: Count | None = None,
 ) -> CoexistenceLimit | None:
     """From lattices of rising size. None if too few of their ladders cover both phases.
 
     One lattice at least must have phases that stand apart.
     """
-    ratios = {law: ratio for law, ratio in (("stated", stated), ("counted", counted)) if ratio}
+    ratios, priors = {"stated": stated} if stated else {}, dict(_PRIORS)
+    if counted:
+        ratios["counted"] = counted.ratio
+    if counted and counted.is_of_perfect_crystals:
+        priors |= {law: _GROWING_IF_PERFECT * priors.get(law, 1) for law in LAWS if LAWS[law]}
     beta, found = lattices[-1].beta if lattices else math.nan, None
     for _ in range(_STEPS):
         links = _relay(sizes, lattices, beta)
         if len(links) < (1 if stated else 2) or links[-1].lattice.barrier < TRUE_BARRIER:
             return None
-        found = _solve(links, beta, ratios)
+        found = _solve(links, beta, ratios, priors)
         beta = float(found.beta.limit.value)
     return found
 
@@ -184,7 +198,9 @@ def _with_law(fit: ConstrainedFit, growth: Array | None) -> ConstrainedFit:
     return replace(fit, design=np.column_stack(columns), priors=(np.array(constant) / _CONSTANT,))
 
 
-def _solve(links: Sequence[Link], trial: float, ratios: Mapping[str, float]) -> CoexistenceLimit:
+def _solve(
+    links: Sequence[Link], trial: float, ratios: Mapping[str, float], priors: Mapping[str, float]
+) -> CoexistenceLimit:
     """One step of Newton's method. `ratios` are those of the laws that fix one."""
     sizes, plain = np.array([link.size for link in links]), _fit_beta(links, trial)
     fits = {
@@ -194,7 +210,7 @@ def _solve(links: Sequence[Link], trial: float, ratios: Mapping[str, float]) -> 
     if len(links) > 1:
         for name, growth in LAWS.items():
             fits[name] = _with_law(plain, growth(sizes) if growth else None)
-    average = Average(candidates(fits, _PRIORS))
+    average = Average(candidates(fits, priors))
 
     # Each size's own beta_c, at the fitted ratio.
     slope = -plain.design[:, 0]

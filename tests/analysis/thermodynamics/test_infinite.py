@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sqens_hpc.analysis import Estimate, analyze, scale
-from sqens_hpc.analysis.thermodynamics.infinite import coexistence
+from sqens_hpc.analysis.thermodynamics.infinite import Count, coexistence
 from sqens_hpc.analysis.thermodynamics.phases import TwoPhases
 from sqens_hpc.errors import InputError
 from sqens_hpc.methods import present
@@ -64,9 +64,20 @@ def test_a_stated_ratio_gives_the_limit_from_one_size_and_lowers_the_error_of_se
 def test_a_counted_ratio_lowers_the_error_and_a_wrong_count_leaves_it_honest():
     sizes = (16, 20, 24)
     lattices = [run(L).two_phases for L in sizes]
-    limits = {r: coexistence(sizes, lattices, None, r).beta.limit for r in (None, 3, 4, 6, 9, 12)}
+    counts = {None: None} | {ratio: Count(ratio) for ratio in (3, 4, 6, 9, 12)}
+    limits = {r: coexistence(sizes, lattices, None, one).beta.limit for r, one in counts.items()}
     assert limits[6].error < limits[None].error / 3
     assert all(abs(pulls(limit, 1)) < 3 for limit in limits.values())
+
+
+def test_a_count_of_perfect_crystals_leaves_the_noise_alone_but_yields_to_the_data():
+    def beta(ratio, sizes=(16, 20, 24), growth=0.0):
+        lattices = [run(L, growth).two_phases for L in sizes]
+        return coexistence(sizes, lattices, None, Count(ratio, is_of_perfect_crystals=True)).beta
+
+    assert beta(6).systematic < beta(6).statistical
+    assert all(abs(pulls(beta(ratio).limit, 1)) < 4 for ratio in (3, 4, 6, 9, 12))
+    assert abs(pulls(beta(6, (16, 20, 24, 32), growth=0.15).limit, 1)) < 4
 
 
 def test_a_wrong_statement_is_named_and_not_used():

@@ -11,6 +11,7 @@ from sqens_hpc import limits
 from sqens_hpc.analysis.sizes import FEWEST_SIZES
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
 from sqens_hpc.analysis.thermodynamics.slabs import Slabs
+from sqens_hpc.arrays import Array
 from sqens_hpc.methods.forecast.costs import START, Allocation, Outcome, Stint
 from sqens_hpc.methods.forecast.run import error_name, needs_of
 from sqens_hpc.methods.forecast.trial import Trial, make_timing, make_trial
@@ -29,6 +30,7 @@ from sqens_hpc.spec.settings import Settings
 _LATENT_HEAT_BIAS = 0.3  # of one size: relative, and in units of exp(-barrier)
 _BARRIER_BIAS = 0.1  # of one size
 _GROWING_SHARE = 0.4  # of the variance that a growing ratio of phases gives, in the laws' average
+_FREE_WEIGHT = 0.01  # of the laws that fit the ratio beside a counted one, as their priors give
 _MISSED = 1.5  # times its target: an error that no inaccuracy of these explains
 _USUAL_ISOTHERMS = 16  # the lattice gas takes 9, and the Blume-Capel model over 20
 _ROUGH = (
@@ -128,7 +130,7 @@ class _Course:
             return None
         error = runs[-1].needs.errors["beta"] / math.sqrt(runs[-1].last)
         if len(runs) > 1 and runs[-1].needs.barrier:
-            error = _limit_error("beta", runs)
+            error = self._limit_error("beta", runs)
         return self.trial.analysis.variable.coupling_per_beta * error
 
     def notes(self, outcome: Outcome) -> Iterator[str]:
@@ -143,7 +145,7 @@ class _Course:
     def _next(self, runs: list[Stint]) -> list[Stint]:
         """As `steps.next_step` decides."""
         last, larger = runs[-1].needs, self._larger(runs)
-        if larger and (len(runs) < 3 or last.barrier < TRUE_BARRIER):
+        if larger and (len(runs) < 3 or _peaks_overlap(runs)):
             return [self._added(larger)]
         if len(runs) < 2 or not last.barrier:
             return []
@@ -153,10 +155,13 @@ class _Course:
             for name, target in self.request.precision.items()
             if name in last.errors
         }
-        unmet = {name: error for name, error in allowed.items() if _limit_error(name, runs) > error}
+        unmet = {
+            name: error for name, error in allowed.items() if self._limit_error(name, runs) > error
+        }
         endless = [run._replace(last=math.inf) for run in runs]
         is_biased = any(
-            _limit_error(name, endless) > steps.FLOOR_SHARE * error for name, error in unmet.items()
+            self._limit_error(name, endless) > steps.FLOOR_SHARE * error
+            for name, error in unmet.items()
         )
         may_extend = self.request.sets_lengths and not (larger and is_biased)
         if may_extend and (extension := self._extension(runs, unmet)):
@@ -167,11 +172,11 @@ class _Course:
         """Of the run whose sweeps remove the most variance for their work, if that is enough."""
         worth, excess = np.zeros(len(runs)), 0.0
         for name, allowed in unmet.items():
-            now = _limit_error(name, runs) ** 2
+            now = self._limit_error(name, runs) ** 2
             doubled = (
                 [*runs[:k], r._replace(last=2 * r.last), *runs[k + 1 :]] for k, r in enumerate(runs)
             )
-            gains = np.array([now - _limit_error(name, other) ** 2 for other in doubled])
+            gains = np.array([now - self._limit_error(name, other) ** 2 for other in doubled])
             if gains.sum() > steps.WORTHWHILE * now:
                 worth, excess = worth + gains / allowed**2, max(excess, now / allowed**2)
         share = self.request.share(self.point) or 1
@@ -184,6 +189,31 @@ class _Course:
         is_among_first = best < len(self.first) and not self.request.sizes
         extended = runs[: len(self.first)] if is_among_first else [runs[best]]
         return [Stint(needs, last, sweeps) for needs, _, last in extended if last < sweeps]
+
+    def _limit_error(self, name: str, runs: Sequence[Stint]) -> float:
+        """The bias of each size counts as noise."""
+        last = runs[-1].needs
+        sites = np.array([run.needs.sites for run in runs])
+        barriers = np.array([run.needs.barrier for run in runs])
+        noise = np.array([run.needs.errors[name] / math.sqrt(run.last) for run in runs])
+        jump = last.values["latent_heat"]
+        bias = {
+            "beta": np.exp(-barriers) / (jump * sites),
+            "latent_heat": _LATENT_HEAT_BIAS * jump * np.exp(-barriers),
+            "two_sigma": _BARRIER_BIAS * last.values["two_sigma"] / barriers,
+        }[name]
+        errors = np.maximum(np.hypot(noise, bias), 1e-100)
+        variance = _intercept_variance(errors, [1 / barriers] if name == "two_sigma" else [])
+        if name != "beta" or last.settings.phases:
+            return math.sqrt(variance)
+        if _peaks_overlap(runs):  # a power law fits no ratio of phases
+            return float(errors[-1])
+        # The log of that ratio has a constant, and a part that grows.
+        lengths = np.array([max(extents_of(run.needs.settings)) for run in runs])
+        constant = last.sites / sites
+        free = _intercept_variance(errors, [constant, constant * lengths / lengths[-1]])
+        free *= _GROWING_SHARE
+        return math.sqrt(variance + _FREE_WEIGHT * free if self.trial.counts_ratio else free)
 
     def _larger(self, runs: Sequence[Stint]) -> Side | None:
         last, point = runs[-1].needs, self.point
@@ -286,25 +316,14 @@ class _SlabCourse(_Course):
         return self.point.lattice.bonded_axes if self.point.lattice else (0,)
 
 
-def _limit_error(name: str, runs: Sequence[Stint]) -> float:
-    """That of a least-squares fit, in which the bias of each size counts as noise."""
-    last = runs[-1].needs
-    sites = np.array([run.needs.sites for run in runs]) / last.sites
-    lengths = np.array([max(extents_of(run.needs.settings)) for run in runs])
-    barriers = np.array([run.needs.barrier for run in runs])
-    noise = np.array([run.needs.errors[name] / math.sqrt(run.last) for run in runs])
-    jump, corrections = last.values["latent_heat"], []
-    if name == "two_sigma":
-        bias = _BARRIER_BIAS * last.values[name] / barriers
-        corrections = [last.barrier / barriers]
-    elif name == "latent_heat":
-        bias = _LATENT_HEAT_BIAS * jump * np.exp(-barriers)
-    else:
-        bias = np.exp(-barriers) / (jump * last.sites * sites)
-        if not last.settings.phases:  # a constant in the log of their ratio, and one that grows
-            corrections = [1 / sites, lengths / lengths[-1] / sites]
-    errors = np.maximum(np.hypot(noise, bias), 1e-100)
-    design = np.column_stack([np.ones(len(runs)), *corrections[: len(runs) - 1]])
+def _peaks_overlap(runs: Sequence[Stint]) -> bool:
+    """The limits then come from power laws, and the fits ask for a larger size."""
+    needed = 1 if runs[-1].needs.settings.phases else 2
+    return sum(run.needs.barrier > TRUE_BARRIER for run in runs) < needed
+
+
+def _intercept_variance(errors: Array, corrections: Sequence[Array]) -> float:
+    """Of a least-squares fit, with as many of the corrections as the sizes allow."""
+    design = np.column_stack([np.ones(len(errors)), *corrections[: len(errors) - 1]])
     influence = np.linalg.pinv(design / errors[:, None])[0]
-    share = _GROWING_SHARE if len(corrections) == 2 else 1
-    return math.sqrt(share * influence @ influence)
+    return float(influence @ influence)

@@ -56,9 +56,9 @@ def outcome(needs, ranks, seconds=math.inf):
     return allocation.carry_out([[Stint(needs, 0, needs.sweeps)]])
 
 
-def dry_run(tmp_path, command, *flags):
+def dry_run(tmp_path, command, *flags, text='[model]\nname = "potts"\nq = 10\n'):
     run_file = tmp_path / "job.toml"
-    run_file.write_text('[model]\nname = "potts"\nq = 10\n')
+    run_file.write_text(text)
     done = CliRunner().invoke(
         app, [command, str(run_file), "--dry-run", *flags], catch_exceptions=False
     )
@@ -131,6 +131,18 @@ def test_a_scan_of_given_sizes_runs_them_side_by_side(tmp_path):
     found = dry_run(tmp_path, "scan", *flags)
     assert 40 < found["ranks_used"] < 80
     assert 1 / 2 < found["error"] / 4.5e-5 < 2  # the systematic error of real runs at these sizes
+
+
+def test_a_ratio_of_phases_that_can_be_counted_lowers_the_error(tmp_path):
+    """The error is that of a real scan, and would be ten times as large without the count."""
+    text = """
+        model.lattice = "square"
+        model.species = ["A", "B"]
+        model.terms.bonds = { coupling = -1, neighbours = 1, table = [[0, 0], [0, 1]] }
+        ensemble = { variable = "B", temperature = 0.4826 }
+    """
+    flags = ("--vary", "L=8,10,12", "--set", "run.sweeps=8192", "--json")
+    assert 1 / 2 < dry_run(tmp_path, "scan", *flags, text=text)["error"] / 7.6e-4 < 2
 
 
 def test_a_scan_that_cannot_reach_its_precision_says_so(tmp_path):

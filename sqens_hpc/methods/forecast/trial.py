@@ -8,6 +8,7 @@ import numpy as np
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.lattice_summary import summarise
+from sqens_hpc.analysis.ratio import counted_ratio
 from sqens_hpc.analysis.run import LatticeAnalysis
 from sqens_hpc.ensembles.ladder import Ladder
 from sqens_hpc.ensembles.slab import ASPECT
@@ -41,6 +42,7 @@ class Trial:
     analysis: LatticeAnalysis
     survey_steps: int
     analysis_seconds: float  # of CPU
+    counts_ratio: bool  # whether the variants of its two phases give the ratio of phases
 
 
 def make_trial(settings: Settings, trials: int = 1) -> Trial:
@@ -116,7 +118,11 @@ def _run(settings: Settings, end_of_warmup: float, end: float) -> Trial:
             break
     start = time.process_time()
     analysis = analyze(Result(settings, "", (), simulation.state()))
-    if analysis.sweeps:
-        summarise(analysis, "")  # which works out all that a check or a scan would
-    seconds = time.process_time() - start
-    return Trial(analysis=analysis, survey_steps=survey_steps, analysis_seconds=seconds)
+    # A summary works out all that a check or a scan would.
+    counts_ratio = bool(analysis.sweeps and counted_ratio([summarise(analysis, "")]))
+    return Trial(
+        analysis=analysis,
+        survey_steps=survey_steps,
+        analysis_seconds=time.process_time() - start,
+        counts_ratio=counts_ratio,
+    )

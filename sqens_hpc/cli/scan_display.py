@@ -29,6 +29,8 @@ def idling_in_scan(request: Request, working: int, ranks: int) -> str | None:
         filling = f"start anew with run.replicas={ranks} in place of run.copies"
     elif (run.replicas or 0) < ranks:
         filling = f"fill them with --set run.replicas={ranks}, which holds for new runs"
+    elif request.diagram:  # the next isotherms will share the whole budget again
+        return None
     else:  # points have ended, results have their own replicas, or few whole ladders fit
         filling = f"scan the points that are left anew, with run.replicas={ranks} or more"
     return idle_notice(working, ranks, f"the runs that are due can use about {working:,}", filling)

@@ -12,9 +12,12 @@ from typer.testing import CliRunner
 
 from sqens_hpc import runner
 from sqens_hpc.cli.app import app
+from sqens_hpc.cli.scan_display import idling_in_scan
 from sqens_hpc.cli.script import EXAMPLES, quote, render
 from sqens_hpc.sampling.resources.memory import memory_needed
-from sqens_hpc.spec.runfile import read_run_file
+from sqens_hpc.scanning.request import make_request
+from sqens_hpc.spec.runfile import Draft, read_run_file
+from tests.answers.diagrams import LATTICE_GAS
 from tests.manual.pages import blocks, page
 from tests.processes.commands import ROOT, execute, sqens, write_run_file
 
@@ -197,6 +200,15 @@ def test_a_scan_gets_the_ranks_as_its_budget_or_is_told_that_they_idle(tmp_path,
     job(run_file, "-n", 1024, "--set", "run.copies=2")
     assert len(said) == 1
     assert "use -n 48, or start anew with run.replicas=1024 in place of run.copies" in said[0]
+
+
+def test_a_whole_diagram_is_not_told_to_start_anew_while_an_isotherm_lags():
+    def notice(replicas):
+        request = make_request(Draft(LATTICE_GAS), [f"run.replicas={replicas}"])
+        return idling_in_scan(request, working=32, ranks=96)
+
+    assert notice(96) is None
+    assert "fill them with --set run.replicas=96" in notice(32)
 
 
 def test_a_filled_scan_asks_for_the_memory_of_its_leader_but_not_on_every_rank(tmp_path):

@@ -19,7 +19,7 @@ from sqens_hpc.analysis.results.phase_diagram import (
 from sqens_hpc.errors import InputError
 from sqens_hpc.phases.hull import GroundState
 from sqens_hpc.report import notation, text
-from sqens_hpc.report.phases import phase_json
+from sqens_hpc.report.phases import is_wordy, phase_json
 from sqens_hpc.report.tables.columns import column, no_rows
 from sqens_hpc.report.tables.table import Column, Table
 from sqens_hpc.report.wording import wording_of
@@ -186,9 +186,11 @@ def _ground_states(diagram: PhaseDiagram) -> Table:
 
 
 def _state_name(state: GroundState) -> str:
-    """A pure end has no order, and goes by its species if it has one."""
+    """A pure end is no disorder, and goes by its species if it has one."""
     phase = state.phase
-    return phase.formula if phase.formula and not phase.wavevectors else phase.label
+    if phase.wavevectors and not is_wordy(phase):
+        return phase.label
+    return phase.formula or ("uniform" if phase.name else phase.label)
 
 
 def _slope_checks(diagram: PhaseDiagram) -> Table:

@@ -5,6 +5,13 @@ from collections.abc import Sequence
 from sqens_hpc.phases.phase import Phase, Stretch
 from sqens_hpc.report.notation import wavevector_text
 
+_LONGEST_NAME = 20  # letters; a longer one is no name of the field's, but lists wavevectors
+
+
+def is_wordy(phase: Phase) -> bool:
+    """Whether its formula had better stand for it, where room is short."""
+    return bool(phase.formula) and len(phase.name or "") > _LONGEST_NAME
+
 
 def phase_json(phase: Phase) -> dict[str, object]:
     return {

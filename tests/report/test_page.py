@@ -57,6 +57,7 @@ def test_the_page_of_a_scan_has_its_diagram_its_free_energies_and_its_references
         "answer", "isotherms", "limits", "verdicts", "runs", "methods",
     ]  # fmt: skip
     assert "Phase diagram from 2 points" in page
+    assert len(re.findall(r"<summary>temperature = [\d.]+: \w", page)) == 2
     assert "Phys. Rev. B 99, 144105 (2019)" in page
 
 

@@ -45,7 +45,7 @@ def test_the_ground_states_are_listed_with_the_couplings_between_them():
     }
     hull = ground_states(build_model(build_settings({"model": model}).model), "m")
     found = replace(diagram({1: isotherm()}), hull=hull)
-    assert "checkerboard (AB) at x = 0," in prose(found)
+    assert "uniform at x = -1, checkerboard (AB) at x = 0," in prose(found)
     rows = json.loads(dump(diagram_json(found)))["ground_states"]
     assert [(one["x"], one["internal_energy"], one["coupling_next"]) for one in rows] == [
         (-1, 2, 4),

@@ -1,12 +1,15 @@
 """The figure of a phase diagram draws what is known, in every state of a scan, and no more."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, cycle
 
 import numpy as np
 import pytest
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.path import Path
 
+from sqens_hpc.analysis import Estimate
+from sqens_hpc.analysis.phase_diagram.cuts import Search
 from sqens_hpc.ensembles.variable import ENERGY
 from sqens_hpc.phases.hull import GroundState, Hull
 from sqens_hpc.phases.phase import Phase
@@ -14,6 +17,7 @@ from sqens_hpc.report.figures import areas
 from sqens_hpc.report.figures.phase_diagram import draw_diagram
 from tests.analysis.diagrams import (
     DISORDER,
+    ERROR,
     L10,
     L12,
     copper_gold,
@@ -34,15 +38,25 @@ def legend(figure):
     return [text.get_text() for one in figure.legends for text in one.get_texts()]
 
 
-def shown_at(axes, *place):
-    """The phases whose tint covers that place."""
-    return {
-        name
+def colours_at(axes, *place):
+    return [
+        colour[:3]
         for part in axes.collections
-        for name, tint in TINTS.items()
-        if isinstance(part, PolyCollection) and np.allclose(part.get_facecolor()[0, :3], tint)
-        if any(path.contains_point(place) for path in part.get_paths())
-    }
+        if isinstance(part, PolyCollection)
+        for path, colour in zip(part.get_paths(), cycle(part.get_facecolor()))
+        if path.contains_point(place)
+    ]
+
+
+def shown_at(axes, *place):
+    """The phases whose full tint covers that place."""
+    colours = colours_at(axes, *place)
+    return {name for name in TINTS if any(np.allclose(TINTS[name], one) for one in colours)}
+
+
+def lines(axes):
+    """The boundaries, by their kind of line, and then the tie lines."""
+    return [part.get_segments() for part in axes.collections if isinstance(part, LineCollection)]
 
 
 def test_each_phase_fills_its_region_and_holds_its_name():
@@ -63,6 +77,8 @@ def test_each_phase_fills_its_region_and_holds_its_name():
         {"L1_2"},
         {"L1_0"},
     ]
+    halfway = np.mean([TINTS["L1_2"], TINTS["disorder"]], axis=0)
+    assert colours_at(against_x, 0.27, 1.851) == [pytest.approx(halfway, abs=0.01)]
     for axes in figure.axes:
         names = {areas.typeset(phase): phase.name for phase in (DISORDER, L12, L10)}
         assert len(axes.texts) == 4
@@ -78,20 +94,33 @@ def test_the_control_has_the_sign_of_mu():
     assert (shown_at(axes, -0.31, 1.5), shown_at(axes, -0.29, 1.5)) == ({"disorder"}, {"L1_2"})
 
 
-def test_the_ground_states_stand_below_the_zero_of_temperature():
+def test_the_ground_states_have_a_panel_of_their_own():
     corners = (0, 0, Phase(name="disorder", formula="Cu")), (0.25, -0.1, L12), (1, 0.2, DISORDER)
     states = tuple(
         GroundState(x=x, energy=energy, period=(1,), degeneracy=1, spins=None, phase=phase)
         for x, energy, phase in corners
     )
     found = replace(diagram({1: isotherm(), 2: isotherm()}), hull=Hull(states))
-    against_x, against_mu = draw_diagram([found], in_detail=False).axes
+    isotherms, against_x, _, against_mu = draw_diagram([found], in_detail=False).axes
+    assert (isotherms.get_xlim(), isotherms.get_ylim()[0]) == ((0, 1), pytest.approx(0.97))
     for axes, expected in ((against_x, [0, 0.25, 1]), (against_mu, [-0.4, 0.4])):
         handles, labels = axes.get_legend_handles_labels()
         assert handles[labels.index("ground states")].get_xdata() == pytest.approx(expected)
         assert "Cu" in [text.get_text() for text in axes.texts]
-        assert axes.get_yticks().min() == 0
-    assert (shown_at(against_mu, 0, -0.1), shown_at(against_mu, 0, 0.5)) == ({"L1_2"}, set())
+    assert shown_at(against_mu, 0, -0.5) == {"L1_2"}
+
+
+def test_a_whole_diagram_ends_above_its_top_and_at_its_pure_phases():
+    ends = (
+        GroundState(x=x, energy=0, period=(1,), degeneracy=1, spins=None, phase=phase)
+        for x, phase in ((0, DISORDER), (1, L12))
+    )
+    short = {"searches": (Search((0.1, 0.9), 16.0, ()),), "seen": [(DISORDER, 0.1, 0.9)]}
+    cold = isotherm(transition(DISORDER, 0.2, 0.8, DISORDER))
+    found = diagram({1: cold, 2: isotherm(**short), 3: isotherm(**short), 8: isotherm()})
+    axes = draw_diagram([replace(found, hull=Hull(tuple(ends)))], in_detail=False).axes[0]
+    assert 2.2 < axes.get_ylim()[1] < 2.3
+    assert (shown_at(axes, 0.05, 2.1), shown_at(axes, 0.95, 2.1)) == ({"disorder"}, set())
 
 
 def test_only_settled_tie_lines_make_a_two_phase_region():
@@ -105,14 +134,36 @@ def test_only_settled_tie_lines_make_a_two_phase_region():
     assert [shown_at(axes, 0.3, at) for at in (1.5, 2.5, 3.5)] == [{"two"}, set(), set()]
     hollow = [bars.lines[0].get_markerfacecolor() == "white" for bars in axes.containers]
     assert hollow == [False, True, True, False]
-    lines = [part for part in axes.collections if isinstance(part, LineCollection)]
-    assert [len(part.get_segments()) for part in lines[:3]] == [2, 6, 1]  # solid, dotted, dashed
+    assert list(map(len, lines(axes)[:3])) == [2, 6, 1]  # solid, dotted, dashed
     assert legend(figure)[:4] == [
         "first order",
         "continuous",
         "order undecided",
         "one finite $L$ only",
     ]
+
+
+def test_an_undecided_crossing_does_not_pinch_a_first_order_line():
+    first = transition(DISORDER, 0.2, 0.4, L12)
+    crossing = transition(DISORDER, 0.33, 0.33, L12, "undecided")
+    vague = replace(crossing, u_low=Estimate(np.array(0.33), np.array(0.5)))
+    points = vague, first, crossing, first, crossing
+    axes = drawn({at: isotherm(point) for at, point in enumerate(points, 1)}).axes[0]
+    x, at = np.concatenate(lines(axes)[0]).T
+    widths = [np.ptp(x[at == k]) for k in range(1, 6)]
+    assert widths == pytest.approx([0.2, 0.2, 0.2, 0.2, 2 * ERROR])
+
+
+def test_the_name_of_a_line_compound_stands_clear_of_its_points():
+    cut = isotherm(transition(DISORDER, 0.1, 0.5, L10), transition(L10, 0.5, 0.9, DISORDER))
+    figure = drawn(dict.fromkeys(range(1, 5), cut))
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    (name,) = (text for text in axes.texts if text.get_text() == areas.typeset(L10))
+    box = name.get_window_extent().transformed(axes.transData.inverted())
+    assert not any(Path(line).intersects_bbox(box, False) for one in lines(axes) for line in one)
+    leaders = [line.get_xdata()[-1] for line in axes.lines if len(line.get_xdata()) == 2]
+    assert pytest.approx(0.5, abs=0.01) in leaders
 
 
 def test_a_hole_hides_the_controls_between_its_neighbours():
@@ -144,7 +195,7 @@ def test_the_names_of_crowded_line_compounds_do_not_touch():
     [
         (isotherm(), []),
         (isotherm(frozen=[(0, 1)], seen=[]), ["hole: no answer"]),
-        (isotherm(transition(DISORDER, 0.2, 0.4, L12, slope=1)), ["first order"]),
+        (isotherm(transition(DISORDER, 0.2, 0.4, L12, slope=1)), ["first order", "two phases"]),
     ],
 )
 def test_a_single_isotherm_can_be_drawn(cut, entries):

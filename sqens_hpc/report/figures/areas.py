@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,28 +18,34 @@ from scipy import ndimage
 from sqens_hpc.arrays import Array
 from sqens_hpc.phases.phase import Phase
 from sqens_hpc.report.figures import style
+from sqens_hpc.report.figures.outlines import Patch
 from sqens_hpc.report.notation import literal
+from sqens_hpc.report.phases import is_wordy
 
 Colour = tuple[float, float, float]
 Mask = NDArray[np.bool_]
+_Size = tuple[int, int]  # in the pixels of a mask, and odd, so that a box has a middle
 
-TWO_PHASES: Colour = (0.91, 0.91, 0.91)
-INVARIANT: Colour = (0.97, 0.84, 0.76)  # where three phases meet
+TWO_PHASES: Colour = (0.89, 0.89, 0.89)
+UNKNOWN: Colour = (1.0, 1.0, 1.0)
 _UNNAMED: Colour = (0.98, 0.96, 0.91)
 _PIXELS = 120  # along each side of a panel, among which a name's place is chosen
-_WORTH_OF_A_LINE = 0.1  # as room for a name, since a line compound has no other
-_AS_GOOD = 0.95  # an earlier form of a name is preferred if it fits nearly as well
+_FITS = 0.93  # an area holds a name if it holds this share of the name's box
+_FARTHEST = 0.2  # of the panel, from a name to the area that is too narrow for it
 _GAP = 1.5  # points around a name
+_SHADES = 16  # between two tints
 
 
 def typeset(phase: Phase, joint: str = " ") -> str:
     """Its label with subscripts. The `joint` stands between its name and its formula."""
     name = re.sub(r"(?<=\d)_(\w+)", r"$_\\mathrm{\1}$", literal(phase.name or phase.label))
     name = name.replace("sqrt3", r"$\sqrt{3}$").replace(" x ", " \N{MULTIPLICATION SIGN} ")
-    if not (phase.formula and phase.wavevectors):
-        return name
-    formula = re.sub(r"\d+", r"$_{\g<0>}$", literal(phase.formula))
-    return f"{name}{joint}({formula})"
+    return f"{name}{joint}({_formula(phase)})" if _formula(phase) else name
+
+
+def _formula(phase: Phase) -> str:
+    formula = literal(phase.formula) if phase.formula and phase.wavevectors else ""
+    return re.sub(r"\d+", r"$_{\g<0>}$", formula)
 
 
 def tints(phases: Iterable[Phase]) -> dict[str, Colour]:
@@ -62,35 +68,98 @@ def fill(axes: Axes, outlines: Sequence[Array], colour: Colour, label: str | Non
         axes.add_collection(drawn, autolim=False)
 
 
-def name(axes: Axes, areas: Sequence[tuple[Phase, Sequence[Array]]]) -> None:
-    """The smallest area chooses first. A name that would touch another is left out.
+def fade(axes: Axes, patches: Sequence[tuple[Patch, Colour, Colour]]) -> None:
+    """Each goes over from its first colour to its second, as the key rises."""
+    outlines, colours = [], []
+    for patch, below, above in patches:
+        for first, last in pairwise(np.linspace(0, 1, 2 if below == above else _SHADES + 1)):
+            outlines.append(patch.part(first, last))
+            colours.append(below + (first + last) / 2 * np.subtract(above, below))
+    if outlines:
+        drawn = PolyCollection(outlines, color=colours, linewidth=0.3, zorder=0.4)
+        axes.add_collection(drawn, autolim=False)
+
+
+def name(axes: Axes, areas: Sequence[tuple[Phase, Sequence[Array]]], beside: bool = True) -> None:
+    """The smallest area chooses first. A name that it cannot hold may stand `beside` it.
 
     The panel must have its limits. Its layout will only make it larger.
     """
     masks = [(phase, _mask(axes, outlines)) for phase, outlines in areas if phase.name]
-    taken = np.zeros((_PIXELS, _PIXELS), bool)
+    lines = [line.get_xydata() for line in axes.lines if line.get_linestyle() != "None"]
     drawn = (part for part in axes.collections if isinstance(part, LineCollection))
-    lines = _traced(axes, [line for part in drawn for line in part.get_segments()])
-    worth = np.where(ndimage.maximum_filter(lines, 5), _WORTH_OF_A_LINE, 1)
+    lines += [line for part in drawn for line in part.get_segments()]
+    inked = ndimage.maximum_filter(_traced(axes, map(np.asarray, lines)), 3)
+    taken = np.zeros((_PIXELS, _PIXELS), bool)
     for phase, mask in sorted(masks, key=lambda pair: pair[1].sum()):
         text = axes.text(0, 0, "", ha="center", va="center", multialignment="center", zorder=6)
         halo = withStroke(linewidth=1.4, foreground="white", alpha=0.7)
-        text.set(fontsize=8.5, linespacing=1, path_effects=[halo])
-        whole, bare = typeset(phase), typeset(replace(phase, formula=None))
-        forms = (whole, 0), (typeset(phase, "\n"), 0), (whole, 90), (bare, 0), (bare, 90)
-        places = []
+        text.set(fontsize=8.5, linespacing=1, path_effects=[halo], in_layout=False)
+        whole = typeset(phase)
+        brief = _formula(phase) if is_wordy(phase) else typeset(replace(phase, formula=None))
+        forms = (whole, 0), (typeset(phase, "\n"), 0), (brief, 0), (whole, 90), (brief, 90)
         for words, rotation in forms:
             text.set(text=words, rotation=rotation)
-            places.append(_best_place(np.where(mask, worth, 0.0), taken, _size(axes, text)))
-        shares = np.array([share for share, _, _ in places])
-        best = int(np.argmax(shares >= _AS_GOOD * shares.max()))
-        share, centre, box = places[best]
-        if share <= 0:
+            if (centre := _inside(mask & ~inked, taken, _size(axes, text))) is not None:
+                break
+        if centre is None and beside:
+            text.set(rotation=0)
+            centre = _beside(axes, mask, inked, taken, _size(axes, text))
+        if centre is None:
             text.remove()
             continue
-        taken |= box
-        position = axes.transLimits.inverted().transform((centre + 0.5) / _PIXELS)
-        text.set(text=forms[best][0], rotation=forms[best][1], position=position, in_layout=False)
+        text.set(position=_place(axes, centre))
+        taken |= _box(centre, _size(axes, text))
+
+
+def _inside(room: Mask, taken: Mask, size: _Size) -> Array | None:
+    """The centre of a box of that size, if the room holds one."""
+    held = _share(room, size) * _is_free(taken, size)
+    return _middle(held == held.max()) if held.max() >= _FITS else None
+
+
+def _beside(axes: Axes, area: Mask, inked: Mask, taken: Mask, size: _Size) -> Array | None:
+    """The nearest centre at which a box covers the least. A line is drawn from it to the area."""
+    if not area.any():
+        return None
+    anchor = _middle(area)
+    distances = np.hypot(*(np.indices(area.shape) - anchor[:, None, None])) / _PIXELS
+    allowed = _is_free(taken, size) & (distances < _FARTHEST)
+    costs = np.where(allowed, distances + _share(inked, size), np.inf)
+    if not allowed.any():
+        return None
+    centre = np.array(np.unravel_index(costs.argmin(), costs.shape), float)
+    if (reach := np.max(np.abs(anchor - centre) / np.divide(size, 2))) > 1:
+        leader = np.array([_place(axes, centre + (anchor - centre) / reach), _place(axes, anchor)])
+        axes.plot(*leader.T, color=style.INK, linewidth=0.4, zorder=2, scalex=False, scaley=False)
+        taken |= _traced(axes, [leader])
+    return centre
+
+
+def _share(mask: Mask, size: _Size) -> Array:
+    """Of the box around each pixel."""
+    return np.asarray(ndimage.uniform_filter(mask.astype(float), size, mode="constant").round(5))
+
+
+def _is_free(taken: Mask, size: _Size) -> Mask:
+    return np.asarray(~ndimage.maximum_filter(taken, size, mode="constant", cval=True))
+
+
+def _middle(mask: Mask) -> Array:
+    """The deepest pixel, or the middle of a ridge of them."""
+    padded = np.pad(mask, 1)
+    depth = ndimage.distance_transform_edt(padded)
+    depth = ndimage.gaussian_filter(depth, _PIXELS / 15, mode="constant") * padded
+    return np.array(np.unravel_index(depth[1:-1, 1:-1].argmax(), mask.shape), float)
+
+
+def _box(centre: Array, size: _Size) -> Mask:
+    x, y = np.abs(np.indices((_PIXELS, _PIXELS)) - centre[:, None, None])
+    return np.asarray((2 * x < size[0]) & (2 * y < size[1]))
+
+
+def _place(axes: Axes, pixel: Array) -> Array:
+    return axes.transLimits.inverted().transform((pixel + 0.5) / _PIXELS)
 
 
 def _mask(axes: Axes, outlines: Sequence[Array]) -> Mask:
@@ -106,27 +175,14 @@ def _mask(axes: Axes, outlines: Sequence[Array]) -> Mask:
 def _traced(axes: Axes, lines: Iterable[Array]) -> Mask:
     """The pixels that these lines pass through."""
     mask = np.zeros((_PIXELS, _PIXELS), bool)
-    for line in filter(len, lines):
+    for line in filter(len, (line[np.isfinite(line).all(axis=1)] for line in lines)):
         corners = _PIXELS * axes.transLimits.transform(line)
         x, y = np.linspace(corners[:-1], corners[1:], _PIXELS).clip(0, _PIXELS - 1).astype(int).T
         mask[x, y] = True
     return mask
 
 
-def _size(axes: Axes, text: Text) -> tuple[int, int]:
-    """In the pixels of a mask, and odd, so that a box has a middle."""
+def _size(axes: Axes, text: Text) -> _Size:
     box = text.get_window_extent().padded(_GAP * axes.figure.dpi / 72)
     width, height = _PIXELS * np.divide(box.size, axes.bbox.size)
     return int(width + 1) | 1, int(height + 1) | 1
-
-
-def _best_place(room: Array, taken: Mask, size: tuple[int, int]) -> tuple[float, Array, Mask]:
-    """The greatest share of a box of that size that the area can hold; its centre; and the box."""
-    inside = ndimage.uniform_filter(room, size, mode="constant").round(5)
-    inside[ndimage.maximum_filter(taken, size, mode="constant", cval=True)] = 0
-    best = np.pad(inside == inside.max(), 1)
-    depth = ndimage.distance_transform_edt(best)
-    depth = ndimage.gaussian_filter(depth, _PIXELS / 15, mode="constant") * best  # a ridge's middle
-    box = depth[1:-1, 1:-1] == depth.max()
-    centre = np.argwhere(box)[0]
-    return float(inside.max()), centre, ndimage.maximum_filter(box, size, mode="constant")

@@ -12,12 +12,14 @@ from sqens_hpc.analysis.results import Isotherm
 from sqens_hpc.arrays import Array
 from sqens_hpc.phases.phase import Phase, Stretch
 from sqens_hpc.report.figures import areas, marks, style
+from sqens_hpc.report.figures.outlines import box
 from sqens_hpc.report.figures.sheets import blank_sheet
 from sqens_hpc.report.figures.subject import Subject
 from sqens_hpc.report.notation import literal
 from sqens_hpc.report.wording import Wording, wording_of
 
 _NAME_ROOM = 0.3  # above the curve, as a share of its range
+_NARROWEST = 0.12  # of the axis: the room for an upright name, which a line compound also gets
 _PANEL_WIDTH = 3.2  # inches
 
 
@@ -43,10 +45,12 @@ def draw_isotherms(runs: Sequence[tuple[str, LatticeSummary]], phases: Iterable[
         figure, grid = blank_sheet(len(runs), _PANEL_WIDTH * min(len(runs), 3))
         for axes, (title, run) in zip(grid, runs, strict=True):
             found, transitions = run.isotherm, [line.transition for line in run.tie_lines]
-            (f,) = _curves([found])
+            f, words = _less_chord(found), wording_of(run.model.variable)
             marks.band(axes, found.u, f, style.INK)
             _tangents(axes, found, f, transitions)
-            _label(axes, [found], wording_of(run.model.variable))
+            _label(axes, [found], words)
+            if not _of_mixing([found]):
+                axes.set_ylabel(words.axis("$f$ less its chord", "free_energy"))
             seen = list(_phases(found.u, transitions, run.stretches))
             _shade(axes, seen, transitions, areas.tints(one.phase for one in seen) | tints)
             axes.set_title(literal(f"{title}, L = {run.model.lattice.size_text}"))
@@ -69,6 +73,15 @@ def _of_mixing(each: Sequence[Isotherm]) -> bool:
 
 def _curves(each: Sequence[Isotherm]) -> list[Estimate]:
     return [one.mixing_free_energy if _of_mixing(each) else one.free_energy for one in each]
+
+
+def _less_chord(found: Isotherm) -> Estimate:
+    """A ladder that covers only a transition would else show a straight line."""
+    if _of_mixing([found]):
+        return found.mixing_free_energy
+    f = found.free_energy
+    ends = np.flatnonzero(np.isfinite(f.value))[[0, -1]]
+    return Estimate(f.value - np.interp(found.u, found.u[ends], f.value[ends]), f.error)
 
 
 def _label(axes: Axes, each: Sequence[Isotherm], words: Wording) -> None:
@@ -118,24 +131,21 @@ def _shade(
     transitions: Sequence[Transition],
     tints: Mapping[str, areas.Colour],
 ) -> None:
-    """As in a phase diagram, with the names above the curve."""
+    """As in a phase diagram, with the names clear of the curve."""
     axes.margins(x=0)
-    curve_top = axes.get_ylim()[1]
     marks.headroom(axes, _NAME_ROOM if seen else 0)
-    bottom, top = axes.get_ylim()
     axes.set_xlim(axes.get_xlim())
-
-    def column(low: float, high: float, start: float = bottom) -> list[Array]:
-        return [np.array([(low, start), (high, start), (high, top), (low, top)])]
-
+    height, least = axes.get_ylim(), _NARROWEST * np.ptp(axes.get_xlim())
     for found in transitions:
         ends = float(found.u_low.value), float(found.u_high.value)
-        areas.fill(axes, column(*ends), areas.TWO_PHASES, "two phases")
+        areas.fill(axes, [box(ends, height)], areas.TWO_PHASES, "two phases")
     named: list[tuple[Phase, list[Array]]] = []
     for phase, low, high in seen:
-        areas.fill(axes, column(low, high), tints[phase.label])
-        named.append((phase, column(low, high, curve_top)))
-    areas.name(axes, named)
+        areas.fill(axes, [box((low, high), height)], tints[phase.label])
+        half, (first, last) = max(high - low, least) / 2, axes.get_xlim()
+        middle = np.clip((low + high) / 2, first + half, last - half)
+        named.append((phase, [box((middle - half, middle + half), height)]))
+    areas.name(axes, named, beside=False)
 
 
 def _need_data(axes: Axes, subject: Subject, drawn: list[Estimate]) -> None:

@@ -1,7 +1,7 @@
 """The figure of a phase diagram: its key against u and against the control."""
 
 import string
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle, pairwise
 from operator import attrgetter
@@ -11,24 +11,36 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
+from matplotlib.transforms import Bbox, TransformedBbox
 from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis import Estimate
 from sqens_hpc.analysis.results import stacked
-from sqens_hpc.analysis.results.phase_diagram import BoundaryPoint, PhaseDiagram, Range
+from sqens_hpc.analysis.results.phase_diagram import (
+    BoundaryPoint,
+    PhaseDiagram,
+    Points,
+    Range,
+    Region,
+    SpecialPoint,
+    extent,
+    overlap,
+)
 from sqens_hpc.arrays import Array
 from sqens_hpc.phases.hull import Hull
 from sqens_hpc.phases.phase import Phase
 from sqens_hpc.report.figures import areas, marks, style
-from sqens_hpc.report.figures.outlines import ControlPlane, Plane, box
+from sqens_hpc.report.figures.outlines import NEAR, Content, ControlPlane, Patch, Plane, box
 from sqens_hpc.report.notation import labelled, literal, symbol
 from sqens_hpc.report.phase_diagram import KINDS, key_unit
 from sqens_hpc.report.wording import wording_of
 
-_HEIGHTS = 3.5, 2.1  # inches: of the diagram, and of the row of its jumps
-_SHELF = 0.13  # for the names of the ground states, as a share of the highest temperature
-_NAME_REACH = 0.08  # of the axis, to either side of a ground state
+_HEIGHT, _SHELF_HEIGHT, _JUMPS_HEIGHT = 3.1, 0.5, 2.1  # inches. The shelf has the ground states
+_BEFORE_LAYOUT = SubplotParams(left=0.1, right=1, wspace=0.2)  # in which names find their room
+_ABOVE_TOP = 1.1  # times the highest mark: where the axis of a whole diagram ends
+_NAME_REACH = 0.09  # of the axis: the most to either side of a ground state
+_STILL_ITS_OWN = 0.4  # of a patch in which a phase fades, as room for its name
 _TANGENT = 0.3  # the half-length of a slope's line, in distances between the closest points
 # The control's axis is at least so many kT and typical errors long, lest noise pass for a bend.
 _LEAST_THERMAL, _LEAST_ERRORS = 0.05, 40
@@ -59,6 +71,7 @@ class _Frame:
 
     axes: Axes
     is_upright: bool
+    shelf: Axes | None = None  # below it, at T = 0
 
     def xy(self, pairs: ArrayLike) -> Array:
         """From pairs of the quantity and the key, along the last axis."""
@@ -76,6 +89,9 @@ class _Frame:
         own, other = "xy" if self.is_upright else "yx"
         self.axes.set(**{f"{own}label": quantity, f"{own}lim": limits})
         self.axes.set(**{f"{other}label": key, f"{other}lim": key_limits})
+        if self.shelf:
+            self.shelf.set_xlabel(quantity)
+            self.axes.set_xlabel("")
 
 
 def draw_diagram(diagrams: Sequence[PhaseDiagram], in_detail: bool) -> Figure:
@@ -87,11 +103,12 @@ def draw_diagram(diagrams: Sequence[PhaseDiagram], in_detail: bool) -> Figure:
     points = [point for one in diagrams for line in one.boundaries for point in line.points]
     jumps = {"jump": words.jump_axis, "two_sigma": words.tension_axis} if in_detail else {}
     jumps = {name: label for name, label in jumps.items() if _known(points, name).any()}
-    key_limits, u_limits, control_limits = _limits(diagrams, points)
+    hull = _hull(first)
+    key_limits, u_limits, control_limits = _limits(diagrams, points, hull)
     key = labelled(symbol(first.key), key_unit(first))
     key = words.temperature_axis if first.key == "temperature" else key
     with style.styled():
-        figure, frames = _sheet(2 + len(jumps), first)
+        figure, frames = _sheet(len(jumps), first, has_shelf=bool(hull))
         frames[0].label(words.x_axis, u_limits, key, key_limits)
         frames[1].label(words.control_axis, control_limits, key, key_limits)
         for frame, (name, label) in zip(frames[2:], jumps.items(), strict=True):
@@ -103,10 +120,12 @@ def draw_diagram(diagrams: Sequence[PhaseDiagram], in_detail: bool) -> Figure:
                 ControlPlane(diagram, control_limits, key_limits),
             )
             for frame, plane in zip(frames, planes, strict=False):
-                _boundaries(frame, diagram, plane.ends, colour)
+                _boundaries(frame, diagram, plane.ends, colour, plane.sides)
                 _special_points(frame, plane)
                 if len(diagrams) == 1:
                     _areas(frame, plane)
+                if hull and frame.shelf:
+                    _ground_states(frame.shelf, plane, hull)
             for frame, name in zip(frames[2:], jumps, strict=True):
                 _boundaries(frame, diagram, attrgetter(name, name), colour)
             if in_detail:
@@ -129,7 +148,7 @@ def _known(points: Sequence[BoundaryPoint], name: str) -> Array:
 
 
 def _limits(
-    diagrams: Sequence[PhaseDiagram], points: Sequence[BoundaryPoint]
+    diagrams: Sequence[PhaseDiagram], points: Sequence[BoundaryPoint], hull: Hull | None
 ) -> tuple[Range, Range, Range]:
     """Of the key, of u and of the control."""
     variable = diagrams[0].variable
@@ -138,13 +157,31 @@ def _limits(
     controls = variable.sign * _known(points, "control")
     errors = np.nan_to_num([float(point.control.error) for point in points] or [0])
     thermal = variable.coupling_per_beta if variable.term else 0
-    below = 0.0
-    if hull := _hull(diagrams[0]):
-        keys, u, below = np.append(keys, 0), np.append(u, hull.points[0]), _SHELF * keys.max()
-        controls = np.append(controls, variable.sign * np.array(hull.couplings))
+    key_limits, u_limits = _widened(keys, NEAR), _widened(u, 0.015)
+    if diagrams[0].hull:  # the search for the top leaves isotherms far above it
+        key_limits = _widened(np.minimum(keys, _ABOVE_TOP * _top(diagrams[0])), NEAR)
+    if hull:  # the axis ends at a pure phase, if the runs come near it
+        x, near = hull.points[0], NEAR * np.ptp(u)
+        u_limits = extent(
+            [x[k] if abs(x[k] - u_limits[k]) < 2 * near else u_limits[k] for k in (0, -1)]
+        )
+        changes = zip(hull.couplings, pairwise(x), strict=True)
+        shown = [coupling for coupling, edge in changes if overlap(edge, extent(u))]
+        controls = np.append(controls, variable.sign * np.array(shown))
     narrowest = max(_LEAST_THERMAL * thermal, _LEAST_ERRORS * float(np.median(errors)))
-    first, last = _widened(keys, 0.05)
-    return (-below or first, last), _widened(u, 0.015), _widened(controls, 0.15, narrowest)
+    return key_limits, u_limits, _widened(controls, 0.15, narrowest)
+
+
+def _top(diagram: PhaseDiagram) -> float:
+    """The highest temperature at which anything is marked, if a boundary is."""
+    marked = [boundary.points[-1].at for boundary in diagram.boundaries] or [np.inf]
+    marked += [hole.at for hole in diagram.holes]
+    return max(marked + [_bracket(point)[1] for point in diagram.special_points])
+
+
+def _bracket(point: SpecialPoint) -> Range:
+    """One that is open spans only where the change shows."""
+    return point.at if np.isfinite(point.at).all() else point.seen
 
 
 def _hull(diagram: PhaseDiagram) -> Hull | None:
@@ -161,18 +198,22 @@ def _widened(values: Array, margin: float, narrowest: float = 0) -> Range:
     return float(middle - half), float(middle + half)
 
 
-def _sheet(count: int, diagram: PhaseDiagram) -> tuple[Figure, list[_Frame]]:
-    heights = _HEIGHTS[: (count + 1) // 2]
-    figure = style.StyledFigure((style.PAGE, sum(heights) + 0.4), layout="constrained")
-    grid, frames = figure.add_gridspec(len(heights), 2, height_ratios=heights), []
-    for index in range(count):
-        axes = figure.add_subplot(grid[divmod(index, 2)])
+def _sheet(jumps: int, diagram: PhaseDiagram, has_shelf: bool) -> tuple[Figure, list[_Frame]]:
+    heights = [_HEIGHT, *[_SHELF_HEIGHT] * has_shelf, *[_JUMPS_HEIGHT] * bool(jumps)]
+    size = style.PAGE, sum(heights) + 0.8
+    figure = style.StyledFigure(size, layout="constrained", subplotpars=_BEFORE_LAYOUT)
+    grid, frames = figure.add_gridspec(len(heights), 2, height_ratios=heights, hspace=0), []
+    for index, cell in enumerate([(0, 0), (0, 1), (-1, 0), (-1, 1)][: 2 + jumps]):
+        axes, shelf = figure.add_subplot(grid[cell]), None
         axes.locator_params(steps=[1, 2, 5, 10], nbins=7)
         axes.set_title(f"({string.ascii_lowercase[index]})")
         if diagram.words:
             axes.set_xticks(range(len(diagram.words)), list(map(literal, diagram.words)))
             axes.set_xticks([], minor=True)
-        frames.append(_Frame(axes, diagram.key == "temperature"))
+        if has_shelf and index < 2:
+            shelf = figure.add_subplot(grid[1, index], sharex=axes, ylim=(-1, 0), yticks=[])
+            axes.tick_params(labelbottom=False)
+        frames.append(_Frame(axes, diagram.key == "temperature", shelf))
     return figure, frames
 
 
@@ -181,16 +222,18 @@ def _boundaries(
     diagram: PhaseDiagram,
     ends: Callable[[BoundaryPoint], tuple[Estimate, Estimate]],
     colour: str,
+    sides_of: Callable[[Points], Array] | None = None,
 ) -> None:
     """A line is only as certain as both its points. Each point's two ends have their tie line."""
     points = [point for boundary in diagram.boundaries for point in boundary.points]
-    steps = [pair for one in diagram.boundaries for run in one.segments for pair in pairwise(run)]
     lines: dict[str, list[Array]] = {}
-    for pair in steps:
-        below, above = map(_look, pair)
-        sides = np.array([[(end.value, point.at) for end in ends(point)] for point in pair])
-        own = lines.setdefault(below.line if below == above else _UNDECIDED.line, [])
-        own += list(np.unique(sides.swapaxes(0, 1), axis=0))  # dashes drawn twice would blur
+    for run in (run for boundary in diagram.boundaries for run in boundary.segments):
+        sides = sides_of(run) if sides_of else [[end.value for end in ends(one)] for one in run]
+        for k, pair in enumerate(pairwise(run)):
+            below, above = map(_look, pair)
+            own = lines.setdefault(below.line if below == above else _UNDECIDED.line, [])
+            for side in np.unique(np.transpose(sides[k : k + 2]), axis=0):  # twice, dashes blur
+                own.append(np.column_stack([side, [point.at for point in pair]]))
     for dashes, own in lines.items():
         frame.lines(own, color=colour, linewidth=0.9, linestyle=dashes)
     for look in dict.fromkeys(map(_look, points)):
@@ -202,56 +245,75 @@ def _boundaries(
         marks.points(
             frame.axes, at, values, colour, look.marker, None, look.is_hollow, frame.is_upright
         )
+    _over_the_frame(frame.axes)
+
+
+def _over_the_frame(axes: Axes, height: float = 1.03) -> None:
+    """The markers of pure and of dilute phases lie on it."""
+    clip = TransformedBbox(Bbox.unit().expanded(1.03, height), axes.transAxes)
+    for markers in axes.lines:
+        markers.set(clip_box=clip, clip_path=None, in_layout=False)
 
 
 def _areas(frame: _Frame, plane: Plane) -> None:
     diagram, axes = plane.diagram, frame.axes
     tints = areas.tints(diagram_phases(diagram))
-    named = [(one.phase, list(map(frame.xy, plane.region(one)))) for one in diagram.regions]
-    for phase, outlines in named:
-        areas.fill(axes, outlines, tints[phase.label])
-    if hull := _hull(diagram):
-        named += _ground_states(frame, plane, hull, tints)
-    between = [frame.xy(outline) for outline in plane.two_phase_regions() if len(outline) > 2]
-    areas.fill(axes, between, areas.TWO_PHASES, "two phases")
+
+    def tint(content: Content) -> areas.Colour:
+        if isinstance(content, Region):
+            return tints[content.phase.label]
+        return areas.TWO_PHASES if content else areas.UNKNOWN
+
+    patches = [patch._replace(outline=frame.xy(patch.outline)) for patch in plane.patches()]
+    areas.fade(axes, [(patch, tint(patch.below), tint(patch.above)) for patch in patches])
+    if any(patch.below == patch.above == "two phases" for patch in patches):
+        axes.fill([], [], color=areas.TWO_PHASES, label="two phases")
     if holes := [frame.xy(plane.hole(hole)) for hole in diagram.holes]:
         look: dict[str, Any] = {"facecolor": "white", "edgecolor": style.GREY, "linewidth": 0}
         hatched = PolyCollection(holes, hatch="xxxxx", label="hole: no answer", zorder=0.8, **look)
         axes.add_collection(hatched, autolim=False)
-    areas.name(axes, named)
+    areas.name(axes, [(one.phase, list(_room(one, patches))) for one in diagram.regions])
 
 
-def _ground_states(
-    frame: _Frame, plane: Plane, hull: Hull, tints: Mapping[str, areas.Colour]
-) -> list[tuple[Phase, list[Array]]]:
-    """They have a shelf below T = 0, and are joined to no isotherm. Returns the areas to name."""
-    axes, spans, named = frame.axes, plane.ground_spans(hull), []
-    shelf = plane.key_limits[0], 0
-    for state, (low, high) in zip(hull.states, spans, strict=True):
-        if low < high:
-            outlines = [box((low, high), shelf)]
-            areas.fill(axes, outlines, tints[state.phase.label])
-        else:
-            reach = _NAME_REACH * np.ptp(plane.limits)
-            outlines = [box((low - reach, high + reach), shelf)]
-        # A pure end has no order, and goes by its species if it has one.
-        phase = state.phase if state.phase.wavevectors else Phase(name=state.phase.formula)
-        named.append((phase, outlines))
-    edges = [(edge, 0) for edge in np.unique(spans) if edge not in plane.limits]
-    frame.mark(edges, marker="^", markersize=4, color=style.INK, label="ground states", zorder=4)
-    marks.level(axes, 0)
-    axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= plane.key_limits[1]])
-    return named
+def _room(region: Region, patches: Sequence[Patch]) -> Iterator[Array]:
+    for patch in patches:
+        if patch.below is region:
+            yield patch.part(0, 1 if patch.above is region else _STILL_ITS_OWN)
+        elif patch.above is region:
+            yield patch.part(1 - _STILL_ITS_OWN, 1)
+
+
+def _ground_states(shelf: Axes, plane: Plane, hull: Hull) -> None:
+    """They have a panel of their own, since nothing is known between it and the isotherms."""
+    tints, spans = areas.tints(diagram_phases(plane.diagram)), plane.ground_spans(hull)
+    first, last = plane.limits
+    shelf.set_ylabel("$T = 0$", rotation=0, ha="right", va="center", size="medium")
+    shelf.tick_params(which="both", top=False, left=False, right=False)
+    apart = np.diff([-np.inf, *hull.points[0], np.inf])
+    reaches = np.minimum(0.75 * np.minimum(apart[:-1], apart[1:]), _NAME_REACH * (last - first))
+    named = []
+    for state, (low, high), reach in zip(hull.states, spans, reaches, strict=True):
+        if overlap((low, high), plane.limits):
+            span = np.clip((low, high) if low < high else (low - reach, low + reach), first, last)
+            outlines = [box(extent(span), (-1, 0))]
+            areas.fill(shelf, outlines if low < high else [], tints[state.phase.label])
+            # A pure end goes by its species, if it has one.
+            phase = state.phase if state.phase.wavevectors else Phase(name=state.phase.formula)
+            named.append((phase, outlines))
+    edges = [edge for edge in np.unique(spans) if first <= edge <= last]
+    shelf.plot(edges, [0] * len(edges), "^", ms=4, c=style.INK, label="ground states", zorder=4)
+    _over_the_frame(shelf, height=1.2)
+    areas.name(shelf, named, beside=False)
 
 
 def _special_points(frame: _Frame, plane: Plane) -> None:
-    """A bracket has a cap at each sure end. One that is open spans only where the change shows."""
+    """A bracket has a cap at each sure end."""
     for point in plane.diagram.special_points:
         is_sure = np.isfinite(point.at)
         if point.kind == "end" and not is_sure.all():
             continue
-        span, (low, high) = plane.span(point), point.at if is_sure.all() else point.seen
-        bracket = np.array([(np.mean(span), low), (np.mean(span), high)])
+        low, high = _bracket(point)
+        bracket = np.array([(np.mean(plane.span(point)), at) for at in (low, high)])
         look: dict[str, Any] = {"color": style.VERMILION, "zorder": 5}
         frame.lines([bracket], linewidth=0.9, **look)
         caps = bracket[np.equal(point.at, (low, high))]
@@ -264,8 +326,6 @@ def _special_points(frame: _Frame, plane: Plane) -> None:
             label=KINDS[point.kind] if is_sure.all() else f"possible {KINDS[point.kind]}",
             **look,
         )
-        if len(point.phases) > 2 and is_sure.all():  # their common tie line lies in this band
-            areas.fill(frame.axes, [frame.xy(box(span, (low, high)))], areas.INVARIANT)
 
 
 def _slopes(frame: _Frame, diagram: PhaseDiagram) -> None:
@@ -296,8 +356,8 @@ def _legend(figure: Figure, frames: Sequence[_Frame], points: Sequence[BoundaryP
             face = "white" if look.is_hollow else style.INK
             pattern = look.marker + look.line
             (entries[look.label],) = frames[0].axes.plot([], [], pattern, c=style.INK, mfc=face)
-    for frame in frames:
-        handles, labels = frame.axes.get_legend_handles_labels()
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
         figure.legend(

@@ -22,6 +22,18 @@ def test_a_repulsive_lattice_gas_gets_its_range(repulsion, ends):
     assert analyze(result).caloric.u.value[[0, -1]] == pytest.approx(ends, abs=0.03)
 
 
+@pytest.mark.slow
+def test_both_ends_of_a_terms_range_are_covered_alike():
+    """The antiferromagnet saturates only in a field far beyond the first ladder's."""
+    terms = {"nn": {"coupling": 1, "neighbours": 1}, "nnn": {"coupling": -0.2, "neighbours": 2}}
+    result = simulate(
+        model={"lattice": "fcc", "L": 4, "terms": terms | {"magnetisation": {}}},
+        ensemble={"variable": "magnetisation", "temperature": 2.2, "range": {"from": -1, "to": 1}},
+        run={"seed": 1, "sweeps": 1000, "longest_warmup": 512},
+    )
+    assert analyze(result).caloric.u.value[[0, -1]] == pytest.approx([-1, 1], abs=0.06)
+
+
 def test_a_range_of_energy_far_below_a_hard_core_is_covered():
     formula = "1e6*delta(s1,3)*delta(s2,3) - 0.125*delta(s1,s2)*(1-delta(s1,3))"
     terms = {"b": {"coupling": 1, "neighbours": 1, "formula": formula}}

@@ -139,7 +139,9 @@ class Survey(Stage):
     def _pilot_ladder(self, pilot: PilotCurve, window: tuple[float, float]) -> Ladder:
         unit, stiff = self._span.unit, self._span.stiff
         margin = max((window[1] - window[0]) / 4, unit / PILOT_KAPPAS)
-        u = np.array([max(window[0] - margin, pilot.u[0]), window[1] + margin])
+        u = np.array([window[0] - margin, window[1] + margin])
+        if not (self._given and self._variable.term):  # the replicas below would only be frozen
+            u[0] = max(u[0], pilot.u[0])
         first, last = np.round((u - np.interp(u, pilot.u, pilot.beta) / stiff) / unit, 4) * unit
         return Ladder(gaussian(stiff), np.linspace(first, last, PILOT_KAPPAS), 1)
 

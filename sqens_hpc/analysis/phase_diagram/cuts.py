@@ -107,8 +107,12 @@ def have_one_order(low: Phase, high: Phase) -> bool:
 
 
 def has_news(point: DiagramPoint) -> bool:
-    """A point at which nothing is measured has a warning if its runs have failed."""
-    return bool(point.warnings) or any(run.sweeps for run in point.runs)
+    """Whether anything is measured, or a run has failed. One in its warm-up leaves no hole."""
+    return any(run.sweeps for run in point.runs) or bool(_failures(point))
+
+
+def _failures(point: DiagramPoint) -> list[Finding]:
+    return [warning for warning in point.warnings if warning.code == "failed"]
 
 
 def cut_of(
@@ -117,7 +121,7 @@ def cut_of(
     """`slopes` has an entry for each of the point's boundaries."""
     measured = [run for run in point.runs if run.sweeps]
     if not measured:
-        hole = Hole(at, EVERYWHERE, point.warnings[0])
+        hole = Hole(at, EVERYWHERE, _failures(point)[0])
         return Cut(at=at, points=(), searches=(), holes=(hole,))
     # A run that was stopped early is vetoed for that alone.
     runs = [run for run in measured if run.finished] or measured

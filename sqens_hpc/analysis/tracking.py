@@ -9,6 +9,7 @@ import numpy as np
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary, TieLine
 from sqens_hpc.analysis.results import Transition
+from sqens_hpc.analysis.sizes import FEWEST_SIZES
 
 Pairs = dict[int, int]
 
@@ -16,7 +17,8 @@ Pairs = dict[int, int]
 def by_transition(lattices: Sequence[LatticeSummary]) -> list[list[LatticeSummary]]:
     """For each transition by rising u, every lattice by rising size, with no tie line but that one.
 
-    Lattices that show no transition at all make one such list.
+    Lattices that show no transition at all make one such list. One whose range was chosen for
+    other transitions is left out, if enough smaller ones show this one.
     """
     runs = sorted(lattices, key=lambda run: run.model.sites)
     tracks: list[dict[int, TieLine]] = []  # each by the index of the run, from the largest down
@@ -32,10 +34,16 @@ def by_transition(lattices: Sequence[LatticeSummary]) -> list[list[LatticeSummar
     def largest(track: dict[int, TieLine]) -> Transition:
         return track[max(track)].transition
 
+    def is_spared(track: dict[int, TieLine], k: int) -> bool:
+        (low, high), is_chosen = runs[k].reach, runs[k].settings.ensemble.is_bounded
+        is_later = len(track) >= FEWEST_SIZES and k > max(track)
+        return is_later and is_chosen and not low < largest(track).middle < high
+
     return [
         [
             run.with_only(track[k]) if k in track else run.without(largest(track))
             for k, run in enumerate(runs)
+            if not is_spared(track, k)
         ]
         for track in sorted(tracks, key=lambda track: largest(track).middle)
     ] or [runs]

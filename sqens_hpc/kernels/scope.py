@@ -26,9 +26,12 @@ _MANY_STATES = 32
 
 def block_periods(model: SpinModel) -> tuple[int, ...] | None:
     """The supercell whose sites are the colours, if the block sweep can take the model."""
-    if is_tabulated(model) and not multispin_planes(model):
-        return None  # the table kernel is faster than a move in lanes, even for one replica
-    return _colouring(model)
+    return None if prefers_tables(model) else _colouring(model)
+
+
+def prefers_tables(model: SpinModel) -> bool:
+    """At any size. The table kernel is faster than a move in lanes, even for one replica."""
+    return is_tabulated(model) and not multispin_planes(model)
 
 
 def is_tabulated(model: SpinModel) -> TypeGuard[DeclaredModel]:

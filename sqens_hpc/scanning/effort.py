@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 from sqens_hpc import limits
+from sqens_hpc.kernels.scope import prefers_tables
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.scanning.teams import work
 
 _ISOTHERM_WORK = 2.0**35  # 10 to 100 s of a model with near neighbours alone
 _USUAL_GROWTH = 4  # of a run beyond its first sweeps, until it passes its checks
 _DEAR_CLUSTERS = 500  # so many at a site double the time of an attempt
+_TABLES = 4  # an attempt of the table kernel takes so many times as long, even with few clusters
 _MOST_HALVINGS = 2  # of a slow model's sweeps. A shorter run would cost less than its own survey
 # A new size is counted at no fewer sweeps, since it also needs a survey and two warm-ups.
 _SWEEPS_OF_A_SIZE = 2**15
@@ -54,7 +56,7 @@ def for_isotherms(model: SpinModel, finer: float) -> Effort:
     would take any effort.
     """
     clusters = sum(map(len, model.groups)) / len(model.lattice.basis)
-    slowness = 1 + clusters / _DEAR_CLUSTERS
+    slowness = (_TABLES if prefers_tables(model) else 1) + clusters / _DEAR_CLUSTERS
     halvings = min(int(slowness).bit_length() - 1, _MOST_HALVINGS)
     return Effort(
         first_sites=64,

@@ -25,14 +25,20 @@ def period_seen(point: DiagramPoint) -> int | None:
     return math.lcm(*(turn.limit_denominator(side).denominator for turn in turns))
 
 
-def is_blank(point: DiagramPoint) -> bool:
+def is_blank(point: DiagramPoint, ample_sweeps: int) -> bool:
     """Whether two sizes show neither a loop nor a change of order.
 
-    A finite lattice has both well above its critical point, so a larger one would show none.
+    A finite lattice has both well above its critical point, so a larger one would show none. Nor
+    would it tell more of a flat curve, in which noise could hide a faint loop after ample sweeps.
     """
     last = point.runs[-TELLING_SIZES:]
-    is_plain = not any(loops_of(run) or changes_of(run) for run in last)
-    return len(last) == TELLING_SIZES and is_plain and point.verdict.code == "no-transition"
+    if len(last) < TELLING_SIZES or any(loops_of(run) or changes_of(run) for run in last):
+        return False
+    largest = last[-1]
+    is_flat = largest.verdict.code == "too-noisy" and not largest.checks.is_short
+    if is_flat and largest.sweeps >= ample_sweeps:
+        return not any(one.onset for one in point.boundaries)
+    return point.verdict.code == "no-transition"
 
 
 def loops_of(run: LatticeSummary) -> list[Range]:

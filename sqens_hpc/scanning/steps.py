@@ -45,7 +45,7 @@ class Add(NamedTuple):
 def next_step(request: Request, own: PointResults) -> Add | Extend | None:
     """None if the limits are precise enough, or if no step that is allowed would help."""
     sides = [] if request.sizes else list(own.point.sides)
-    if sides and request.diagram and is_blank(own.found):
+    if sides and request.diagram and is_blank(own.found, request.effort.sweeps_against_noise):
         return None
     if sides and request.diagram and (period := period_seen(own.found)):
         sides = list(own.point.sides_for(period))
@@ -64,6 +64,22 @@ def shortfalls(request: Request, scaling: Scaling) -> list[tuple[Fit, float]]:
         fit: Fit = getattr(scaling, name)
         targets.append((fit, target.allowed(name, float(fit.limit.value), scaling.variable)))
     return [(fit, target) for fit, target in targets if fit.limit.error > target]
+
+
+def wants_larger(request: Request, scaling: Scaling) -> bool:
+    """Whether the fits ask for it, and in a diagram, the largest sizes still differ visibly.
+
+    A strong transition has errors far below a diagram's targets, and so is easily fitted poorly.
+    """
+    if not (scaling.wants_larger and request.diagram and scaling.method == "exponential"):
+        return scaling.wants_larger
+    if len(scaling.loops) < FEWEST_SIZES:
+        return True
+    for name, target in request.precision.items():
+        before, last = (float(getattr(loop, name).value) for loop in scaling.loops[-2:])
+        if abs(last - before) > target.allowed(name, last, scaling.variable):
+            return True
+    return False
 
 
 def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> Add | Extend | None:
@@ -91,7 +107,7 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
         reason = "no two widths agree yet" if is_slab else "the order of the transition is open"
         return Add(larger, reason) if larger else None
     unmet = [pair for scaling in fitted for pair in shortfalls(request, scaling)]
-    if larger and any(scaling.wants_larger for scaling in fitted):
+    if larger and any(wants_larger(request, scaling) for scaling in fitted):
         return Add(larger, "the fits ask for a larger size")
     if not unmet:
         return None

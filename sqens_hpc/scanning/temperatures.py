@@ -163,7 +163,7 @@ def _dead_ends(diagram: PhaseDiagram, isotherms: Isotherms) -> set[Fraction]:
 
 def _joins_ground_states(isotherm: DiagramPoint) -> bool:
     """Nothing that a diagram shows can then change at a lower temperature."""
-    last = isotherm.runs[-1]
-    covered = sum(line.transition.latent_heat.value for line in last.tie_lines)
-    whole = (last.model.highest_energy or 0) - last.model.energy_origin
-    return bool(covered * last.model.sites > _GAPLESS * whole)
+    loops = (one.loop for one in isotherm.boundaries if not one.is_ruled_out)
+    covered, model = sum(loop.latent_heat.value for loop in loops if loop), isotherm.runs[0].model
+    whole = (model.highest_energy or 0) - model.energy_origin
+    return bool(covered * model.sites > _GAPLESS * whole)

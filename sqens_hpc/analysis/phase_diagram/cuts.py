@@ -167,7 +167,8 @@ def _is_beyond(larger: Sequence[Search], u: Range) -> bool:
 def _search(run: LatticeSummary, size: float) -> Search:
     loops = tuple(_ends(line.transition) for line in run.tie_lines)
     loops += tuple(loop.phases for loop in run.unlocated if loop.is_weak)
-    is_clear = run.verdict.code in ("found", "none-seen")
+    # Unless the run is short, its noise hides only barriers far below that of a critical point.
+    is_clear = run.verdict.code in ("found", "none-seen", "too-noisy")
     return Search(
         run.reach, 0.0 if run.checks.is_short else size, loops if is_clear else (EVERYWHERE,)
     )

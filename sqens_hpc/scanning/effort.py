@@ -26,6 +26,7 @@ class Effort:
     first_sweeps: int  # of each size. An extension loses nothing, so this may be few
     sweeps_against_noise: int  # of a run in which noise may hide a loop
     sweeps_to_mend: int  # the most, for a run that may have a loop to pass its checks
+    sweeps_for_precision: float = limits.UNAIDED_SWEEPS  # the most, for an error to meet its target
     longest_warmup: int | None = None  # unless the run file says
     run_work: float = math.inf  # of one copy of a ladder, in the unit of `work`
 
@@ -53,7 +54,7 @@ def for_isotherms(model: SpinModel, finer: float) -> Effort:
     """Of a whole diagram, whose errors are to be so many times `finer` than by default.
 
     A cold isotherm mixes only on small lattices, and needs no others. One beside a critical point
-    would take any effort.
+    would take any effort, and so would the coupling of a boundary that runs nearly along it.
     """
     clusters = sum(map(len, model.groups)) / len(model.lattice.basis)
     slowness = (_TABLES if prefers_tables(model) else 1) + clusters / _DEAR_CLUSTERS
@@ -63,6 +64,7 @@ def for_isotherms(model: SpinModel, finer: float) -> Effort:
         first_sweeps=2**13 >> halvings,
         sweeps_against_noise=2**15 >> halvings,
         sweeps_to_mend=2**18,
+        sweeps_for_precision=2**17 * finer**2,
         longest_warmup=_LONGEST_WARMUP >> halvings,
         run_work=_ISOTHERM_WORK * finer**2 / slowness,
     )

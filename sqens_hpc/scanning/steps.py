@@ -214,7 +214,7 @@ def _most_useful_sweeps(
         excess[fit.name] = max(own, excess.get(fit.name, 0.0))
         if fit.outlook.gain.sum() > WORTHWHILE:
             for size, gain in zip(fit.sizes.tolist(), fit.outlook.gain, strict=True):
-                if 2 * runs[size].sweeps <= most[size]:
+                if 2 * runs[size].sweeps <= min(most[size], effort.sweeps_for_precision):
                     by_name = gains.setdefault(size, {})
                     by_name[fit.name] = by_name.get(fit.name, 0.0) + gain * own
     if not gains:

@@ -60,8 +60,9 @@ def test_any_bounds_give_a_few_temperatures_that_keep_their_names(low, width, po
 
 
 def test_a_finer_precision_buys_more_work_and_a_given_range_is_kept():
-    usual, finer = (request(x=error).effort.run_work for error in (0.005, 0.0005))
-    assert finer == pytest.approx(100 * usual)
+    usual, finer = (request(x=error).effort for error in (0.005, 0.0005))
+    assert finer.run_work == pytest.approx(100 * usual.run_work)
+    assert finer.sweeps_for_precision == pytest.approx(100 * usual.sweeps_for_precision)
     assert request(temperature=10).precision == request().precision
     assert request().diagram.whole_range == (0, 1)
     own = request(overrides=["ensemble.range={from=0.5,to=1}"])

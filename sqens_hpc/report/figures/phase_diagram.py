@@ -39,7 +39,8 @@ from sqens_hpc.report.wording import wording_of
 _HEIGHT, _SHELF_HEIGHT, _JUMPS_HEIGHT = 3.1, 0.5, 2.1  # inches. The shelf has the ground states
 _BEFORE_LAYOUT = SubplotParams(left=0.1, right=1, wspace=0.2)  # in which names find their room
 _ABOVE_TOP = 1.1  # times the highest mark: where the axis of a whole diagram ends
-_NAME_REACH = 0.09  # of the axis: the most to either side of a ground state
+# Of the axis: how far a name may reach from a ground state's x, and beyond its range of controls.
+_NAME_REACH, _SPILL = 0.13, 0.01
 _STILL_ITS_OWN = 0.4  # of a patch in which a phase fades, as room for its name
 _TANGENT = 0.3  # the half-length of a slope's line, in distances between the closest points
 # The control's axis is at least so many kT and typical errors long, lest noise pass for a bend.
@@ -293,13 +294,17 @@ def _ground_states(shelf: Axes, plane: Plane, hull: Hull) -> None:
     reaches = np.minimum(0.75 * np.minimum(apart[:-1], apart[1:]), _NAME_REACH * (last - first))
     named = []
     for state, (low, high), reach in zip(hull.states, spans, reaches, strict=True):
-        if overlap((low, high), plane.limits):
-            span = np.clip((low, high) if low < high else (low - reach, low + reach), first, last)
-            outlines = [box(extent(span), (-1, 0))]
-            areas.fill(shelf, outlines if low < high else [], tints[state.phase.label])
-            # A pure end goes by its species, if it has one.
-            phase = state.phase if state.phase.wavevectors else Phase(name=state.phase.formula)
-            named.append((phase, outlines))
+        if not overlap((low, high), plane.limits):
+            continue
+        if low < high:
+            low, high = max(low, first), min(high, last)
+            areas.fill(shelf, [box((low, high), (-1, 0))], tints[state.phase.label])
+            reach = _SPILL * (last - first)
+        elif state.phase.wavevectors:  # at an end of the axis, its name moves inwards
+            low = high = np.clip(low, first + reach, last - reach)
+        # A pure end goes by its species, if it has one.
+        phase = state.phase if state.phase.wavevectors else Phase(name=state.phase.formula)
+        named.append((phase, [box((low - reach, high + reach), (-1, 0))]))
     edges = [edge for edge in np.unique(spans) if first <= edge <= last]
     shelf.plot(edges, [0] * len(edges), "^", ms=4, c=style.INK, label="ground states", zorder=4)
     _over_the_frame(shelf, height=1.2)

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from sqens_hpc.analysis.diagnostics.hull import Sample
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.phase_diagram import phase_diagrams
-from sqens_hpc.analysis.phase_diagram.cuts import Search
-from sqens_hpc.analysis.results import Finding
+from sqens_hpc.analysis.phase_diagram.cuts import Search, barrier_falls
+from sqens_hpc.analysis.results import Estimate, Finding
 from sqens_hpc.phases.hull import GroundState, Hull
 from sqens_hpc.phases.phase import UNNAMED
 from tests.analysis.diagrams import (
@@ -80,6 +80,24 @@ def test_a_loop_alone_makes_no_two_phase_region_and_bounds_no_critical_point():
     assert brackets(found) == [("critical", 1.1, 1.5)]
     assert found.special_points[0].seen == (1.2, 1.3)
     assert len(found.regions) == 1
+
+
+def test_a_barrier_that_nears_its_critical_value_from_above_closes_no_bracket():
+    """Ising lattices: the honeycomb 0.1% below T_c, and the square 1.4% above it."""
+    below = Estimate(np.array([3.36, 3.43, 3.27, 2.95]), np.array([0.03, 0.07, 0.1, 0.13]))
+    above = Estimate(np.array([2.54, 2.28, 1.95]), np.full(3, 0.05))
+    assert not barrier_falls([below[k] for k in range(4)], [6, 8, 12, 16])
+    assert barrier_falls([above[k] for k in range(3)], [16, 24, 32])
+    assert not barrier_falls([above[0]], [16])
+
+
+def test_the_configurations_of_one_size_alone_place_no_phase():
+    def tinted(size):
+        seen = [(DISORDER, 0, 0.4), (L10, 0.48, 0.65), (DISORDER, 0.7, 1)]
+        found = diagram({1.0: isotherm(*dome(L10, 0.5, 0.1)), 1.1: isotherm(seen=seen, size=size)})
+        return max(one.at for region in found.regions for one in region.sections)
+
+    assert (tinted(size=0), tinted(size=16)) == (1.0, 1.1)
 
 
 def test_a_dome_lasts_as_long_as_its_order_is_seen():

@@ -180,7 +180,8 @@ def _boundary_point(found: Scaling, at: float, index: int, slope: Estimate) -> B
     is_bare_loop = found.order == "undecided" and found.method in ("exponential", "power-law")
     if is_limit and is_bare_loop:
         # Unless the transition is of first order, the loop closes by no law that is fitted.
-        is_limit = _barrier_rise(found.loops) > SIGNIFICANT
+        barriers = [loop.barrier for loop in found.loops]
+        is_limit = _rise(barriers[len(barriers) // 2 - 1], barriers[-1]) > SIGNIFICANT
     beta, u_low, u_high, jump = (fit.limit for fit in fits)
     if not is_limit:
         loop = found.loops[-1]
@@ -235,16 +236,24 @@ def _union(ranges: Iterable[Range]) -> list[Range]:
 
 
 def _fading(runs: Sequence[LatticeSummary]) -> Iterator[Range]:
-    """A barrier that merely stalls may lie on either side of a critical point."""
     for track in by_transition(runs):
         loops = [run.transition for run in track if run.transition]
-        if loops and _barrier_rise(loops) < -SIGNIFICANT:
+        sides = [run.model.lattice.width for run in track if run.transition]
+        if loops and barrier_falls([loop.barrier for loop in loops], sides):
             yield _ends(loops[-1])
 
 
-def _barrier_rise(loops: Sequence[Transition]) -> float:
-    """Over the larger half of the sizes, in standard errors."""
-    before, last = loops[len(loops) // 2 - 1].barrier, loops[-1].barrier
+def barrier_falls(barriers: Sequence[Estimate], sides: Sequence[int]) -> bool:
+    """Whether it does so by more than it may at a critical point, and so just below one.
+
+    There it nears its limit from above: on the honeycomb lattice, L = 8 has a tenth more.
+    """
+    k = len(barriers) // 2 - 1
+    return _rise(barriers[k].scaled(1 - 1 / sides[k]), barriers[-1]) < -SIGNIFICANT
+
+
+def _rise(before: Estimate, last: Estimate) -> float:
+    """In standard errors."""
     return float((last.value - before.value) / np.hypot(last.error, before.error))
 
 

@@ -58,9 +58,13 @@ def regions(
 
 
 def _pieces(cut: Cut, numbers: Mapping[int, int], control_falls: bool) -> Iterator[_Piece]:
-    """Where a transition between two walls was missed, only the configurations place the phases."""
+    """Where a transition between two walls was missed, only the configurations place the phases.
+
+    Those of a first, small lattice do not count, since its fluctuations pass for order.
+    """
     inner = [_Wall(u) for u in cut.unknown]
     inner += [_Wall(p.u, p.low, p.high, float(p.control.value), numbers[id(p)]) for p in cut.points]
+    is_sure = any(search.size for search in cut.searches)
     left = _Wall((-math.inf, cut.reach[0]))
     outer = EVERYWHERE[::-1] if control_falls else EVERYWHERE
     for right in (*sorted(inner, key=lambda wall: wall.u), _Wall((cut.reach[1], math.inf))):
@@ -73,7 +77,7 @@ def _pieces(cut: Cut, numbers: Mapping[int, int], control_falls: bool) -> Iterat
         touched = frozenset((side, k) for side, k in sides if k is not None)
         has_room = low < high or not cut.unknown  # a line compound has no width
         if not all(a.may_be(b) for a, b in combinations(phases, 2)):
-            for one in inside:
+            for one in inside if is_sure else ():
                 u = max(one.u_from, low), min(one.u_to, high)
                 yield _Piece(Section(cut.at, u, EVERYWHERE), one.phase, frozenset())
         elif inside or (touched and has_room):

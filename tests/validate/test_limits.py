@@ -48,7 +48,7 @@ FAMILIES = {
     "Blume-Capel": (16, along_the_line),
     "triangular Potts": (12, functools.partial(planar, "triangular", False)),
     "honeycomb Potts": (12, functools.partial(planar, "honeycomb", False)),
-    "triangular Potts, ratio not stated": (12, functools.partial(planar, "triangular", True)),
+    "triangular Potts, ratio counted": (12, functools.partial(planar, "triangular", True)),
 }
 
 

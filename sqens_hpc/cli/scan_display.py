@@ -1,6 +1,7 @@
 """A scan's progress: a line as each run begins and ends, and between them that run's own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from sqens_hpc.analysis.diagram import DiagramPoint
@@ -38,6 +39,12 @@ def idling_in_scan(request: Request, working: int, ranks: int) -> str | None:
 
 def _step(run: Run) -> tuple[str, int | None]:
     return run.path.name, run.settings.run.sweeps
+
+
+def _so_far(found: DiagramPoint) -> str:
+    """A transition of open order has only its verdict, since its jump may not exist."""
+    shown = (one if one.is_settled else replace(one, scaling=None) for one in found.boundaries)
+    return progress_line(replace(found, boundaries=tuple(shown)))
 
 
 class ScanDisplay(ScanObserver):
@@ -78,8 +85,11 @@ class ScanDisplay(ScanObserver):
         return self._run
 
     def ended(self, name: str, found: DiagramPoint | None, failure: str | None) -> None:
-        so_far = f"; so far {progress_line(found)}" if found else ""
-        self._log(f"{name}: failed, and the scan goes on" if failure else f"{name}: done{so_far}")
+        if failure:
+            cause = printable(failure.removeprefix(f"{name}: ").partition("\n")[0])
+            self._log(f"{name}: failed, and the scan goes on: {cause}")
+        else:
+            self._log(f"{name}: done; so far {_so_far(found)}" if found else f"{name}: done")
 
     def close(self) -> None:
         if self._run:

@@ -36,7 +36,7 @@ from sqens_hpc.storage.records import Progress, Result
 # Several teams are formed anew after a fifth of the time so far, and no sooner than this.
 _SHORTEST_ROUND_SECONDS = 60.0
 _REPORT_SECONDS = 20.0  # of a time limit, the most that is kept for the tables and the figures
-# A whole diagram is drawn between rounds: at most so often, and for at most this share of the time.
+# A whole diagram is drawn between rounds: at most so often, and later for this share of the time.
 _SKETCH_SECONDS, _SKETCHING_SHARE = 10.0, 0.04
 _QUEUE = 8  # runs that are planned ahead for each rank
 _LAST_SECONDS = 3.0  # a run ends up to so long before its limit
@@ -110,11 +110,11 @@ def scan(
                 return on_rank_zero(world, partial(_conclude, request, folder, results, cause))
             # A scan that resumes would analyse each of its results twice.
             is_catching_up = any(run.is_made for run in runs.values())
-            if world.broadcast(time.monotonic() > next_sketch and not is_catching_up):
+            is_due = time.monotonic() > next_sketch and not is_catching_up
+            if world.broadcast(is_due and any(own.found.transitions for own in results.values())):
                 with watchdog.stage("drawing the diagram so far"):
-                    next_sketch = (
-                        on_rank_zero(world, partial(_sketch, request, folder, results)) or 0
-                    )
+                    sketch = partial(_sketch, request, folder, results, start)
+                    next_sketch = on_rank_zero(world, sketch) or 0
             if world.rank == 0:
                 observer.starting(list(runs.values()), sum(team.ranks for team in teams))
             length = max(_SHORTEST_ROUND_SECONDS, (time.monotonic() - start) / 5)
@@ -290,11 +290,16 @@ def _conclude(request: Request, folder: Path, results: _Results, cause: str | No
     return found
 
 
-def _sketch(request: Request, folder: Path, results: _Results) -> float:
-    """Draws the diagram so far, and returns the time at which the next one is due."""
+def _sketch(request: Request, folder: Path, results: _Results, began: float) -> float:
+    """Draws the diagram so far, and returns the time at which the next one is due.
+
+    The pause is at most the scan's age, since a young diagram changes most, and its first drawing
+    also pays for loading Matplotlib.
+    """
     start = time.monotonic()
     write_sketch(_found(request, folder, results, "a pause to draw"), folder)
-    return start + max((time.monotonic() - start) / _SKETCHING_SHARE, _SKETCH_SECONDS)
+    end = time.monotonic()
+    return end + max(min((end - start) / _SKETCHING_SHARE, end - began), _SKETCH_SECONDS)
 
 
 def _found(request: Request, folder: Path, results: _Results, cause: str | None) -> Scan:

@@ -286,6 +286,10 @@ def _value(name: str, given: object) -> Value:
         return given.strip()
     if isinstance(given, str) and ":" in given:
         raise InputError(f"vary {name}: write a range as FROM:TO:COUNT, as in 1.0:1.1:21")
+    if isinstance(given, str) and re.fullmatch(r"[\d.]+-[\d.]+", given.strip()):
+        count = "" if full_place(name, {}) == TEMPERATURE else ":COUNT"
+        meant = values.shorten(given.strip().replace("-", ":"))
+        raise InputError(f"vary {name}: write a range with a colon, as in {meant}{count}")
     try:
         number = values.number(given)
         if not number.is_integer():
@@ -300,7 +304,7 @@ def _targets(name: str, given: object) -> list[tuple[str, Target]]:
     fits = {key: [fit] for key, fit in QUANTITIES.items()} | {"temperature": ["temperature"]}
     fits |= {key: ["u_low", "u_high"] for key in ("x", "u")}
     try:
-        known = values.choice(name, fits)
+        known = "temperature" if values.match(name, ["T"]) else values.choice(name, fits)
         return [(fit, Target.read(given, known)) for fit in fits[known]]
     except Fault as fault:
         raise InputError(f"precision {values.shorten(str(name))}: {fault.cause}") from None

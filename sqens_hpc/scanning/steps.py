@@ -9,6 +9,7 @@ from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Fit, Scaling
 from sqens_hpc.analysis.sizes import FEWEST_SIZES, grows_as_area
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
+from sqens_hpc.report.wording import wording_of
 from sqens_hpc.scanning.effort import Effort
 from sqens_hpc.scanning.isotherm import is_blank, period_seen
 from sqens_hpc.scanning.point import MOST_SITES, Side
@@ -114,12 +115,17 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
 
     for fit, target in unmet:
         if larger and fit.outlook.floor > FLOOR_SHARE * target:
-            return Add(larger, f"finite size limits {fit.name}")
+            return Add(larger, f"finite size limits {_title(fit.name, found)}")
     share = request.share(own.point) or 1
     if request.sets_lengths and (extension := _most_useful_sweeps(found, unmet, share, effort)):
         return extension
     first_unmet, _ = unmet[0]
-    return Add(larger, f"noise limits {first_unmet.name}") if larger else None
+    return Add(larger, f"noise limits {_title(first_unmet.name, found)}") if larger else None
+
+
+def _title(name: str, point: DiagramPoint) -> str:
+    """What the user calls a fit: on an isotherm, beta is mu or h."""
+    return wording_of(point.runs[0].model.variable).column(name).title
 
 
 def first_side(sides: Sequence[Side], effort: Effort) -> Side:
@@ -228,4 +234,4 @@ def _most_useful_sweeps(
     size = max(gains, key=worth)
     name = max(gains[size], key=gains[size].__getitem__)
     sweeps = int(lengthening(excess[name]) * runs[size].sweeps)
-    return Extend(runs[size], sweeps, f"noise limits {name}")
+    return Extend(runs[size], sweeps, f"noise limits {_title(name, point)}")

@@ -7,6 +7,7 @@ from typing import Any, Self
 from sqens_hpc import limits
 from sqens_hpc.analysis.results.phase_diagram import Range
 from sqens_hpc.errors import InputError
+from sqens_hpc.models.model import SpinModel
 from sqens_hpc.phases.hull import Hull
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.ground import ground_states
@@ -18,6 +19,7 @@ from sqens_hpc.spec import values
 from sqens_hpc.spec.precision import Target
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.spec.variable import name_variable
+from sqens_hpc.units import Units, with_unit
 
 _LOOSE = 0.005  # about the width of a line in a figure
 DIAGRAM_PRECISION = {
@@ -55,6 +57,7 @@ class WholeDiagram:
         squeezing.check_variation()
         term = squeezing.variable.term or ""
         if bounds:
+            _check_not_frozen(bounds, model, term, settings.units)
             temperatures = Temperatures.between(bounds, bracket)
         else:
             scale = temperature_scale(model, term) / settings.units.boltzmann
@@ -86,6 +89,23 @@ def read_bounds(name: str, text: str) -> Range:
     if not 1 / limits.KAPPA <= low < high <= limits.KAPPA:
         raise InputError(f"vary {name}: give two different temperatures above zero, as in T=1:2")
     return low, high
+
+
+def _check_not_frozen(bounds: Range, model: SpinModel, term: str, units: Units) -> None:
+    """Bounds below the coldest isotherm that a scan would choose are most often in another unit."""
+    try:
+        scale = temperature_scale(model, term) / units.boltzmann
+    except InputError:  # the model has none, so only the bounds can give it
+        return
+    if bounds[1] >= Temperatures.around(scale, None).bounds[0]:
+        return
+    given = with_unit("{:g} to {:g}".format(*bounds), units.spell("K"))
+    usual = with_unit(f"{float(f'{scale:.1g}'):g}", units.spell("K"))
+    unit = "kelvin" if units.energy else "the unit of the couplings"
+    raise InputError(
+        f"vary T: {given} is far below this model's scale of about {usual}, so every isotherm "
+        f"would freeze; give the bounds in {unit}, or leave them out"
+    )
 
 
 def check_diagram(tables: Mapping[str, Any], varied: Collection[Place], sizes: int) -> None:

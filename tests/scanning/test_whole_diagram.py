@@ -17,6 +17,8 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.sampling.tuning.survey import step_length, step_unit
 from sqens_hpc.scanning import driver, effort
 from sqens_hpc.scanning.request import make_request
+from sqens_hpc.scanning.results import PointResults
+from sqens_hpc.scanning.steps import next_step
 from sqens_hpc.scanning.temperatures import Temperatures, exact
 from sqens_hpc.spec.runfile import Draft
 from tests.answers.diagrams import GAS_T_C, LATTICE_GAS, gas_density
@@ -47,6 +49,7 @@ def test_a_range_without_a_count_bounds_the_diagram_whatever_the_file_says():
     asked = request(overrides=["T=1"], vary=[("T", ["700:333"])])
     assert temperatures(asked) == [333, 400, 480, 560, 640, 700]
     assert not request(overrides=["T=500"]).diagram
+    assert request(overrides=["bonds=0"], vary=[("T", ["1:2"])]).diagram  # it has no scale
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)
@@ -64,6 +67,7 @@ def test_a_finer_precision_buys_more_work_and_a_given_range_is_kept():
     assert finer.run_work == pytest.approx(100 * usual.run_work)
     assert finer.sweeps_for_precision == pytest.approx(100 * usual.sweeps_for_precision)
     assert request(temperature=10).precision == request().precision
+    assert request(T=10).diagram.temperatures == request(temperature=10).diagram.temperatures
     assert request().diagram.whole_range == (0, 1)
     own = request(overrides=["ensemble.range={from=0.5,to=1}"])
     assert own.diagram.whole_range is None
@@ -102,6 +106,9 @@ def test_the_second_size_is_smaller_if_the_long_periods_have_melted(tmp_path):
         ({"overrides": ["L=16"]}, "leave out L"),
         ({"vary": [("T", ["0:5"])]}, "two different temperatures above zero"),
         ({"vary": [("T", ["1:hot"])]}, "vary T: must be a number"),
+        ({"vary": [("T", ["0.02:0.05"])]}, "0.02 to 0.05 K is far below .* in kelvin"),
+        ({"vary": [("T", ["300-600"])]}, "as in 300:600$"),
+        ({"vary": [("bonds", ["1-2"])]}, "as in 1:2:COUNT"),
         ({"vary": [("bonds", ["1:2"])]}, "FROM:TO:COUNT"),
         ({"overrides": ["bonds=0"]}, "no term sets a scale"),
         ({"overrides": ["run.warmup=9", "run.longest_warmup=9"]}, "keep one of the two"),
@@ -158,7 +165,14 @@ def test_a_stop_and_two_ranks_change_no_bit(unbroken, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_diagram_is_drawn_before_the_scan_ends(unbroken, tmp_path, monkeypatch):
+def test_the_log_names_an_isotherms_limits_as_the_user_does(unbroken):
+    asked = make_request(Draft(QUICK), vary=[("T", [480])], precision=[("mu", 1e-9)])
+    runs = {run.name: run for run in unbroken[1].points[0].found.runs}
+    assert next_step(asked, PointResults(asked.points[0], runs)).reason.endswith(" limits mu")
+
+
+@pytest.mark.slow
+def test_the_diagram_is_drawn_once_it_shows_a_transition(unbroken, tmp_path, monkeypatch):
     class Watcher(driver.ScanObserver):
         def starting(self, runs, working):
             drawn.append((tmp_path / "limits.png").exists())
@@ -172,3 +186,9 @@ def test_the_diagram_is_drawn_before_the_scan_ends(unbroken, tmp_path, monkeypat
     asked = make_request(Draft(QUICK), vary=[("T", ["480:720"])])
     driver.scan(asked, tmp_path, observer=Watcher())
     assert drawn == [False, True]  # not before the saved result is analysed
+
+    drawn.clear()
+    (tmp_path := tmp_path / "hot").mkdir()
+    hot = make_request(Draft(QUICK), vary=[("T", ["4000:5000"])], largest=8)
+    driver.scan(replace(hot, points=hot.points[:1]), tmp_path, observer=Watcher())
+    assert set(drawn) == {False}

@@ -59,7 +59,8 @@ def declaration_lines(
             ambiguity = f"; ambiguous, as {shell.ambiguity[1]:.6g} may belong to it"
         yield f"shell {rank}", f"{neighbours} at distance {plain(shell.distance, 4)}{ambiguity}"
     if crystal.species:
-        yield "species", species_text(crystal)
+        has_formula = any(t.table is None for key, t in terms.items() if key not in crystal.names)
+        yield "species", species_text(crystal, with_spins=has_formula)
     else:
         yield "spins", spins_text(model.spins)
     for term in {term.name: term for term in model.written}.values():
@@ -112,8 +113,15 @@ def _at_each_site(lattice: Lattice, groups: Iterable[Group], noun: str) -> str:
     return f"{', '.join(map(str, counts))} {noun}s (by index in the basis)"
 
 
-def species_text(crystal: Crystal) -> str:
-    lists = [", ".join(names) for names in crystal.species]
+def species_text(crystal: Crystal, with_spins: bool) -> str:
+    """A formula reads a species as its place in its site's list. A spectator has no spin."""
+    lists = [
+        ", ".join(
+            f"{name} (s = {s})" if with_spins and len(names) > 1 else name
+            for s, name in enumerate(names)
+        )
+        for names in crystal.species
+    ]
     return lists[0] if len(set(lists)) == 1 else f"{'; '.join(lists)} (by index in the basis)"
 
 

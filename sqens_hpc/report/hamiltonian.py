@@ -31,7 +31,7 @@ def _declared(model: FromTerms, variable: Variable) -> str:
     tables = [table for name, table in model.terms.items() if name not in crystal.names]
     states = f"The spins s1, s2, ... take {spins_text(model.space)}"
     if crystal.species:
-        states = f"The species are {species_text(crystal)}"
+        states = f"The species are {species_text(crystal, with_spins=True)}"
     entries = max((np.size(table.table or 0) for table in tables), default=0)
     if len(tables) > _MOST_WRITTEN or entries > _MOST_ENTRIES:
         largest = max(len(t.sites[0]) if t.sites else 2 if t.neighbours else 1 for t in tables)
@@ -39,11 +39,12 @@ def _declared(model: FromTerms, variable: Variable) -> str:
         if not (crystal.species and all(table.symmetry for table in tables)):
             kind, noun = "a sum", "term"
         exchange = f" {MINUS} Σ(species) mu N(species)" if crystal.species else ""
+        constant = f"{plain(model.constant)} N + " if model.constant else ""
         return (
             f"Its Hamiltonian is {kind} of {counted(len(tables), noun)} on up to "
-            f"{counted(largest, 'site')}, H = Σ({noun}s) J Σ(clusters) Φ{exchange}, with each J "
-            f"and Φ {_IN_RUN_FILE}. {states}."
-        )
+            f"{counted(largest, 'site')}, H = {constant}Σ({noun}s) J Σ(clusters) Φ{exchange}, "
+            f"with each J and Φ {_IN_RUN_FILE}. {states}."
+        ).replace(" -", f" {MINUS}")
     try:
         terms = {term.name: term for term in model.declare().written}
     except Fault:  # an older release took a declaration that this one refuses

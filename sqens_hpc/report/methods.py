@@ -78,7 +78,9 @@ def ladder_methods(analysis: LatticeAnalysis) -> Iterator[str]:
         )
 
 
-def scan_methods(points: Sequence[DiagramPoint], varied: Sequence[str]) -> Iterator[str]:
+def scan_methods(
+    points: Sequence[DiagramPoint], varied: Sequence[str], has_brackets: bool = False
+) -> Iterator[str]:
     """The same for a scan over those keys."""
     runs = [run for point in points for run in point.runs if run.sweeps]
     if not runs:
@@ -100,6 +102,11 @@ def scan_methods(points: Sequence[DiagramPoint], varied: Sequence[str]) -> Itera
     )
     yield from _alloy_methods(variable, first.settings.ensemble.kind)
     yield from _limit_methods(points)
+    if has_brackets:
+        yield (
+            "A special point is bracketed by the nearest point of the scan on each side that "
+            "leaves no doubt, so undecided ones lie inside the bracket."
+        )
     yield "Errors are one standard error. Their statistical part comes from a binned jackknife."
 
 
@@ -136,6 +143,13 @@ def _limit_methods(points: Sequence[DiagramPoint]) -> Iterator[str]:
             f"sizes cross ({sources.CUMULANT}). Their corrections to scaling were fitted with "
             "priors on their amplitudes."
         )
+    if methods - {"slab"}:
+        yield (
+            "A transition counts as first order if its barrier grows over three sizes or more, "
+            "with an interface tension whose limit is three standard errors above zero. It counts "
+            "as continuous if the cumulants cross and the slope of the logarithm of the squared "
+            "order parameter grows more slowly than N^(2/3). Otherwise its order is undecided."
+        )
 
 
 def _model_methods(settings: Settings, variable: Variable) -> Iterator[str]:
@@ -144,7 +158,8 @@ def _model_methods(settings: Settings, variable: Variable) -> Iterator[str]:
         yield (
             f"Energies are in {unit} and temperatures in kelvin, with Boltzmann's constant "
             f"k = {plain(variable.units.boltzmann, 7)} {unit}/K. Entropies and specific heats are "
-            "in k per site, and interface tensions in kT per unit area of the lattice's vectors."
+            "in k per site, and interface tensions in kT per unit area (per unit length in two "
+            "dimensions) of the lattice's vectors."
         )
 
 

@@ -92,6 +92,7 @@ def labelled(label: str, unit: str, as_math: bool = False) -> str:
     """The label of a column or an axis. Its mathematics suits both Matplotlib and LaTeX."""
     if as_math:
         unit = unit.replace("k_B", r"$k_\mathrm{B}$").replace("kT", "$kT$").replace("^2", "$^2$")
+        unit = unit.replace("^(d-1)", "$^{d-1}$")
     return f"{label} ({unit})" if unit else label
 
 

@@ -20,7 +20,7 @@ from sqens_hpc.errors import InputError
 from sqens_hpc.phases.hull import GroundState
 from sqens_hpc.report import notation, text
 from sqens_hpc.report.phases import is_wordy, phase_json
-from sqens_hpc.report.tables.columns import column, no_rows
+from sqens_hpc.report.tables.columns import column, no_rows, sides
 from sqens_hpc.report.tables.table import Column, Table
 from sqens_hpc.report.wording import wording_of
 from sqens_hpc.spec import values
@@ -126,7 +126,7 @@ def _boundaries(diagram: PhaseDiagram) -> Table:
             heading=f"d{wording_of(diagram.variable).control}/d{_symbol(diagram)}",
         ),
         Column("extrapolated", np.array([p.is_limit for p in points], bool), show=_yes_or_no),
-        Column("L", np.array([point.size for point in points])),
+        Column("L", sides([point.size for point in points])),
     )
     return Table((*keys, *columns), keys=len(keys))
 
@@ -272,8 +272,8 @@ def diagram_text(diagram: PhaseDiagram) -> str:
     fixed = "".join(f", at {key} = {value}" for key, value in diagram.fixed.items())
     count = notation.counted(len(diagram.values), "point")
     span = _span(diagram, diagram.values[0], diagram.values[-1])
-    sides = (phase for one in diagram.boundaries for phase in (one.low, one.high))
-    phases = (*(one.phase for one in diagram.regions), *sides)
+    joined = (phase for one in diagram.boundaries for phase in (one.low, one.high))
+    phases = (*(one.phase for one in diagram.regions), *joined)
     names = dict.fromkeys(phase.label for phase in phases if phase.name)
     numbered = enumerate(diagram.boundaries, 1)
     special = [one for one in diagram.special_points if not _is_lost(one)]
@@ -372,7 +372,10 @@ def _trust(diagram: PhaseDiagram) -> list[str]:
         )
     if finite := sum(not point.is_limit for point in points):
         count = f"{finite} of {notation.counted(len(points), 'transition')}"
-        lines.append(f"Only one finite lattice gives {count}; those values depend on L.")
+        lines.append(
+            f"For {count} the diagram keeps the values of one finite lattice, which depend on L. "
+            "Any extrapolation of those assumes first order."
+        )
     if checks := diagram.slope_checks:
         lines.append(
             f"Over {notation.counted(len(checks), 'step')}, the slopes differ from "

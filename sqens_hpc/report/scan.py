@@ -16,7 +16,7 @@ from sqens_hpc.analysis.results import UNDEFINED
 from sqens_hpc.analysis.slopes import line_slopes
 from sqens_hpc.ensembles.variable import ENERGY, Variable
 from sqens_hpc.phases.hull import Hull
-from sqens_hpc.report import text
+from sqens_hpc.report import notation, text
 from sqens_hpc.report.document import dump
 from sqens_hpc.report.phase_diagram import NO_BOUNDARIES, Diagram, diagram_json, diagram_text
 from sqens_hpc.report.scaling import (
@@ -139,12 +139,16 @@ class Scan:
 
     def figure(self) -> "Figure":
         """The phase diagram; or, for a single point, the fits over its sizes."""
-        from sqens_hpc.report.figures.diagram import draw_point
+        from sqens_hpc.report.figures.diagram import draw_point, mark_unfinished
         from sqens_hpc.report.figures.phase_diagram import draw_diagram
 
         if self.is_line:
-            return draw_diagram(self.diagrams, in_detail=not self.chose_temperatures)
-        return draw_point(self.points[0].found)
+            figure = draw_diagram(self.diagrams, in_detail=not self.chose_temperatures)
+        else:
+            figure = draw_point(self.points[0].found)
+        if not self.finished:
+            mark_unfinished(figure)
+        return figure
 
     def __repr__(self) -> str:
         return scan_text(self) + text.warning_lines(self.warnings)
@@ -213,6 +217,14 @@ class Scan:
 
 
 def scan_text(scan: Scan) -> str:
+    if scan.finished:
+        return _limits_text(scan)
+    causes = [f"it was stopped by {scan.stopped_by}"] if scan.stopped_by else []
+    causes += [f"{notation.counted(len(scan.failed), 'run')} failed"] if scan.failed else []
+    return f"The scan is not finished: {', and '.join(causes)}.\n\n{_limits_text(scan)}"
+
+
+def _limits_text(scan: Scan) -> str:
     """The diagram and the limits, then why any is missing, and the runs last."""
     (first, *others), trust = scan.points, text.warning_codes(scan.warnings)
     if scan.chose_temperatures:

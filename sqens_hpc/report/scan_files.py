@@ -1,6 +1,6 @@
 """The files in which a scan leaves its limits, beside the results of its runs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,7 +33,7 @@ def check_files(folder: Path) -> None:
         raise error
 
 
-def write_files(scan: "Scan", folder: Path, run_file: str) -> None:
+def write_files(scan: "Scan", folder: Path, run_file: str, options: Sequence[str] = ()) -> None:
     """A file that someone has put there during the scan stays, and is named at the end."""
     from sqens_hpc.report import figures
     from sqens_hpc.report.scan import scan_json, scan_text
@@ -41,7 +41,7 @@ def write_files(scan: "Scan", folder: Path, run_file: str) -> None:
 
     drawn = scan.figure()
     files = {name: figures.encode(drawn, name.rpartition(".")[2]) for name in FIGURE_FILES}
-    page = render_scan(scan, folder.absolute().name, files[FIGURE_FILES[0]], run_file)
+    page = render_scan(scan, folder.absolute().name, files[FIGURE_FILES[0]], run_file, options)
     files[JSON_FILE] = scan_json(scan).encode()
     files[CSV_FILE] = scan.table().csv().encode()
     if scan.points[0].varied:

@@ -1,5 +1,7 @@
 """The report of a scan: one HTML page that holds its own figures and data."""
 
+import shlex
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -25,8 +27,10 @@ _MOST_ISOTHERMS = 12  # each takes a quarter of a second
 _DPI = 150
 
 
-def render_scan(scan: "Scan", name: str, figure: bytes, run_file: str) -> str:
-    """`figure` is the scan's own, as a PNG."""
+def render_scan(
+    scan: "Scan", name: str, figure: bytes, run_file: str, options: Sequence[str] = ()
+) -> str:
+    """`figure` is the scan's own, as a PNG. The `options` are the words of its command."""
     is_line = scan.is_line
     fitted = [(point, point.found.scaling) for point in scan.points if point.found.scaling]
     shown = fitted if is_line else []  # a single point's own figure is its fits
@@ -36,6 +40,7 @@ def render_scan(scan: "Scan", name: str, figure: bytes, run_file: str) -> str:
         if not watchdog.stop_cause(within=_LAST_SECONDS)
     ]
     table, varied = scan.table(), list(scan.points[0].varied)
+    has_brackets = any(diagram.special_points for diagram in scan.diagrams)
     return page_template("scan.html").render(
         name=notation.printable(name),
         scan=scan,
@@ -51,8 +56,9 @@ def render_scan(scan: "Scan", name: str, figure: bytes, run_file: str) -> str:
         figure=data_address("image/png", figure),
         sheets=sheets,
         unshown=len(shown) - len(sheets),
-        paragraph=" ".join(scan_methods([one.found for one in scan.points], varied)),
+        paragraph=" ".join(scan_methods([one.found for one in scan.points], varied, has_brackets)),
         run_file=run_file,
+        command=shlex.join(["sqens", "scan", "FILE", *options]),
         version=version("sqens-hpc"),
     )
 

@@ -36,7 +36,7 @@ _DIMENSIONS = {
     "entropy|sigma(_legendre)?": ("k_B", ""),
     "(mixing_)?free_energy|internal_energy": ("E", "E"),
     "mixing_entropy": ("k_B", "k_B"),
-    "(corrected_)?two_sigma|barrier_per_area": ("kT/area", "kT/area"),
+    "(corrected_)?two_sigma|barrier_per_area": ("kT/length^(d-1)", "kT/length^(d-1)"),
     "slope": ("E/K", "E/K"),
     "shift": ("K/E", ""),
 }

@@ -286,7 +286,7 @@ def _record(
 
 def _conclude(request: Request, folder: Path, results: _Results, cause: str | None) -> Scan:
     found = _found(request, folder, results, cause)
-    write_files(found, folder, request.points[0].draft.text)
+    write_files(found, folder, request.points[0].draft.text, request.options)
     return found
 
 

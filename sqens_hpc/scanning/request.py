@@ -58,6 +58,7 @@ class Request:
     sets_lengths: bool  # False if the run file says how long each run is
     crossing_precision: Mapping[str, Target] | None = None  # unless the user has named any
     diagram: WholeDiagram | None = None  # if the scan chooses its temperatures
+    options: tuple[str, ...] = ()  # the words after the run file in a command that asks for this
 
     @property
     def effort(self) -> Effort:
@@ -106,6 +107,7 @@ def make_request(
     largest: int | None = None,
 ) -> Request:
     """Every point is checked now, and not after hours of work on the others."""
+    vary, precision = list(vary), list(precision)
     tables = draft.overridden(overrides)
     varied: dict[Place, tuple[Value, ...]] = {}
     sizes: tuple[Size, ...] = () if draft.given(SIZE, overrides) is None else (None,)
@@ -172,9 +174,31 @@ def make_request(
         sets_lengths=sets_lengths,
         crossing_precision=crossing,
         diagram=diagram,
+        options=_options(overrides, vary, precision, largest),
     )
     _check_points(request)
     return request
+
+
+def _options(
+    overrides: Sequence[str],
+    vary: Sequence[tuple[str, Sequence[object]]],
+    precision: Sequence[tuple[str, object]],
+    largest: int | None,
+) -> tuple[str, ...]:
+    def word(item: object) -> str:
+        item = values.unwrap(item)
+        if isinstance(item, Iterable) and not isinstance(item, str):  # a box
+            return "x".join(map(str, item))
+        return str(item)
+
+    flags = {
+        "--set": overrides,
+        "--vary": [f"{name}={','.join(map(word, listed))}" for name, listed in vary],
+        "--precision": [f"{name}={error}" for name, error in precision],
+        "--largest": [str(largest)] if largest else [],
+    }
+    return tuple(part for flag, given in flags.items() for one in given for part in (flag, one))
 
 
 def _check_points(request: Request) -> None:

@@ -54,7 +54,9 @@ def test_a_scan_goes_on_past_a_failed_run_and_refuses_the_folder_of_another(run_
     assert (folder / "limits.json").read_text() == done.stdout
     (row,) = csv.DictReader((folder / "limits.csv").read_text().splitlines())
     assert (row["verdict"], float(row["beta"])) == ("undecided", point["beta"])
-    assert "L18.h5" in (folder / "report.html").read_text()
+    page = (folder / "report.html").read_text()
+    assert "L18.h5" in page
+    assert "sqens scan FILE --vary L=16,18,20<" in page
     with pytest.raises(sqens.InputError, match=r"L16\.h5: model\.q is .*, but 16 in the saved run"):
         scan(run_file, "--set", "model.q=17")
 

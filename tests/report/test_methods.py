@@ -38,12 +38,17 @@ ORBIT["table"] = [[[[1, 0], [0, 0]], [[0, 0], [0, 0]]], [[[0, 0], [0, 0]], [[0, 
         (
             {"species": ["Vac", "Li"], "terms": {"pairs": PAIRS}},
             "Li",
-            "H = -0.1 Σ(nearest pairs) table [[0, 0], [0, 1]] - mu N(Li). The species are Vac, Li.",
+            "H = -0.1 Σ(nearest pairs) table [[0, 0], [0, 1]] - mu N(Li). The species are Vac",
         ),
         (
-            {"species": ["Ag", "Pd"], "terms": {"square": ORBIT}},
+            {"species": ["Ag", "Cu"], "terms": {"pairs": {"coupling": -0.1, "neighbours": 1}}},
+            "Cu",
+            "s1*s2 - mu N(Cu). The species are Ag (s = 0), Cu (s = 1).",
+        ),
+        (
+            {"species": ["Ag", "Pd"], "constant": -0.25, "terms": {"square": ORBIT}},
             "Pd",
-            "a cluster expansion of 1 orbit on up to 4 sites",
+            "a cluster expansion of 1 orbit on up to 4 sites, H = -0.25 N + Σ(orbits)",
         ),
     ],
 )
@@ -69,4 +74,5 @@ def test_a_scan_cites_its_extrapolation_only_once_it_has_one():
     none, one, two = (" ".join(scan_methods([diagram_point(runs[:n])], [])) for n in range(3))
     assert none == "Nothing is measured yet."
     assert set(authors(two)) - set(authors(one)) == {"Kotecký", "Neil"}
+    assert ["counts as first order" in paragraph for paragraph in (one, two)] == [False, True]
     assert "N = 256 to 400 sites" in two

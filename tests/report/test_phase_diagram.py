@@ -13,6 +13,7 @@ from sqens_hpc.report.document import dump
 from sqens_hpc.report.phase_diagram import diagram_json
 from sqens_hpc.report.scan import Scan, ScanPoint
 from sqens_hpc.report.scan_files import check_files, write_files
+from sqens_hpc.report.wording import wording_of
 from sqens_hpc.sampling.building import build_model
 from sqens_hpc.sampling.ground import ground_states
 from sqens_hpc.spec.runfile import build_settings
@@ -35,6 +36,12 @@ def test_the_text_gives_phases_boundaries_brackets_and_holes():
         "T = 0.6 K: x = 0 to 1 (mixing)",
     ):
         assert part in shown
+
+
+def test_the_unit_of_a_tension_holds_in_any_dimension():
+    words = wording_of(replace(ALLOY, units=Units("eV")))
+    assert words.unit("two_sigma") == "kT/length^(d-1)"
+    assert words.tension_axis.endswith("($kT$/length$^{d-1}$)")
 
 
 def test_the_ground_states_are_listed_with_the_couplings_between_them():
@@ -60,7 +67,9 @@ def test_an_open_bracket_is_no_answer():
     found = diagram({1: sure, 2: isotherm(loop), 3: isotherm(size=0)})
     assert "possible critical point" in prose(found)
     assert "T > 1; these sizes show it within T = 2 to 3" in prose(found)
-    assert "Only one finite lattice gives 1 of 2 transitions" in prose(found)
+    assert "For 1 of 2 transitions the diagram keeps the values of one finite lattice" in prose(
+        found
+    )
     document = json.loads(dump(diagram_json(found)))
     (point,) = document["special_points"]
     assert (point["temperature_from"], point["temperature_to"]) == (1, None)
@@ -76,6 +85,7 @@ def test_the_csv_has_the_names_of_the_limits_and_keeps_text_inert():
     numbers = {"coupling": 2, "mu": -2, "x_low": 0.1, "x_high": 0.3, "slope_temperature": 3}
     assert {name: float(row[name]) for name in numbers} == numbers
     assert all(float(row[f"{name}_err"]) > 0 for name in numbers)
+    assert row["L"].isdigit()
 
 
 def test_a_diagram_without_transitions_has_empty_tables():
@@ -85,6 +95,20 @@ def test_a_diagram_without_transitions_has_empty_tables():
         assert found.table(name).csv().count("\n") == 1
     with pytest.raises(InputError, match='did you mean "holes"'):
         found.table("hole")
+
+
+@pytest.mark.parametrize(
+    ("stopped_by", "failed", "cause"),
+    [
+        ("SIGINT", (), "it was stopped by SIGINT"),
+        (None, ("L8.h5",), "1 run failed"),
+        (None, (), ""),
+    ],
+)
+def test_the_text_and_the_figure_of_an_unfinished_scan_say_so(stopped_by, failed, cause):
+    scan = Scan((ScanPoint({}, diagram_point([])),), stopped_by, failed)
+    assert repr(scan).startswith(f"The scan is not finished: {cause}") == bool(cause)
+    assert ("not finished" in scan.figure().get_suptitle()) == bool(cause)
 
 
 def test_the_files_of_a_scan_give_one_name_one_value(tmp_path):

@@ -166,6 +166,15 @@ def test_the_name_of_a_line_compound_stands_clear_of_its_points():
     assert pytest.approx(0.5, abs=0.01) in leaders
 
 
+def test_the_name_of_a_sliver_at_the_frame_has_a_line_to_it():
+    cut = isotherm(transition(L10, 0.5, 0.99, DISORDER))
+    axes = drawn({1: cut, 2: cut}).axes[0]
+    (leader,) = (line for line in axes.lines if line.get_linewidth() == 0.4)
+    start, end = axes.transLimits.transform(leader.get_xydata())
+    assert leader.get_xdata()[-1] > 0.98
+    assert np.hypot(*(end - start)) > 0.05
+
+
 def test_a_hole_hides_the_controls_between_its_neighbours():
     point = transition(DISORDER, 0.2, 0.3, L12)
     cut = isotherm(point, frozen=[(0.6, 1)], seen=[(DISORDER, 0, 0.2), (L12, 0.3, 0.5)])

@@ -32,6 +32,15 @@ def test_a_model_alone_leaves_the_sizes_and_the_lengths_to_the_scan(read):
     assert precision == {"beta": Target(1e-4, False), "latent_heat": Target(0.02, True)}
 
 
+def test_a_request_keeps_the_options_that_ask_for_it(read):
+    given = {"overrides": ["run.seed=3"], "precision": ["1e-4"], "largest": 32}
+    assert " ".join(read("q=8:10:3", **given).options) == (
+        "--set run.seed=3 --vary q=8.0,9.0,10.0 --precision beta=1e-4 --largest 32"
+    )
+    boxes = make_request(Draft({"model": {"name": "ising"}}), vary=[("L", [(4, 8), (8, 16)])])
+    assert boxes.options == ("--vary", "L=4x8,8x16")
+
+
 def test_every_combination_is_a_point_with_a_name_of_its_own(read):
     request = read("q=8,10:12:2", "model.L=24,16", "run.seed=1,2")
     assert (request.sizes, request.precision) == ((16, 24), {})

@@ -33,6 +33,7 @@ _PIXELS = 120  # along each side of a panel, among which a name's place is chose
 _FITS = 0.93  # an area holds a name if it holds this share of the name's box
 _FARTHEST = 0.2  # of the panel, from a name to the area that is too narrow for it
 _GAP = 1.5  # points around a name
+_LEADER = 7  # pixels: the shortest line from a name to its area that a reader notices
 _SHADES = 16  # between two tints
 
 
@@ -123,9 +124,13 @@ def _beside(axes: Axes, area: Mask, inked: Mask, taken: Mask, size: _Size) -> Ar
     if not area.any():
         return None
     anchor = _middle(area)
-    distances = np.hypot(*(np.indices(area.shape) - anchor[:, None, None])) / _PIXELS
+    offsets = np.abs(np.indices(area.shape) - anchor[:, None, None])
+    distances = np.hypot(*offsets) / _PIXELS
+    halves = np.divide(size, 2)[:, None, None]
+    # A name that only touches its area seems to name the field that it stands in.
+    touches = (offsets < halves + _LEADER).all(axis=0) & (offsets > halves / 2).any(axis=0)
     allowed = _is_free(taken, size) & (distances < _FARTHEST)
-    costs = np.where(allowed, distances + _share(inked, size), np.inf)
+    costs = np.where(allowed, distances + _share(inked, size) + _FARTHEST * touches, np.inf)
     if not allowed.any():
         return None
     centre = np.array(np.unravel_index(costs.argmin(), costs.shape), float)

@@ -9,6 +9,15 @@ from sqens_hpc.analysis.results import stacked
 from sqens_hpc.report.figures import marks, scaling, style
 from sqens_hpc.report.figures.sheets import blank_sheet
 
+_TITLE_HEIGHT = 0.25  # inches
+
+
+def mark_unfinished(figure: Figure) -> None:
+    """A figure travels without the text that says so."""
+    with style.styled():
+        figure.set_figheight(figure.get_figheight() + _TITLE_HEIGHT)
+        figure.suptitle("The scan is not finished", color=style.VERMILION, fontsize="medium")
+
 
 def draw_point(point: DiagramPoint) -> Figure:
     return draw_fits(point.scaling) if point.scaling else _draw_barriers(point)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from sqens_hpc.analysis import Estimate, Finding
 from sqens_hpc.analysis.results.frames import fields_with
@@ -43,6 +44,12 @@ def column(name: str, data: Any) -> Column:
         return Column(name, np.ravel(data), show=show)
     values, errors = np.ravel(data.value), np.ravel(data.error)
     return Column(name, values, errors, show, withheld=data.withheld, absolute=data.absolute)
+
+
+def sides(lengths: ArrayLike) -> NDArray[Any]:
+    """Values of L, as integers unless one is the mean side of an oblong box."""
+    given = np.asarray(lengths, float)
+    return given.astype(int) if np.all(given == given.round()) else given
 
 
 def named_columns(data: Mapping[str, Any], keys: int = 1) -> Table:

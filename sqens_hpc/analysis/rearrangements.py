@@ -6,18 +6,20 @@ peak of the susceptibility, or of the specific heat, then places it.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import argrelmax
+from scipy.signal import find_peaks
 
 from sqens_hpc.analysis.crossings import Onset
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.results import Estimate
-from sqens_hpc.analysis.results.phase_diagram import Range, overlap
+from sqens_hpc.analysis.results.phase_diagram import Range
 from sqens_hpc.analysis.sizes import family_of
 from sqens_hpc.phases.phase import Phase, Stretch
+
+_PROMINENCE = 0.05  # of a peak in the standard deviation of u. Noise makes bumps of 0.01
 
 
 @dataclass(frozen=True)
@@ -34,43 +36,44 @@ def rearrangements(runs: Sequence[LatticeSummary]) -> list[Rearrangement]:
     """Those that the two largest of the rising sizes show, by rising u."""
     if len(runs) < 2:
         return []
-    before = [(low.u_to, high.u_from) for low, high in _neighbours(runs[-2])]
-    found: list[Rearrangement] = []
-    for low, high in _neighbours(runs[-1]):
-        peak = _peak_between(low, high, runs)
-        if not peak or not any(peak.meets(*gap) for gap in before):
-            continue
-        # A box that holds both phases may pass for a third one between them.
-        if found and found[-1].meets(*peak.place):
-            peak = replace(peak, low=found.pop().low)
-        found.append(peak)
-    return [one for one in found if not one.low.may_be(one.high)]
+    before = [_between(*pair) for pair in _neighbours(runs[-2])]
+    peaks = (_peak_between(*pair, runs) for pair in _neighbours(runs[-1]))
+    return [peak for peak in peaks if peak and any(peak.meets(*u) for u in before)]
 
 
 def _neighbours(run: LatticeSummary) -> Iterator[tuple[Stretch, Stretch]]:
-    clear = [one for one in run.stretches if one.phase.signature.pattern]
+    """A lone configuration does not count: a box with both phases may pass for a third one."""
+    clear = [one for one in run.stretches if one.phase.signature.pattern and one.u_from < one.u_to]
     for low, high in pairwise(clear):
         if low.phase.wavevectors and high.phase.wavevectors and not low.phase.may_be(high.phase):
             yield low, high
 
 
+def _between(low: Stretch, high: Stretch) -> Range:
+    """From middle to middle, since either phase may be read well beyond a weak transition."""
+    return (low.u_from + low.u_to) / 2, (high.u_from + high.u_to) / 2
+
+
 def _peak_between(
     low: Stretch, high: Stretch, runs: Sequence[LatticeSummary]
 ) -> Rearrangement | None:
-    """The highest one. Configurations within its width may show either phase."""
+    """The highest one. None if there is only noise, or if a veto leaves a hole there."""
     if (curve := runs[-1].cumulants) is None:
         return None
-    gap: Range = low.u_to, high.u_from
-    u, widths = curve.u.value, np.array([*map(curve.width_at, curve.beta)])
-    peaks = [k for k in argrelmax(widths)[0] if overlap(gap, (u[k] - widths[k], u[k] + widths[k]))]
-    if not peaks:
+    first, last = _between(low, high)
+    inside = np.flatnonzero((first <= curve.u.value) & (curve.u.value <= last))
+    betas = curve.beta[inside[0] : inside[-1] + 1] if len(inside) else curve.beta[:0]
+    widths = np.array([*map(curve.width_at, betas)])
+    peaks, _ = find_peaks(widths, prominence=_PROMINENCE * widths.max(initial=0))
+    if np.isnan(widths).any() or not len(peaks):
         return None
     top = max(peaks, key=widths.__getitem__)
+    u = float(curve.u_at(betas[top]).value)
     return Rearrangement(
         order=high.phase.label,
-        u=(float(u[top]), float(u[top])),
+        u=(u, u),
         width=float(widths[top]),
-        beta=Estimate(np.array(curve.beta[top]), np.array(1 / (curve.sites * widths[top]))),
+        beta=Estimate(np.array(betas[top]), np.array(1 / (curve.sites * widths[top]))),
         low=low.phase,
         high=high.phase,
         size=float(family_of(runs).lengths[-1]),

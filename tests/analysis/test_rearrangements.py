@@ -28,10 +28,16 @@ def point_with(*stretches):
     return diagram_point(runs)
 
 
-@pytest.mark.parametrize("between", [(), (Stretch(MIXED, -1, -1),)])
-def test_it_is_undecided_and_placed_at_the_peak(between):
-    low, high = BESIDE_THE_PEAK
-    point = point_with(BESIDE_THE_PEAK, (low, *between, high))
+@pytest.mark.parametrize(
+    "larger",
+    [
+        BESIDE_THE_PEAK,
+        (BESIDE_THE_PEAK[0], Stretch(MIXED, -1, -1), BESIDE_THE_PEAK[1]),
+        (Stretch(L12, -1.3, -0.92), Stretch(L10, -0.9, -0.7)),
+    ],
+)
+def test_it_is_undecided_and_placed_at_the_peak(larger):
+    point = point_with(BESIDE_THE_PEAK, larger)
     assert point.verdict.code == "undecided"
     assert "L1_2 gives way to L1_0" in point.verdict.message
     (found,) = cut_of(point, 1.0, 0, [{}], "J").points

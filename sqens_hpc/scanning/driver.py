@@ -102,12 +102,12 @@ def scan(
             results = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or {}
         text, nodes = world.broadcast(request.points[0].draft.text), list_nodes(world)
         cause, next_sketch = None, start + _SKETCH_SECONDS if request.diagram else math.inf
-        while True:
+        # After a stopped run nothing is planned, since the stop would cut that short.
+        while not (cause := world.broadcast(cause)):
             with watchdog.stage("planning the next runs"):
                 runs, teams = _plan_round(world, request, folder, results, nodes)
-            cause = world.broadcast(_reason_to_stop(world, end) or cause) if teams else None
-            if cause or not teams:
-                return on_rank_zero(world, partial(_conclude, request, folder, results, cause))
+            if not teams or (cause := world.broadcast(_reason_to_stop(world, end))):
+                break
             # A scan that resumes would analyse each of its results twice.
             is_catching_up = any(run.is_made for run in runs.values())
             is_due = time.monotonic() > next_sketch and not is_catching_up
@@ -121,6 +121,7 @@ def scan(
             for report in _round(world, teams, text, end, length, observer):
                 _record(report, runs[report.name], request, results, observer)
                 cause = cause or report.stopped_by
+        return on_rank_zero(world, partial(_conclude, request, folder, results, cause))
 
 
 def _take_up(request: Request, folder: Path, held: ExitStack, end: float) -> _Results:

@@ -131,7 +131,7 @@ def summarise(analysis: LatticeAnalysis, name: str) -> LatticeSummary:
         floors=analysis.slabs.floors if analysis.slabs else {},
         notes=analysis.further_loops + analysis.naming.warnings,
         isotherm=analysis.isotherm,
-        stretches=analysis.naming.stretches,
+        stretches=analysis.stretches,
         holes=tuple(_holes(analysis)),
     )
 

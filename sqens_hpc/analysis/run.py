@@ -53,6 +53,7 @@ from sqens_hpc.analysis.thermodynamics.reweighting import density_of_states
 from sqens_hpc.arrays import Array
 from sqens_hpc.ensembles.eta import Eta
 from sqens_hpc.errors import InputError
+from sqens_hpc.phases.phase import Stretch
 from sqens_hpc.storage.records import Result
 
 NO_AVERAGES = (
@@ -169,6 +170,17 @@ class LatticeAnalysis(Judgement):
     def transitions(self) -> tuple[Transition, ...]:
         """By rising u. If there is none, `verdict` says why."""
         return tuple(map(self._completed, self.located))
+
+    @cached_property
+    def stretches(self) -> tuple[Stretch, ...]:
+        """The named phases by rising u. A box that holds two, within a tie line, is no third."""
+
+        def is_mixture(one: Stretch, tie: Transition) -> bool:
+            is_inside = tie.u_low.value < one.u_from and one.u_to < tie.u_high.value
+            return bool(is_inside) and not any(map(one.phase.may_be, (tie.low, tie.high)))
+
+        seen, ties = self.naming.stretches, self.transitions
+        return tuple(one for one in seen if not any(is_mixture(one, tie) for tie in ties))
 
     @property
     def transition(self) -> Transition | None:

@@ -37,7 +37,7 @@ def lattice_answer(analysis: LatticeAnalysis) -> Answer:
     remarks = [sentence(verdict.message), *other_remarks(analysis)]
     if verdict.code != "none-seen":
         return Answer(f"Cannot tell ({verdict.code})", remarks=remarks)
-    if any(each.phase.wavevectors for each in analysis.naming.stretches):
+    if any(each.phase.wavevectors for each in analysis.stretches):
         remarks.append(_MAY_BE_CONTINUOUS)
     return Answer(f"No loop ({verdict.code})", remarks=remarks)
 
@@ -112,7 +112,7 @@ def other_remarks(analysis: LatticeAnalysis) -> Iterator[str]:
         yield f"Note that this result {defect}, so its values are not those of the declared model."
     if not analysis.model.has_ordered_start:
         yield f"Note that {NO_ORDERED_START}."
-    stretches = analysis.naming.stretches
+    stretches = analysis.stretches
     told = [side for one in analysis.transitions for side in (one.low, one.high) if side.name]
     if any(not any(map(each.phase.may_be, told)) for each in stretches):
         yield stretches_remark(stretches, analysis.variable.symbol)

@@ -90,7 +90,7 @@ class LatticePresentation(Presentation[LatticeAnalysis]):
             "transition": each[0] if analysis.transition else None,
             "transitions": each,
             "heat_peak": self.wording.named(single_values(peak)).records()[0] if peak else None,
-            "phases": stretches_json(analysis.naming.stretches),
+            "phases": stretches_json(analysis.stretches),
             "ordering": analysis.ordering and asdict(analysis.ordering),
             "absolute": analysis.absolute,
             "resolution": cell(float(analysis.curve.resolution)),

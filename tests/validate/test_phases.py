@@ -37,7 +37,7 @@ def test_the_fcc_antiferromagnet(seed):
         ("disorder", 225, None),
     ]
     sides = [side for each in analysis.transitions for side in (each.low, each.high)]
-    along = [each.phase for each in analysis.naming.stretches]
+    along = [each.phase for each in analysis.stretches]
     assert [(each.name, each.space_group, each.formula) for each in along] == phases
     assert [(each.name, each.space_group, each.formula) for each in sides] == both_sides(phases)
     assert analysis.model.found_orders == ("k=(1,0,0)",)

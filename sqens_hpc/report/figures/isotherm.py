@@ -33,7 +33,7 @@ def free_energy(axes: Axes, subject: Subject) -> None:
     _label(axes, each, subject.wording)
     if subject.alone:
         analysis = subject.layers[0].analysis
-        seen = list(_phases(analysis.isotherm.u, analysis.transitions, analysis.naming.stretches))
+        seen = list(_phases(analysis.isotherm.u, analysis.transitions, analysis.stretches))
         _shade(axes, seen, analysis.transitions, areas.tints(one.phase for one in seen))
     marks.legend(axes)
 

@@ -82,8 +82,12 @@ def _around_changes(point: DiagramPoint, whole: Range, known: Sequence[Range]) -
     rules = {line.transition.rule for run in point.runs for line in run.tie_lines}
     if loops and are_all and not known and "equal-weight" not in rules:
         return None
-    seen = [u for run in point.runs[-TELLING_SIZES:] for u in (*loops_of(run), *changes_of(run))]
-    if not seen:
+    telling = point.runs[-TELLING_SIZES:]
+    changes = [u for run in telling for u in changes_of(run)]
+    if known:  # configurations place an onset only roughly, and may blur it into a tie line
+        onsets = [one.place for one in point.boundaries if one.onset]
+        changes = onsets + [u for u in changes if not any(overlap(u, one) for one in onsets)]
+    if not (seen := changes + [u for run in telling for u in loops_of(run)]):
         return whole
     # The smallest lattice places a transition only roughly.
     return sparing(seen, known, whole, _MARGIN * (2 if len(point.runs) == 1 else 1))

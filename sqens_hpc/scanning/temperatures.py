@@ -30,6 +30,7 @@ _FARTHEST = (1 / 100, 20)
 # Up to the highest transition there are at least so many steps: of the isotherms, of a bracket's
 # width, and of the narrowest bracket that can be asked for.
 _STEPS, _BRACKETS, _MOST_BRACKETS = 5, 25, 10_000
+_ROUGHLY = Fraction(3, 2)  # the top is known to this factor before it sets the steps down
 _BEND = 0.01  # of the figure: a boundary may lie so far from the line that is drawn
 _GAPLESS = 0.995  # tie lines that cover this share of x join nearly the ground states
 
@@ -80,6 +81,10 @@ class Temperatures:
         if hottest in seen | closed and (hotter := allowed(self._above(hottest))):
             return hotter
         further = list(self._halving(diagram, seen, closed))
+        top = max(seen, default=hottest)
+        above_top = min((T for T in isotherms if top < T), default=top)
+        if above_top > _ROUGHLY * top and allowed(further):
+            return allowed(further)
         if coldest not in closed and not _joins_ground_states(isotherms[coldest]):
             step = _step_within(self.unit, max(seen) / _STEPS if seen else coldest / 2)
             further.insert(0, (math.ceil(coldest / step) - 1) * step)

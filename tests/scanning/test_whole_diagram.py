@@ -145,6 +145,7 @@ def test_without_bounds_it_finds_the_top_first_and_stops_at_a_dead_end(unbroken)
     free = request().diagram.temperatures
     assert free.following({T: found[T] for T in (480, 600)}) == [800, 1200]
     assert free.following(dict.fromkeys(free.first, found[720])) == [400]
+    assert free.following({400: found[480], 800: found[720]}) == [600]
     capped = replace(free, bounds=(1, 720))
     assert capped.following(found)[0] == 400
     assert min(capped.following(found | {480: diagram_point(found[480].runs[:1])})) > 480

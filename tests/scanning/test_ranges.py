@@ -61,3 +61,15 @@ def test_a_flat_curve_ends_an_isotherm_once_it_has_had_its_sweeps():
     assert not is_blank(point, ample_sweeps=2 * sweeps)
     assert not is_blank(diagram_point(runs[1:]), ample_sweeps=sweeps)
     assert cut_of(point, 1.0, 0, [{}], "temperature").searches[0].loops == ()
+
+
+def test_a_frozen_size_leaves_no_hole_in_a_tie_line_that_is_settled():
+    def holes(*runs):
+        point = diagram_point(runs)
+        return cut_of(point, 1.0, 0, [{}] * len(point.boundaries), "temperature").holes
+
+    *smaller, frozen = summaries(*map(three_phases, (16, 20, 24)), three_phases(28, drifting=-0.7))
+    assert holes(smaller[0], frozen)
+    assert not holes(*smaller, frozen)
+    (lone,) = summaries(three_phases(20, drifting=-1.0))
+    assert [hole.u for hole in holes(lone)] == [lone.reach]

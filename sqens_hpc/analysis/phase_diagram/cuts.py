@@ -33,6 +33,7 @@ from sqens_hpc.ensembles.variable import Variable
 from sqens_hpc.phases.phase import Phase, Stretch
 
 EVERYWHERE = (-np.inf, np.inf)
+_MOSTLY = 0.9  # of a hole, which reaches a little beyond the replicas that fail
 
 
 class Search(NamedTuple):
@@ -131,9 +132,13 @@ def cut_of(
     stretches: list[Stretch] = []
     for run in reversed(runs):
         named = ((u, Finding(why.code, f"{run.name}: {why.message}")) for u, why in run.holes)
-        holes += [(u, why) for u, why in named if _is_beyond(searches, u)]
+        holes += [
+            (u, why) for u, why in named if _is_beyond(searches, u) and not _is_tied(point, u)
+        ]
         stretches += [one for one in run.stretches if _is_beyond(searches, (one.u_from, one.u_to))]
         searches.append(_search(run, lengths[run.name] if len(runs) > 1 else 0.0))
+    if len(runs) == 1 and holes and runs[0].checks.vetoes and not runs[0].tie_lines:
+        holes, stretches = [(runs[0].reach, holes[0][1])], []  # its configurations are frozen
     points, unplaced = [], []
     for boundary, own in zip(point.boundaries, slopes, strict=True):
         if found := boundary.limits:
@@ -158,6 +163,12 @@ def cut_of(
 
 def _holds(reach: Range, u: Range) -> bool:
     return reach[0] <= sum(u) / 2 <= reach[1]
+
+
+def _is_tied(point: DiagramPoint, u: Range) -> bool:
+    """Whether it lies within a tie line that is settled, and so by sizes that have not frozen."""
+    ties = (one.place for one in point.boundaries if one.verdict.code == "first-order")
+    return any(min(high, u[1]) - max(low, u[0]) > _MOSTLY * (u[1] - u[0]) for low, high in ties)
 
 
 def _is_beyond(larger: Sequence[Search], u: Range) -> bool:

@@ -101,7 +101,8 @@ def scan(
         with watchdog.stage("reading the results so far"):
             results = on_rank_zero(world, lambda: _take_up(request, folder, held, end)) or {}
         text, nodes = world.broadcast(request.points[0].draft.text), list_nodes(world)
-        cause, next_sketch = None, start + _SKETCH_SECONDS if request.diagram else math.inf
+        cause: str | None = None
+        next_sketch = start + _SKETCH_SECONDS if request.diagram else math.inf
         # After a stopped run nothing is planned, since the stop would cut that short.
         while not (cause := world.broadcast(cause)):
             with watchdog.stage("planning the next runs"):

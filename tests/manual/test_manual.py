@@ -129,11 +129,12 @@ def test_the_page_on_alloys(tmp_path):
     importing, *running = blocks("alloys", "sh")
     assert blocks("alloys", "text")[0] in shell(importing, tmp_path)
     with (tmp_path / "cu-au.toml").open("a") as run_file:
-        run_file.write(blocks("alloys", "toml")[0].replace("8192", "2048"))
-    assert running[0].strip() in commands_of("README")
+        run_file.write(blocks("alloys", "toml")[0] + "sweeps = 2048\n")
+    scan = running[0].strip()
+    assert f"{scan} --set variable=Au" in commands_of("README")
     script = "".join(running).replace("12,12,48", "4,4,24").replace("2e4", "2e3")
-    script = script.replace("160:560 --largest 10", "400:500 --largest 4")
-    script = script.replace("200-L8", "400-L4")
+    script = script.replace(scan, f"{scan} --vary T=400:500 --largest 4 --precision temperature=50")
+    script = script.replace("240-L8", "400-L4")
     printed = shell(script.replace(" -n 2", ""), tmp_path)
     assert "disorder | disorder" in printed
     assert "L1_2 (Cu3Au) at x = 0.25, L1_0 (CuAu) at x = 0.5" in printed

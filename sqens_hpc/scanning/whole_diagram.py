@@ -19,7 +19,7 @@ from sqens_hpc.spec import values
 from sqens_hpc.spec.precision import Target
 from sqens_hpc.spec.settings import Settings
 from sqens_hpc.spec.variable import name_variable
-from sqens_hpc.units import Units, with_unit
+from sqens_hpc.units import Units
 
 _LOOSE = 0.005  # about the width of a line in a figure
 DIAGRAM_PRECISION = {
@@ -31,6 +31,7 @@ DIAGRAM_PRECISION = {
 CROSSINGS_OF_A_DIAGRAM = {
     name: target._replace(error=4 * _LOOSE) for name, target in DIAGRAM_PRECISION.items()
 }
+_HARD_CORE = 1e4  # in kelvin. No solid has a transition at so high a scale
 _LIST_THEM = "or list the temperatures, as in --vary T=1:2:5"
 
 
@@ -57,7 +58,7 @@ class WholeDiagram:
         squeezing.check_variation()
         term = squeezing.variable.term or ""
         if bounds:
-            _check_not_frozen(bounds, model, term, settings.units)
+            _check_in_kelvin(bounds, model, term, settings.units)
             temperatures = Temperatures.between(bounds, bracket)
         else:
             scale = temperature_scale(model, term) / settings.units.boltzmann
@@ -91,21 +92,18 @@ def read_bounds(name: str, text: str) -> Range:
     return low, high
 
 
-def _check_not_frozen(bounds: Range, model: SpinModel, term: str, units: Units) -> None:
-    """Bounds below the coldest isotherm that a scan would choose are most often in another unit."""
+def _check_in_kelvin(bounds: Range, model: SpinModel, term: str, units: Units) -> None:
+    """Refuses bounds that suit the model only as energies. Beside a hard core, any may be low."""
     try:
         scale = temperature_scale(model, term) / units.boltzmann
     except InputError:  # the model has none, so only the bounds can give it
         return
-    if bounds[1] >= Temperatures.around(scale, None).bounds[0]:
-        return
-    given = with_unit("{:g} to {:g}".format(*bounds), units.spell("K"))
-    usual = with_unit(f"{float(f'{scale:.1g}'):g}", units.spell("K"))
-    unit = "kelvin" if units.energy else "the unit of the couplings"
-    raise InputError(
-        f"vary T: {given} is far below this model's scale of about {usual}, so every isotherm "
-        f"would freeze; give the bounds in {unit}, or leave them out"
-    )
+    (low, high), (coldest, hottest) = bounds, Temperatures.around(scale, None).bounds
+    if scale < _HARD_CORE and high < coldest < high / units.boltzmann < hottest:
+        raise InputError(
+            f"vary T: {low:g} to {high:g} K is far below this model's scale of about "
+            f"{scale:.0f} K, so every isotherm would freeze; give the bounds in kelvin, not as kT"
+        )
 
 
 def check_diagram(tables: Mapping[str, Any], varied: Collection[Place], sizes: int) -> None:

@@ -50,6 +50,7 @@ def test_a_range_without_a_count_bounds_the_diagram_whatever_the_file_says():
     assert temperatures(asked) == [333, 400, 480, 560, 640, 700]
     assert not request(overrides=["T=500"]).diagram
     assert request(overrides=["bonds=0"], vary=[("T", ["1:2"])]).diagram  # it has no scale
+    assert request(overrides=["bonds=100"], vary=[("T", ["300:600"])]).diagram  # a hard core
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)

@@ -83,7 +83,7 @@ def test_records_give_the_data_frames_of_their_tables():
         assert frame.equals(table[list(frame)]), name
     beta = analysis.points.beta.value[3]
     covered, beyond = analysis.canonical([beta, -50]).to_pandas().itertuples()
-    assert covered.u_err == analysis.canonical(beta).u.error[0]
+    assert covered.u_err == pytest.approx(analysis.canonical(beta).u.error[0], rel=1e-12)
     assert (beyond.beta, np.isnan(beyond.u)) == (-50, True)
     assert list(analysis.canonical_histogram(beta).to_pandas()) == ["u", "density", "density_err"]
 

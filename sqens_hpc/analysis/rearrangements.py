@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.signal import find_peaks
+import scipy  # which loads its slow module `signal` only on first use
 
 from sqens_hpc.analysis.crossings import Onset
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
@@ -64,7 +64,7 @@ def _peak_between(
     inside = np.flatnonzero((first <= curve.u.value) & (curve.u.value <= last))
     betas = curve.beta[inside[0] : inside[-1] + 1] if len(inside) else curve.beta[:0]
     widths = np.array([*map(curve.width_at, betas)])
-    peaks, _ = find_peaks(widths, prominence=_PROMINENCE * widths.max(initial=0))
+    peaks, _ = scipy.signal.find_peaks(widths, prominence=_PROMINENCE * widths.max(initial=0))
     if np.isnan(widths).any() or not len(peaks):
         return None
     top = max(peaks, key=widths.__getitem__)

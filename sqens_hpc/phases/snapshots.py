@@ -63,7 +63,5 @@ class Snapshots:
                 if not (last and last.phase.may_be(phase)):
                     found.append(Stretch(phase, u, u))
                 elif phase.signature.pattern or not last.phase.signature.pattern:
-                    found[-1] = Stretch(
-                        phase, last.u_from, u
-                    )  # a blurred one replaces no clear one
+                    found[-1] = Stretch(phase, last.u_from, u)
         return tuple(found)

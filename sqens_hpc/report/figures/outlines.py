@@ -140,9 +140,8 @@ class Plane:
             for k, pair in enumerate(pairwise(run))
             if pair[0].at == step[0]
         ]
-        left, right = np.transpose(
-            [self._reach(row) for row in rows]
-        )  # each has the place below and that above
+        # Each has the place below and that above.
+        left, right = np.transpose([self._reach(row) for row in rows])
         for sides, (below, above) in sorted(walls, key=lambda wall: wall[0].sum()):
             first, last = np.maximum(sides, left)
             yield from _cell(left, first, rows, step)

@@ -164,7 +164,7 @@ class _Rows:
             return None
         lattice = self._model.lattice
         by_colour = self._colours.by_colour(tiled(term.wave.pattern(lattice), lattice))
-        rows = np.tile([sites[..., 0] for sites in by_colour], 2)
+        rows = np.tile(by_colour.reshape(-1, *self._colours.shape), 2)
         return self._data.add(np.append(rows, np.zeros(LANES)))
 
     @property

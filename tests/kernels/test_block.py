@@ -58,7 +58,7 @@ def test_the_layout_keeps_every_spin_and_finds_its_neighbours(box, planes):
                 lambda kind, inside, edge, edges=edges: np.where(edges[kind], edge, inside),
             )
             seen = np.roll(cells[..., site.sublattice], np.negative(site.cells), range(lattice.dim))
-            expected = list(layout.by_colour(np.stack([seen] * len(lattice.basis), -1)))[colour]
+            expected = layout.by_colour(np.stack([seen] * len(lattice.basis), -1))[colour]
             assert np.array_equal(found[: variant.sites], expected.ravel()[BITS * vector :][:BITS])
 
 

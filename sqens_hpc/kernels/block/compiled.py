@@ -79,7 +79,7 @@ class CompiledMove:
 def _census_of_a_copy(move: Move) -> CensusWriter:
     """A model in Python measures its order itself, on spins in the lattice's own order."""
     model, layout = move.model, move.layout
-    indices = move.data.add(np.array([*layout.by_colour(np.arange(model.sites, dtype=np.int32))]))
+    indices = move.data.add(layout.by_colour(np.arange(model.sites, dtype=np.int32)))
     copy = move.data.reserve(model.sites * model.spin_bytes)
 
     def write(words: Value, data: Value, sums: Value) -> None:

@@ -7,6 +7,7 @@ is then the string of another colour, read a fixed distance further on; sites at
 another distance. Zeros lie between the strings, so that a read past either end of one is harmless.
 """
 
+import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
@@ -77,12 +78,17 @@ class Colours:
         pairs = zip(steps[self._axes].tolist(), self.shape, strict=True)
         return Read(other, tuple((n + M // 2) % M - M // 2 for n, M in pairs))
 
-    def by_colour(self, spins: NDArray[Any]) -> Iterator[NDArray[Any]]:
-        """Views of each colour's sites in the order of its strings, with a last axis of parts."""
-        cells = spins.reshape(*self.lattice.extents, len(self.lattice.basis), -1)
-        for *origin, sublattice in np.ndindex(self._supercell):
-            sites = tuple(slice(n, None, p) for n, p in zip(origin, self.periods, strict=True))
-            yield cells[(*sites, sublattice)].transpose(*self._axes, -1)
+    def by_colour(self, spins: NDArray[Any]) -> NDArray[Any]:
+        """(colours, sites, parts of a spin), with the sites in the order of their strings."""
+        return self._colour_first(spins).reshape(self.colours, self.sites, -1)
+
+    def _colour_first(self, spins: NDArray[Any]) -> NDArray[Any]:
+        """A view, of the shape (*supercell, *shape, parts)."""
+        dim, pairs = self.lattice.dim, zip(self.lattice.extents, self.periods, strict=True)
+        split = [n for extent, period in pairs for n in (extent // period, period)]
+        cells = spins.reshape(*split, len(self.lattice.basis), -1)
+        within, between = range(1, 2 * dim, 2), [2 * axis for axis in self._axes]
+        return cells.transpose(*within, -2, *between, -1)
 
     def sorted_into(self, places: Counts) -> Sorting:
         """`places` numbers the sites of another supercell: (*its periods, basis)."""
@@ -209,24 +215,28 @@ class Layout(Colours):
         """Where a plane has one bit a site, the spins are bytes from 0 up."""
         if self.bits > 1:
             spins = np.ascontiguousarray(spins).view(f"u{self.bits // 8}")
-        for sites, strings in zip(self.by_colour(spins), self._strings_of(words), strict=True):
-            for plane, string in enumerate(strings):
-                if self.bits == 1:
-                    content = np.packbits(sites & np.uint8(1 << plane), bitorder="little")
-                else:
-                    content = np.ascontiguousarray(sites[..., plane]).ravel().view(np.uint8)
-                string[: len(content)] = content
+        sites, strings = self.by_colour(spins), self._strings_of(words)
+        for plane in range(self.planes):
+            if self.bits == 1:
+                bits = sites[..., 0] & np.uint8(1 << plane)
+                content = np.packbits(bits, axis=1, bitorder="little")
+            else:
+                content = np.ascontiguousarray(sites[..., plane]).view(np.uint8)
+            strings[:, plane, : content.shape[1]] = content
 
     def unpack(self, words: Words, spins: Spins) -> Spins:
-        parts = spins.view(f"u{-(-self.bits // 8)}")
-        for sites, strings in zip(self.by_colour(parts), self._strings_of(words), strict=True):
-            if self.bits == 1:
-                bits = np.unpackbits(strings, axis=1, count=self.sites, bitorder="little")
-                for plane in range(1, self.planes):
-                    bits[0] += bits[plane] * np.uint8(1 << plane)
-                sites[...] = bits[0].reshape(sites.shape)
-            else:
-                sites[...] = strings.view(parts.dtype)[:, : self.sites].T.reshape(sites.shape)
+        parts, strings = spins.view(f"u{-(-self.bits // 8)}"), self._strings_of(words)
+        if self.bits == 1:
+            sites = np.unpackbits(strings[:, 0], axis=1, count=self.sites, bitorder="little")
+            for plane in range(1, self.planes):
+                bits = np.unpackbits(strings[:, plane], axis=1, count=self.sites, bitorder="little")
+                sites += bits * np.uint8(1 << plane)
+        else:
+            sites = strings.view(parts.dtype)[..., : self.sites].transpose(0, 2, 1)
+        # One assignment for all colours would be slow: it runs along the supercell's short axes.
+        target, sites = self._colour_first(parts), sites.reshape(self.colours, *self.shape, -1)
+        for colour, own in zip(itertools.product(*map(range, self._supercell)), sites, strict=True):
+            target[colour] = own
         return spins
 
     def lane_masks(self) -> Words:

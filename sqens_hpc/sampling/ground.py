@@ -16,7 +16,6 @@ import numpy as np
 
 from sqens_hpc.arrays import Array, Spins
 from sqens_hpc.kernels.annealing import TIE, anneal, is_ground_state
-from sqens_hpc.kernels.scope import is_tabulated
 from sqens_hpc.lattices.colouring import split
 from sqens_hpc.lattices.crystal import Crystal
 from sqens_hpc.lattices.waves import tiled
@@ -152,8 +151,8 @@ def _lowered(model: SpinModel, start: Start) -> Start:
 
 
 def _forced(model: SpinModel, coefficients: Array) -> Start | None:
-    """The state, if the term alone settles each site, as a species does in a binary alloy."""
-    if not is_tabulated(model) or not isinstance(spins := model.spins, Discrete):
+    """The state, if the term alone settles each site, as a field or a species of a binary does."""
+    if not isinstance(model, DeclaredModel) or not isinstance(spins := model.spins, Discrete):
         return None
     lattice, k = model.lattice, int(np.flatnonzero(coefficients)[0])
     fields = [np.zeros(spins.count(sublattice)) for sublattice in range(len(lattice.basis))]

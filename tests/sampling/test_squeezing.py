@@ -49,6 +49,7 @@ def test_the_enumeration_tells_a_temperature_that_is_off_by_one_in_thirty():
     ("model", "variable", "low", "high"),
     [
         ({"name": "blume-capel"}, "occupation", (0, 0), (2, 1)),
+        ({"name": "ising"}, "magnetisation", (2, -1), (2, 1)),
         ({"name": "j1j2"}, "diagonals", (0, -2), (2, 2)),
         ({"name": "j1j2", "J2": 0.6}, "bonds", (-2, 2), (2, 2)),
     ],

@@ -106,6 +106,14 @@ class Pair:
                     self.order, (u, u), width, beta=place, is_ordered_below=rises_with_beta
                 )
 
+    def are_one(self, known: Intersection, own: Intersection) -> bool:
+        """Pairs of sizes cross apart, but two onsets on one side have a plain phase between."""
+        low, high = sorted((known.beta, own.beta))
+        growth = self.growth.value[(low <= self.large.beta) & (self.large.beta <= high)]
+        stays_critical = np.all((growth > DISORDERED) & (growth < _SATURATED))
+        is_alike = known.is_ordered_below == own.is_ordered_below
+        return known.is_at(own) or bool(is_alike and stays_critical)
+
     def critical_stretches(self) -> Iterator[Onset]:
         """Where the order is neither absent nor established, whether or not the cumulants cross."""
         growth, noise = self.growth.value, LIKELY * self.growth.error
@@ -134,7 +142,7 @@ def crossings(sizes: Sequence[Cumulants]) -> list[Intersection]:
         for pair in each:
             for onset in pair.crossings():
                 own = (one for one in found if one.order == onset.order)
-                is_new = not any(one.is_at(onset) for one in own)
+                is_new = not any(pair.are_one(one, onset) for one in own)
                 if is_new and not any(_covers(larger, onset) for larger in sizes[last + 1 :]):
                     found.append(onset)
     return found

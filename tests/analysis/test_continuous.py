@@ -118,6 +118,14 @@ def test_cumulants_that_only_fall_with_the_size_place_nothing():
     assert (point.verdict.code, point.transitions) == ("undecided", ())
 
 
+def test_a_small_size_that_crosses_far_off_adds_no_second_onset():
+    curves = [scaling_law(8, shift=0.8), scaling_law(12), scaling_law(16)]
+    curves = [replace(one, u=one.u.scaled(25)) for one in curves]  # which parts the crossings
+    (near,), (far,) = crossings(curves[1:]), crossings(curves[::2])
+    assert not near.is_at(far)
+    assert crossings(curves) == [near]
+
+
 def test_a_size_that_is_vetoed_at_the_crossing_is_left_out():
     *sound, last = (scaling_law(L) for L in SIZES)
     vetoed = np.where(np.abs(last.beta - 1) < 0.02, np.nan, last.binder["m"])

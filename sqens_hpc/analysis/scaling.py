@@ -7,6 +7,7 @@ from decimal import Decimal
 from itertools import pairwise, takewhile
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sqens_hpc.analysis.lattice_summary import LatticeSummary
 from sqens_hpc.analysis.observable_limits import observable_limits
@@ -131,15 +132,21 @@ def stated_phases(lattices: Sequence[LatticeSummary]) -> float | None:
     return stating[0].settings.phases if stating else None
 
 
+def overlapping_size(barriers: ArrayLike, stated: float | None) -> int | None:
+    """The index of a size whose peaks must yet stand apart. A ratio that is fitted needs two."""
+    needed = 1 if stated else 2
+    return -needed if np.sum(np.greater(barriers, TRUE_BARRIER)) < needed else None
+
+
 def _overlapping(sizes: Sizes, stated: float | None) -> list[Finding]:
     """A warning, if the phases do not stand apart as the exponential fit needs."""
-    barrier, needed = sizes.barrier, 1 if stated else 2
+    barrier = sizes.barrier
     if not grows_as_area(barrier, sizes.area):
         cause = f"up to {sizes.text(-1)} the barrier does not grow as the area of an interface"
-    elif np.sum(barrier.value > TRUE_BARRIER) < needed:
+    elif k := overlapping_size(barrier.value, stated):
         cause = (
-            f"at {sizes.text(-needed)} the peaks still overlap: the valley between them is "
-            f"{np.exp(-barrier.value[-needed]):.0%} of their height"
+            f"at {sizes.text(k)} the peaks still overlap: the valley between them is "
+            f"{np.exp(-barrier.value[k]):.0%} of their height"
         )
     else:
         return []

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sqens_hpc import limits
+from sqens_hpc.analysis.scaling import overlapping_size
 from sqens_hpc.analysis.sizes import FEWEST_SIZES
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
 from sqens_hpc.analysis.thermodynamics.slabs import Slabs
@@ -318,8 +319,8 @@ class _SlabCourse(_Course):
 
 def _peaks_overlap(runs: Sequence[Stint]) -> bool:
     """The limits then come from power laws, and the fits ask for a larger size."""
-    needed = 1 if runs[-1].needs.settings.phases else 2
-    return sum(run.needs.barrier > TRUE_BARRIER for run in runs) < needed
+    barriers = [run.needs.barrier for run in runs]
+    return overlapping_size(barriers, runs[-1].needs.settings.phases) is not None
 
 
 def _intercept_variance(errors: Array, corrections: Sequence[Array]) -> float:

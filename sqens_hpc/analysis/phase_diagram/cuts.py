@@ -131,10 +131,7 @@ def cut_of(
     holes: list[tuple[Range, Finding]] = []
     stretches: list[Stretch] = []
     for run in reversed(runs):
-        named = ((u, Finding(why.code, f"{run.name}: {why.message}")) for u, why in run.holes)
-        holes += [
-            (u, why) for u, why in named if _is_beyond(searches, u) and not _is_tied(point, u)
-        ]
+        holes += _open_holes(run, searches, point)
         stretches += [one for one in run.stretches if _is_beyond(searches, (one.u_from, one.u_to))]
         searches.append(_search(run, lengths[run.name] if len(runs) > 1 else 0.0))
     if len(runs) == 1 and holes and runs[0].checks.vetoes and not runs[0].tie_lines:
@@ -165,6 +162,15 @@ def _holds(reach: Range, u: Range) -> bool:
     return reach[0] <= sum(u) / 2 <= reach[1]
 
 
+def _open_holes(
+    run: LatticeSummary, larger: Sequence[Search], point: DiagramPoint
+) -> Iterator[tuple[Range, Finding]]:
+    """Those of a run for which no other size answers."""
+    for u, why in run.holes:
+        if _is_beyond(larger, u) and not _is_tied(point, u):
+            yield u, Finding(why.code, f"{run.name}: {why.message}")
+
+
 def _is_tied(point: DiagramPoint, u: Range) -> bool:
     """Whether it lies within a tie line that is settled, and so by sizes that have not frozen."""
     ties = (one.place for one in point.boundaries if one.verdict.code == "first-order")
@@ -192,7 +198,7 @@ def _boundary_point(found: Scaling, at: float, index: int, slope: Estimate) -> B
     if is_limit and is_bare_loop:
         # Unless the transition is of first order, the loop closes by no law that is fitted.
         barriers = [loop.barrier for loop in found.loops]
-        is_limit = _rise(barriers[len(barriers) // 2 - 1], barriers[-1]) > SIGNIFICANT
+        is_limit = _rise(barriers[_halfway(barriers)], barriers[-1]) > SIGNIFICANT
     beta, u_low, u_high, jump = (fit.limit for fit in fits)
     if not is_limit:
         loop = found.loops[-1]
@@ -259,8 +265,13 @@ def barrier_falls(barriers: Sequence[Estimate], sides: Sequence[int]) -> bool:
 
     There it nears its limit from above: on the honeycomb lattice, L = 8 has a tenth more.
     """
-    k = len(barriers) // 2 - 1
+    k = _halfway(barriers)
     return _rise(barriers[k].scaled(1 - 1 / sides[k]), barriers[-1]) < -SIGNIFICANT
+
+
+def _halfway(barriers: Sequence[Estimate]) -> int:
+    """The size with which the largest is compared: neighbours differ too little."""
+    return len(barriers) // 2 - 1
 
 
 def _rise(before: Estimate, last: Estimate) -> float:

@@ -41,6 +41,7 @@ _BEFORE_LAYOUT = SubplotParams(left=0.1, right=1, wspace=0.2)  # in which names 
 _ABOVE_TOP = 1.1  # times the highest mark: where the axis of a whole diagram ends
 # Of the axis: how far a name may reach from a ground state's x, and beyond its range of controls.
 _NAME_REACH, _SPILL = 0.13, 0.01
+_MARKER_DEPTH = 0.1  # of the shelf, which the ground states' markers take from the names
 _STILL_ITS_OWN = 0.4  # of a patch in which a phase fades, as room for its name
 _TANGENT = 0.3  # the half-length of a slope's line, in distances between the closest points
 # The control's axis is at least so many kT and typical errors long, lest noise pass for a bend.
@@ -304,7 +305,7 @@ def _ground_states(shelf: Axes, plane: Plane, hull: Hull) -> None:
             low = high = np.clip(low, first + reach, last - reach)
         # A pure end goes by its species, if it has one.
         phase = state.phase if state.phase.wavevectors else Phase(name=state.phase.formula)
-        named.append((phase, [box((low - reach, high + reach), (-1, 0))]))
+        named.append((phase, [box((low - reach, high + reach), (-1, -_MARKER_DEPTH))]))
     edges = [edge for edge in np.unique(spans) if first <= edge <= last]
     shelf.plot(edges, [0] * len(edges), "^", ms=4, c=style.INK, label="ground states", zorder=4)
     _over_the_frame(shelf, height=1.2)

@@ -106,13 +106,17 @@ class Pair:
                     self.order, (u, u), width, beta=place, is_ordered_below=rises_with_beta
                 )
 
-    def are_one(self, known: Intersection, own: Intersection) -> bool:
-        """Pairs of sizes cross apart, but two onsets on one side have a plain phase between."""
-        low, high = sorted((known.beta, own.beta))
-        growth = self.growth.value[(low <= self.large.beta) & (self.large.beta <= high)]
-        stays_critical = np.all((growth > DISORDERED) & (growth < _SATURATED))
-        is_alike = known.is_ordered_below == own.is_ordered_below
-        return known.is_at(own) or bool(is_alike and stays_critical)
+    def repeats(self, own: Intersection, known: Sequence[Intersection]) -> bool:
+        """Pairs of sizes cross apart, but two onsets on one side have another phase between."""
+        others = [one.beta for one in known if one.is_ordered_below != own.is_ordered_below]
+        for one in known:
+            low, high = sorted((one.beta, own.beta))
+            growth = self.growth.value[(low <= self.large.beta) & (self.large.beta <= high)]
+            stays_critical = np.all((growth > _CRITICAL[0]) & (growth < _SATURATED))
+            is_next = not any(low <= beta <= high for beta in others)
+            if one.is_at(own) or (is_next and stays_critical):
+                return True
+        return False
 
     def critical_stretches(self) -> Iterator[Onset]:
         """Where the order is neither absent nor established, whether or not the cumulants cross."""
@@ -141,8 +145,7 @@ def crossings(sizes: Sequence[Cumulants]) -> list[Intersection]:
         each = (pair for small in reversed(sizes[:last]) for pair in pairs_of(small, sizes[last]))
         for pair in each:
             for onset in pair.crossings():
-                own = (one for one in found if one.order == onset.order)
-                is_new = not any(pair.are_one(one, onset) for one in own)
+                is_new = not pair.repeats(onset, [one for one in found if one.order == pair.order])
                 if is_new and not any(_covers(larger, onset) for larger in sizes[last + 1 :]):
                     found.append(onset)
     return found

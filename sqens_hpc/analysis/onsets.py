@@ -1,5 +1,6 @@
 """The transitions that an order parameter shows, beside those that show as loops."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -18,6 +19,7 @@ from sqens_hpc.analysis.results import Finding, Scaling
 from sqens_hpc.analysis.sizes import family_of
 from sqens_hpc.analysis.thermodynamics.infinite import TRUE_BARRIER
 from sqens_hpc.analysis.unlocated import Sign, unlocated
+from sqens_hpc.phases.names import description
 from sqens_hpc.phases.phase import Phase, unnamed
 
 _UNSEEN = unnamed("no configuration on that side of the crossing shows it clearly")
@@ -31,11 +33,12 @@ def with_onsets(runs: Sequence[LatticeSummary], loops: Sequence[Boundary]) -> li
         return list(loops)
     sizes = [run.cumulants for run in ripe if run.cumulants]
     found = [one for one in loops if one.loop]
-    for onsets in _by_place(crossings(sizes)):
+    every = crossings(sizes)
+    for onsets in _by_place(every):
         there = [one for one in found if one.loop and _meets(one, onsets[0])]
         if not any(_prevails(one) for one in there):
             found = [one for one in found if not any(one is other for other in there)]
-            found.append(_of_crossing(runs, ripe, onsets, there))
+            found.append(_of_crossing(runs, ripe, onsets, there, every))
 
     real = [one for one in found if not one.is_ruled_out]
     if not real and len(sizes) == 1 and all(one.is_ruled_out for one in loops):
@@ -90,6 +93,7 @@ def _of_crossing(
     ripe: Sequence[LatticeSummary],
     onsets: Sequence[Intersection],
     loops: Sequence[Boundary],
+    every: Sequence[Intersection],
 ) -> Boundary:
     """By the order parameter that places it best. The `loops` at that place give no limits."""
     doubt, last = None, ripe[-1]
@@ -104,7 +108,8 @@ def _of_crossing(
     each = []
     for onset in onsets:
         own = with_cumulant_at(ripe, onset.order, onset.beta)
-        each.append(crossing_limits(own, onset, _phases(own, onset, onsets), doubt))
+        phases = _phases(own, onset, onsets, _depth(onset, every))
+        each.append(crossing_limits(own, onset, phases, doubt))
     best = min(each, key=lambda one: float(one.beta.limit.error))
     best = replace(best, warnings=tuple(_uncovered(ripe, best, onsets[0])))
     return Boundary(_without_loops(runs), best, best.verdict, onset=onsets[0])
@@ -127,25 +132,44 @@ def _without_loops(runs: Sequence[LatticeSummary]) -> tuple[LatticeSummary, ...]
     return tuple(replace(run, tie_lines=()) for run in runs)
 
 
+def _depth(onset: Intersection, every: Sequence[Intersection]) -> float:
+    """How far in u its ordered phase can reach: to the next crossing of that order."""
+    side = -1 if onset.is_ordered_below else 1
+    distances = (side * (one.u[0] - onset.u[0]) for one in every if one.order == onset.order)
+    return min((distance for distance in distances if distance > 0), default=math.inf)
+
+
 def _phases(
-    runs: Sequence[LatticeSummary], onset: Intersection, beside: Sequence[Intersection]
+    runs: Sequence[LatticeSummary],
+    onset: Intersection,
+    beside: Sequence[Intersection],
+    depth: float,
 ) -> tuple[Phase, Phase]:
     """Of low and of high u. A nearly critical configuration misleads, so the cumulants help."""
     *_, small, large = (run.cumulants for run in runs if run.cumulants)
     side, middle = -1 if onset.is_ordered_below else 1, onset.u[0]
 
-    def seen(towards: int) -> list[Phase]:
+    def seen(towards: int, within: float = math.inf) -> list[Phase]:
         """On that side, from the largest size down, and in each the nearest first."""
         return [
             phase
             for run in reversed(runs)
             for phase, *ends in run.stretches[::towards]
             if max(towards * (end - middle) for end in ends) > 0
+            and min(towards * (end - middle) for end in ends) < within
         ]
 
     expected = runs[-1].orders[onset.order]
-    clear = (one for one in seen(side) if one.signature.pattern and one.may_be(expected.by_stars))
-    ordered = next((one for one in clear if one.wavevectors), expected)
+    stars = expected.by_stars
+
+    def has_the_order(phase: Phase) -> bool:
+        return bool(phase.signature.pattern and phase.wavevectors and phase.may_be(stars))
+
+    # Phases may share their wavevectors, so one that shows only elsewhere lends no name.
+    if any(has_the_order(one.phase) for run in runs for one in run.stretches):
+        name = description(stars.signature.stars)
+        expected = Phase(name=name, wavevectors=stars.wavevectors, signature=stars.signature)
+    ordered = next(filter(has_the_order, seen(side, depth)), expected)
 
     others = (one for one in pairs_of(small, large) if all(one.order != o.order for o in beside))
     other = runs[-1].disorder

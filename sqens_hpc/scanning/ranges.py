@@ -76,8 +76,9 @@ def _is_known(request: Request, one: Boundary) -> bool:
 def _around_changes(point: DiagramPoint, whole: Range, known: Sequence[Range]) -> Range | None:
     """In a diagram's isotherm, whose first size covers the `whole` range."""
     last = point.runs[-1]
-    loops = loops_of(last)
-    are_all = all(any(overlap(change, loop) for loop in loops) for change in changes_of(last))
+    # Near the tip of a dome only the cumulants may show it, and no configuration.
+    loops, onsets = loops_of(last), [one.place for one in point.boundaries if one.onset]
+    are_all = all(any(overlap(u, loop) for loop in loops) for u in changes_of(last) + onsets)
     # Where one size has a phase at an end of the range, all must cover that phase's outer tail.
     rules = {line.transition.rule for run in point.runs for line in run.tie_lines}
     if loops and are_all and not known and "equal-weight" not in rules:
@@ -85,9 +86,8 @@ def _around_changes(point: DiagramPoint, whole: Range, known: Sequence[Range]) -
     telling = point.runs[-TELLING_SIZES:]
     changes = [u for run in telling for u in changes_of(run)]
     if known:  # configurations place an onset only roughly, and may blur it into a tie line
-        onsets = [one.place for one in point.boundaries if one.onset]
-        changes = onsets + [u for u in changes if not any(overlap(u, one) for one in onsets)]
-    if not (seen := changes + [u for run in telling for u in loops_of(run)]):
+        changes = [u for u in changes if not any(overlap(u, one) for one in onsets)]
+    if not (seen := onsets + changes + [u for run in telling for u in loops_of(run)]):
         return whole
     # The smallest lattice places a transition only roughly.
     return sparing(seen, known, whole, _MARGIN * (2 if len(point.runs) == 1 else 1))

@@ -3,6 +3,7 @@
 import functools
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,10 +17,10 @@ from sqens_hpc.analysis.crossings import critical_stretches, crossings
 from sqens_hpc.analysis.diagram import diagram_point
 from sqens_hpc.analysis.lattice_summary import summarise
 from sqens_hpc.analysis.thermodynamics.cumulants import Cumulants
-from sqens_hpc.phases.phase import Phase, Signature
+from sqens_hpc.phases.phase import Phase, Signature, Stretch
 from sqens_hpc.report.figures.diagram import draw_fits
 from sqens_hpc.report.scaling import scaling_json, scaling_text
-from sqens_hpc.scanning.ranges import around_onsets
+from sqens_hpc.scanning.ranges import around_onsets, next_range
 from tests.analysis.synthetic import pulls
 from tests.answers.critical import CRITICAL
 
@@ -124,6 +125,35 @@ def test_a_small_size_that_crosses_far_off_adds_no_second_onset():
     (near,), (far,) = crossings(curves[1:]), crossings(curves[::2])
     assert not near.is_at(far)
     assert crossings(curves) == [near]
+
+
+def two_domes(L):
+    """The order barely sets in, from beta = 1 to 1.5 and from 2 to 2.5. There u is -beta / 2."""
+    beta = np.linspace(0.75, 2.75, 161)
+    x = 0.02 * L * np.sin(2 * np.pi * beta)
+    noise = np.vstack([[0], 1e-6 * np.random.default_rng(L).normal(size=(BINS, 1)), [0]])
+    binder = 2 / 3 - 2 / 3 / (1 + 11 * np.exp(x)) + noise
+    log_square = -0.4 * np.log(L) - np.logaddexp(0, -x) + noise
+    u = Estimate(-beta / 2, np.full(len(beta), 1e-4))
+    return Cumulants(L**2, beta, u, {"m": binder}, {"m": log_square})
+
+
+def test_a_dome_that_only_the_cumulants_show_is_kept_and_borrows_no_name():
+    """As the second L1_2 of the fcc antiferromagnet is, just below its tip."""
+    stars = ((0.5, 0.5),)
+    seen = Phase(name="first", wavevectors=stars, signature=Signature(stars, 0.1, (1,)))
+    stretches = (Stretch(seen, -0.65, -0.6),)
+    each = [
+        replace(summary(L), cumulants=two_domes(L), orders={"m": seen}, stretches=stretches)
+        for L in SIZES
+    ]
+    point = diagram_point(each)
+    betas = [float(one.beta.limit.value) for one in point.transitions]
+    assert betas == pytest.approx([2.5, 2, 1.5, 1], abs=0.01)
+    ordered = [one.high if k % 2 == 0 else one.low for k, one in enumerate(point.transitions)]
+    assert [phase.name for phase in ordered] == ["order at {1/2, 1/2}"] * 2 + ["first"] * 2
+    low, high = next_range(SimpleNamespace(diagram=SimpleNamespace(whole_range=(-2, 0))), point)
+    assert -2 < low < -1.25 < -0.5 < high < 0
 
 
 def test_a_size_that_is_vetoed_at_the_crossing_is_left_out():

@@ -43,6 +43,7 @@ class Phase:
     strength: float = field(default=0.0, repr=False)  # the share of the variance in peaks of S(k)
     orders: tuple[str, ...] = field(default=(), repr=False)  # as `shown_orders` names them
     misfit: int | None = field(default=None, repr=False)  # a period that the box does not fit
+    is_disputed: bool = field(default=False, repr=False)  # configurations give it several names
     # (*periods, basis, states or components): the occupations of each site of the supercell
     motif: Array | None = field(default=None, repr=False, compare=False)
 
@@ -110,7 +111,8 @@ def agreed(readings: Iterable[Phase]) -> Phase:
     best = max(candidates, key=lambda each: sum(map(each.may_be, named)))
     dissent = [each for each in named if not each.may_be(best)]
     if _ENOUGH * len(dissent) >= len(named):
-        return unnamed(f"some configurations near it are {best.label}, some {dissent[0].label}")
+        reason = f"some configurations near it are {best.label}, some {dissent[0].label}"
+        return Phase(name=None, reason=reason, is_disputed=True)
     return best
 
 

@@ -14,7 +14,7 @@ from sqens_hpc.analysis.phase_diagram import phase_diagrams
 from sqens_hpc.analysis.phase_diagram.cuts import Search, barrier_falls
 from sqens_hpc.analysis.results import Estimate, Finding
 from sqens_hpc.phases.hull import GroundState, Hull
-from sqens_hpc.phases.phase import UNNAMED
+from sqens_hpc.phases.phase import UNNAMED, agreed
 from tests.analysis.diagrams import (
     ALLOY,
     DISORDER,
@@ -163,6 +163,23 @@ def test_a_gap_that_goes_on_with_another_phase_has_no_critical_point():
     found = diagram({1: isotherm(transition(L10, 0.2, 0.9, DISORDER)), 2: isotherm(gap(0.3))})
     assert brackets(found) == [("junction", -math.inf, math.inf)]
     assert found.special_points[0].seen == (1, 2)
+
+
+def test_a_point_without_a_name_joins_no_two_boundaries_that_differ():
+    lows = {1.0: L10, 1.1: L10, 1.2: UNNAMED, 1.3: DISORDER, 1.4: DISORDER}
+    found = diagram({T: isotherm(transition(low, 0.5, 0.9, DISORDER)) for T, low in lows.items()})
+    assert sorted(one.low.name for one in found.boundaries) == ["L1_0", "disorder"]
+
+
+def test_a_small_size_names_a_phase_unless_a_larger_one_disputes_it():
+    scaling = diagram_point(summaries(three_phases(16), three_phases(20))).transitions[0]
+
+    def name(*lows):
+        loops = (replace(scaling.loops[-1], low=low) for low in lows)
+        return replace(scaling, loops=tuple(loops)).low.name
+
+    assert name(L10, UNNAMED) == "L1_0"
+    assert name(L10, agreed([L10, DISORDER] * 3)) is None
 
 
 def test_order_that_shows_just_beyond_a_continuous_line_makes_no_region():

@@ -33,27 +33,33 @@ def join(cuts: Sequence[Cut], u_range: Range | None) -> tuple[PhaseBoundary, ...
     Without a common `u_range`, a transition's place refers to the reach of its own cut.
     """
     following: dict[_Place, _Place] = {}
-    reached: set[_Place] = set()
+    preceding: dict[_Place, _Place] = {}
     ends = {(k, i) for k, cut in enumerate(cuts) for i in range(len(cut.points))}
+
+    def chain(place: _Place, links: dict[_Place, _Place]) -> PhaseBoundary:
+        places = [place]
+        while places[-1] in links:
+            places.append(links[places[-1]])
+        return boundary_of([cuts[k].points[i] for k, i in places])
+
     for stride in range(1, len(cuts)):
         for k in sorted({k for k, _ in ends if k + stride < len(cuts)}):
             one, other = cuts[k], cuts[k + stride]
             scores = _scores(one, other, u_range)
             for i, j in np.argwhere(scores > 0).tolist():
                 pair = boundary_of([one.points[i], other.points[j]])
-                is_free = (k, i) in ends and (k + stride, j) not in reached
-                if not is_free or any(_parts(cut, pair) for cut in cuts[k + 1 : k + stride]):
+                is_free = (k, i) in ends and (k + stride, j) not in preceding
+                # A point without a name must not bridge two boundaries whose names differ.
+                before, after = chain((k, i), preceding), chain((k + stride, j), following)
+                is_alike = before.low.may_be(after.low) and before.high.may_be(after.high)
+                between = cuts[k + 1 : k + stride]
+                if not (is_free and is_alike) or any(_parts(cut, pair) for cut in between):
                     scores[i, j] = 0
             for i, j in _aligned(scores):
-                following[k, i] = k + stride, j
-                reached.add((k + stride, j))
+                following[k, i], preceding[k + stride, j] = (k + stride, j), (k, i)
                 ends.remove((k, i))
-    boundaries = []
-    for place in sorted((ends | set(following)) - reached):
-        places = [place]
-        while places[-1] in following:
-            places.append(following[places[-1]])
-        boundaries.append(boundary_of([cuts[k].points[i] for k, i in places]))
+    firsts = sorted((ends | set(following)) - set(preceding))
+    boundaries = [chain(place, following) for place in firsts]
     return tuple(sorted(boundaries, key=lambda one: np.mean([p.middle for p in one.points])))
 
 

@@ -212,4 +212,5 @@ def _exponentiated(log: Estimate) -> Estimate:
 
 
 def _last_named(phases: list[Phase]) -> Phase:
-    return max(reversed(phases), key=lambda phase: bool(phase.name), default=UNNAMED)
+    """A small box keeps an order beyond its end, so it cannot settle a larger one's dispute."""
+    return max(reversed(phases), key=lambda one: bool(one.name) or one.is_disputed, default=UNNAMED)

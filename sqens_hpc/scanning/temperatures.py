@@ -16,6 +16,7 @@ import numpy as np
 from sqens_hpc.analysis.diagram import DiagramPoint
 from sqens_hpc.analysis.phase_diagram import phase_diagrams
 from sqens_hpc.analysis.results.phase_diagram import PhaseDiagram, Range
+from sqens_hpc.analysis.sizes import FEWEST_SIZES
 from sqens_hpc.errors import InputError
 from sqens_hpc.models.model import SpinModel
 from sqens_hpc.phases.hull import term_weights
@@ -159,10 +160,11 @@ def _step_within(unit: Fraction, width: Fraction) -> Fraction:
 def _dead_ends(diagram: PhaseDiagram, isotherms: Isotherms) -> set[Fraction]:
     """The isotherms that are frozen, or too dear for a second size. Their neighbours would be too.
 
-    One that has a hole counts as frozen unless it also has a transition whose order is settled.
+    One that has a hole counts as frozen unless enough sizes for a verdict show a transition there.
     """
-    settled = {point.at for line in diagram.boundaries for point in line.points if point.is_settled}
-    frozen = {exact(hole.at) for hole in diagram.holes if hole.at not in settled}
+    points = (point for line in diagram.boundaries for point in line.points)
+    sampled = {point.at for point in points if point.is_settled or len(point.sizes) >= FEWEST_SIZES}
+    frozen = {exact(hole.at) for hole in diagram.holes if hole.at not in sampled}
     return frozen | {T for T, point in isotherms.items() if len(point.runs) < 2}
 
 

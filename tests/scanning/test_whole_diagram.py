@@ -19,8 +19,9 @@ from sqens_hpc.scanning import driver, effort
 from sqens_hpc.scanning.request import make_request
 from sqens_hpc.scanning.results import PointResults
 from sqens_hpc.scanning.steps import next_step
-from sqens_hpc.scanning.temperatures import Temperatures, exact
+from sqens_hpc.scanning.temperatures import Temperatures, _dead_ends, exact
 from sqens_hpc.spec.runfile import Draft
+from tests.analysis.diagrams import DISORDER, L10, diagram, isotherm, transition
 from tests.answers.diagrams import GAS_T_C, LATTICE_GAS, gas_density
 from tests.processes.commands import bits
 from tests.test_api_ranks import interrupt, once
@@ -86,6 +87,13 @@ def test_a_slow_model_begins_with_fewer_sweeps_but_gains_no_size_by_that(monkeyp
     same_work = replace(slow.effort, run_work=usual.run_work)
     for sites in (2**k for k in range(10, 20)):
         assert same_work.affords(2048, 32, sites, 3) == usual.affords(8192, 32, sites, 3)
+
+
+def test_an_isotherm_is_no_dead_end_if_only_its_fourth_size_freezes():
+    undecided = transition(DISORDER, 0.5, 0.5, L10, "undecided")
+    points = {1: replace(undecided, sizes=(8.0, 12.0)), 2: undecided}
+    found = diagram({T: isotherm(point, frozen=[(0.4, 0.6)]) for T, point in points.items()})
+    assert _dead_ends(found, {}) == {1}
 
 
 @pytest.mark.slow

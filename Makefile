@@ -37,7 +37,7 @@ test: $(VENV)/.test  ## The quick tests, some of them under mpiexec
 	pytest -n 2 --dist worksteal -m 'not (slow or mpi or validate or cluster or browser or manual or icet)'
 	MPIEXEC_TIMEOUT=240 mpiexec -n 3 pytest -q -p no:cacheprovider --with-mpi -m mpi tests/mpi
 
-test-slow: $(VENV)/.test  ## Whole jobs that are started, stopped and killed, and the kernels of many models
+test-slow: $(VENV)/.test  ## Whole jobs that are stopped and killed, the kernels of many models, and the longer statistics
 	pytest -n 2 --dist worksteal -m slow
 
 LOWEST := $(abspath $(VENV))-lowest

@@ -47,6 +47,7 @@ def test_a_run_without_an_output_writes_nothing_and_prints_nothing(settings, tmp
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", ["warmup", "measure"])
 @pytest.mark.parametrize("name", ["SIGUSR1", "SIGTERM", "SIGINT"])
 def test_a_signal_saves_and_the_run_goes_on_to_the_same_bits(settings, output, name, stage):

@@ -291,6 +291,7 @@ def test_real_points_give_one_diagram_in_any_order_with_their_holes():
         assert not whole.special_points
 
 
+@pytest.mark.slow
 def test_only_a_barrier_that_falls_with_the_size_is_surely_above_a_critical_point():
     def point(barriers):
         runs = summaries(*(two_phases(L, barrier, 1e5) for L, barrier in barriers.items()))

@@ -77,6 +77,7 @@ def test_runs_that_disagree_are_named_and_give_no_transition():
     assert pool([wells(0), wells(1, 30.0)], NAMES[:2]).transition
 
 
+@pytest.mark.slow
 def test_a_warning_of_many_runs_is_given_once_and_names_them():
     short = [wells(seed, sweeps=640) for seed in range(30)]
     warning, *others = pool(short, [f"{k}.h5" for k in range(30)]).warnings

@@ -7,6 +7,7 @@ import weakref
 from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -72,6 +73,7 @@ def test_the_swap_rate_is_that_of_independent_draws():
     assert np.isnan(rate.value[1])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=25, deadline=None)
 @given(
     L=st.integers(2, 9),

@@ -42,6 +42,7 @@ def test_a_squeezed_magnetisation_meets_yang_and_onsager():
     assert abs(bonds.jump.value) < LIMIT * bonds.jump.error < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "run", "expected"),
     [

@@ -189,6 +189,7 @@ def unaided_alloy(L):
     return analyze(simulate(**alloy(1.4, L, sweeps=20_000)))
 
 
+@pytest.mark.slow
 def test_the_survey_covers_both_tie_lines_of_an_alloy():
     analysis = unaided_alloy(16)
     for found, sign, exact in zip(analysis.transitions, (1, -1), tie_lines(1.4), strict=True):
@@ -204,6 +205,7 @@ def test_the_survey_covers_both_tie_lines_of_an_alloy():
     assert [name for _, name in drawn] == ["disorder", "checkerboard", "disorder"]
 
 
+@pytest.mark.slow
 def test_the_named_phases_give_each_tie_line_its_ratio():
     runs = summaries(unaided_alloy(16), unaided_alloy(20))
     each = zip(diagram_point(runs).transitions, (0.5, 2), tie_lines(1.4), strict=True)
@@ -238,6 +240,7 @@ def test_a_forecast_advises_slabs_for_one_transition_at_a_time():
     assert "put ensemble.range around one transition at a time and set ensemble.method" in advice
 
 
+@pytest.mark.slow
 def test_slabs_refuse_to_choose_among_transitions():
     with pytest.raises(InputError, match=r"sees 2; choose one with ensemble.range = .*, or ens"):
         simulate(**alloy(1.4, [8, 16], {"method": "slab"}))

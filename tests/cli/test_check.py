@@ -145,6 +145,7 @@ def test_an_order_off_the_lines_of_symmetry_is_found_and_measured():
     assert "L = 8 x 16" in repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lattice", "spins"), [("kagome", "xy"), ("fcc", "heisenberg")])
 @pytest.mark.usefixtures("often")
 def test_unit_vectors_are_stored_and_drawn(lattice, spins, tmp_path):

@@ -80,6 +80,7 @@ ODD_BOXES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(SPINS)))
 def test_each_kernel_keeps_the_terms_and_the_order_of_its_spins(seed):
     lattice = ODD_BOXES[3 * seed % len(ODD_BOXES)]

@@ -38,6 +38,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "name", "components", "value"), MODELS.values(), ids=MODELS)
 def test_it_is_gaussian_when_hot_and_saturated_when_cold(model, name, components, value):
     ensemble = {"kind": "canonical", "beta": [0, 300, 400, 500]}

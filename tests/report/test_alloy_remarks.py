@@ -9,6 +9,7 @@ import sqens_hpc as sqens
 from sqens_hpc.report.answer import lattice_answer, slope_remark
 
 
+@pytest.mark.slow
 def test_an_alloy_has_slopes_in_mu_and_no_order_at_k_0():
     """Potts states as species. A's mu favours the ordered phase, which then melts later."""
     alike = [[int(a == b) for a in range(8)] for b in range(8)]

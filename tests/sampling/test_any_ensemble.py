@@ -21,6 +21,7 @@ def test_the_canonical_ensemble_is_plain_parallel_tempering(direct):
     assert direct.c.value == pytest.approx(np.square(BETAS) * direct.n_var.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gaussian", "power", "shell"])
 def test_reweighting_any_ensemble_gives_the_direct_canonical_run(kind, direct):
     reweighted = potts_ladder(kind, 6, 7, 1.2e5, 1).convert(canonical(), BETAS)

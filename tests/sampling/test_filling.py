@@ -35,6 +35,7 @@ def test_copies_and_replicas_exclude_each_other_and_stored_settings_can_be_given
     )
 
 
+@pytest.mark.slow
 def test_every_stage_is_filled_and_a_stop_within_the_survey_changes_no_bit():
     filled = settings(replicas=64, sweeps=100, seed=1)
     simulation, replicas, saved = Simulation(filled, SingleRank()), [], None

@@ -121,6 +121,7 @@ def test_continuous_spins_give_points_of_a_curve():
     assert energy == pytest.approx(4 * x**2 - 2, abs=5e-3)
 
 
+@pytest.mark.slow
 def test_a_model_in_python_is_annealed(tmp_path):
     table = {"file": write_model(tmp_path).with_suffix(".py"), "L": 6, "q": 4}
     (state,) = ground_states(build_model(build_settings({"model": table}).model), None).states

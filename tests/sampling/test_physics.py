@@ -50,6 +50,7 @@ def test_the_block_sweep_meets_the_frustrated_model_outside_its_transition():
     assert analysis.caloric.u.error.max() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("L", "J1", "J2", "stiffness", "kappa", "start"),
     [

@@ -19,6 +19,7 @@ def tables(L, J2=0.6, **run):
     }
 
 
+@pytest.mark.slow
 @settings(deadline=None, derandomize=True, max_examples=12)
 @given(st.sampled_from([5, 18]), st.sampled_from([0, 20, 300]), st.lists(st.integers(1, 300)))
 def test_stopping_resuming_and_extending_change_no_bit(L, warmup, legs):

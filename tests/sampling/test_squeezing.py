@@ -70,6 +70,7 @@ def surveyed(sweeps):
     }
 
 
+@pytest.mark.slow
 @settings(deadline=None, derandomize=True, max_examples=3)
 @given(st.lists(st.integers(1, 9000), min_size=3, max_size=6))
 def test_stopping_in_any_stage_changes_no_bit(legs):
@@ -82,6 +83,7 @@ def test_stopping_in_any_stage_changes_no_bit(legs):
     assert differences(resumed, simulate(**surveyed(900)).state) == []
 
 
+@pytest.mark.slow
 def test_a_constant_term_of_a_users_model_is_refused(tmp_path):
     run_file = write_model(
         tmp_path,

@@ -50,6 +50,7 @@ def laid_out(path, folder):
     return old, output, run_file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", STOPPED_EARLY, ids=lambda path: path.stem)
 def test_a_survey_or_a_warmup_goes_on_to_the_end(path, tmp_path):
     old, output, run_file = laid_out(path, tmp_path)
@@ -66,6 +67,7 @@ def test_a_survey_or_a_warmup_goes_on_to_the_end(path, tmp_path):
     assert np.all(ours.error < 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted({*MEASURED} - {*CORRECTED}), ids=lambda path: path.stem)
 def test_it_goes_on(path, tmp_path):
     old, output, run_file = laid_out(path, tmp_path)

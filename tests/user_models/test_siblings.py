@@ -162,6 +162,7 @@ def test_only_the_siblings_that_were_loaded_are_kept(tmp_path):
     assert kept == (("base.py", ""), ("late.py", ""), ("units.py", units))
 
 
+@pytest.mark.slow
 def test_a_report_names_the_code_and_siblings_must_agree_between_sizes(tmp_path):
     def analysis(size, text):
         run_file = write(tmp_path / str(size), "from counting import matches", counting=text)

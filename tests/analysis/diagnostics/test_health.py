@@ -1,6 +1,7 @@
 """Each way to spoil a run gets its own warning."""
 
 import numpy as np
+import pytest
 
 from sqens_hpc.analysis import analyze
 from sqens_hpc.analysis.diagnostics import length
@@ -72,6 +73,7 @@ def test_phases_that_do_not_mix():
     assert analysis.transition is None
 
 
+@pytest.mark.slow
 def test_few_round_trips_are_judged_by_the_time_that_an_interface_needs(monkeypatch):
     """A healthy run, as if it had made no round trip. It lasted 128 L^2 sweeps."""
     run = {"seed": 1, "sweeps": 2**15, "swap_every": 4}

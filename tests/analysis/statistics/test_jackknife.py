@@ -40,6 +40,7 @@ def test_jackknife_bins_hold_every_sweep_once_and_are_nearly_even(whole, rest, c
     assert min(count, whole * copies) <= len(sizes) <= 64
 
 
+@pytest.mark.slow
 def test_errors_cover_the_exact_value_68_times_in_100():
     kappa = [-1.9, -1.5, -1.1]
     exact = exact_point(4, 1.0, 0.6, gaussian(2.0), kappa)
@@ -49,6 +50,7 @@ def test_errors_cover_the_exact_value_68_times_in_100():
         assert np.mean(missed < 1) == pytest.approx(0.68, abs=0.08)  # three standard errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 3])
 def test_errors_include_a_mode_that_all_replicas_of_a_copy_share(copies):
     """Left out of one replica at a time, it would cancel from psi as if by chance."""

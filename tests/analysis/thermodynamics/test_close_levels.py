@@ -34,6 +34,7 @@ def test_a_level_whose_bursts_of_visits_were_missed_is_within_its_error():
     assert_right_or_undefined(pulls_when_cold(6, 0.357, COLD_LADDERS[2], COLD_BETAS, 270)[1])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=12, deadline=None)
 @given(
     L=st.sampled_from([4, 6]),

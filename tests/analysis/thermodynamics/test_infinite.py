@@ -70,6 +70,7 @@ def test_a_counted_ratio_lowers_the_error_and_a_wrong_count_leaves_it_honest():
     assert all(abs(pulls(limit, 1)) < 3 for limit in limits.values())
 
 
+@pytest.mark.slow
 def test_a_count_of_perfect_crystals_leaves_the_noise_alone_but_yields_to_the_data():
     def beta(ratio, sizes=(16, 20, 24), growth=0.0):
         lattices = [run(L, growth).two_phases for L in sizes]
@@ -98,6 +99,7 @@ def test_a_statement_that_is_a_little_wrong_is_kept_with_a_warning_and_moves_no_
     assert abs(pulls(scaling.log_phases, measured.value)) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "growth", "power"), [("exponential", 0.15, 0), ("power", 0, 0.5), ("power", 0, 1.5)]
 )

@@ -89,6 +89,7 @@ def test_the_legendre_transforms_return_sigma_and_psi():
     assert np.isfinite(analysis.legendre.psi.value).sum() >= 56
 
 
+@pytest.mark.slow
 def test_errors_of_the_transition_match_its_scatter():
     spectrum = double_well(32, 1.0, 0.15)
     found = [across(spectrum, 5.0, -1.3, -0.7, 16, 3e4, s, blocks=64).transition for s in range(25)]

@@ -116,8 +116,10 @@ def _step_among(sides: Sequence[Side], request: Request, own: PointResults) -> A
     for fit, target in unmet:
         if larger and fit.outlook.floor > FLOOR_SHARE * target:
             return Add(larger, f"finite size limits {_title(fit.name, found)}")
-    share = request.share(own.point) or 1
-    if request.sets_lengths and (extension := _most_useful_sweeps(found, unmet, share, effort)):
+    share, is_last_resort = request.share(own.point) or 1, not (larger or request.diagram)
+    if request.sets_lengths and (
+        extension := _most_useful_sweeps(found, unmet, share, effort, is_last_resort)
+    ):
         return extension
     first_unmet, _ = unmet[0]
     return Add(larger, f"noise limits {_title(first_unmet.name, found)}") if larger else None
@@ -205,11 +207,17 @@ def _needed_extension(run: LatticeSummary, effort: Effort) -> Extend | None:
 
 
 def _most_useful_sweeps(
-    point: DiagramPoint, unmet: Sequence[tuple[Fit, float]], share: int, effort: Effort
+    point: DiagramPoint,
+    unmet: Sequence[tuple[Fit, float]],
+    share: int,
+    effort: Effort,
+    is_last_resort: bool,
 ) -> Extend | None:
     """The run whose sweeps remove the most variance for their work, in units of the targets.
 
     A step holds up the point's whole `share` of the budget, however few replicas its run has.
+    The gains leave out the spread between the laws, which sweeps also narrow, if less surely. As
+    a last resort they are therefore spent wherever the floor allows the target.
     """
     runs = dict(zip(point.lengths.tolist(), point.runs, strict=True))
     most = {size: effort.most_sweeps(run.kappas, run.model.sites) for size, run in runs.items()}
@@ -218,7 +226,8 @@ def _most_useful_sweeps(
     for fit, target in unmet:
         own = float(fit.limit.error / target) ** 2
         excess[fit.name] = max(own, excess.get(fit.name, 0.0))
-        if fit.outlook.gain.sum() > WORTHWHILE:
+        is_in_reach = is_last_resort and fit.outlook.floor < FLOOR_SHARE * target
+        if is_in_reach or fit.outlook.gain.sum() > WORTHWHILE:
             for size, gain in zip(fit.sizes.tolist(), fit.outlook.gain, strict=True):
                 if 2 * runs[size].sweeps <= min(most[size], effort.sweeps_for_precision):
                     by_name = gains.setdefault(size, {})

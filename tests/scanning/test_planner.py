@@ -84,6 +84,15 @@ def test_noise_calls_for_sweeps_and_finite_size_for_sizes():
     assert point.scaling.latent_heat.limit.error < 0.0015 * 0.6
 
 
+def test_sweeps_of_little_gain_are_spent_only_if_no_size_is_left(monkeypatch):
+    target = 0.7 * float(follow(request(beta=0.01))[0].scaling.beta.limit.error)
+    monkeypatch.setattr("sqens_hpc.scanning.steps.WORTHWHILE", 1)
+    assert follow(request(beta=target))[1][3] == "new"
+    point, steps = follow(request(largest=32, beta=target))
+    assert set(steps[3:]) == {"longer"}
+    assert point.scaling.beta.limit.error <= target
+
+
 def test_a_scan_ends_where_nothing_helps():
     unreachable = request(largest=24, latent_heat=1e-9)
     point, _ = follow(unreachable)

@@ -166,7 +166,8 @@ def _phases(
         return bool(phase.signature.pattern and phase.wavevectors and phase.may_be(stars))
 
     # Phases may share their wavevectors, so one that shows only elsewhere lends no name.
-    if any(has_the_order(one.phase) for run in runs for one in run.stretches):
+    has_superlattice = any(map(any, stars.signature.stars))
+    if has_superlattice and any(has_the_order(one.phase) for run in runs for one in run.stretches):
         name = description(stars.signature.stars)
         expected = Phase(name=name, wavevectors=stars.wavevectors, signature=stars.signature)
     ordered = next(filter(has_the_order, seen(side, depth)), expected)

@@ -138,20 +138,21 @@ def two_domes(L):
     return Cumulants(L**2, beta, u, {"m": binder}, {"m": log_square})
 
 
-def test_a_dome_that_only_the_cumulants_show_is_kept_and_borrows_no_name():
-    """As the second L1_2 of the fcc antiferromagnet is, just below its tip."""
-    stars = ((0.5, 0.5),)
+@pytest.mark.parametrize(("k", "name"), [(0.5, "order at {1/2, 1/2}"), (0.0, "first")])
+def test_a_dome_that_only_the_cumulants_show_is_kept_and_borrows_no_name(k, name):
+    """As the second L1_2 of the fcc antiferromagnet is, just below its tip.
+
+    An order that keeps the lattice's period has no wavevector to be named by.
+    """
+    stars = ((k, k),)
     seen = Phase(name="first", wavevectors=stars, signature=Signature(stars, 0.1, (1,)))
     stretches = (Stretch(seen, -0.65, -0.6),)
-    each = [
-        replace(summary(L), cumulants=two_domes(L), orders={"m": seen}, stretches=stretches)
-        for L in SIZES
-    ]
-    point = diagram_point(each)
+    order = {"orders": {"m": seen}, "cold_orders": (seen,), "stretches": stretches}
+    point = diagram_point([replace(summary(L), cumulants=two_domes(L), **order) for L in SIZES])
     betas = [float(one.beta.limit.value) for one in point.transitions]
     assert betas == pytest.approx([2.5, 2, 1.5, 1], abs=0.01)
     ordered = [one.high if k % 2 == 0 else one.low for k, one in enumerate(point.transitions)]
-    assert [phase.name for phase in ordered] == ["order at {1/2, 1/2}"] * 2 + ["first"] * 2
+    assert [phase.name for phase in ordered] == [name] * 2 + ["first"] * 2
     low, high = next_range(SimpleNamespace(diagram=SimpleNamespace(whole_range=(-2, 0))), point)
     assert -2 < low < -1.25 < -0.5 < high < 0
 

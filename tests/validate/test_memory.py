@@ -19,7 +19,7 @@ import sqens_hpc as sqens
 import sqens_hpc.sampling.replicas as replicas
 replicas._correlate_every = lambda *_: 2  # so that a short run measures them too
 sqens.analyze(sqens.run(sqens.settings(**json.loads(sys.argv[1])), sys.argv[2])).ordering
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(*re.findall(r"Vm(?:HWM|RSS):\\s*(\\d+)", open("/proc/self/status").read()))
 """
 BONDS = {"coupling": -1, "neighbours": 1}
 MODELS = {
@@ -31,7 +31,8 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_memory(name, tmp_path):
-    (model, sizes), peaks, sites = MODELS[name], [], []
+    """The fixed part is what a small run keeps: the search for ground states sets its peak."""
+    (model, sizes), peaks, kept, sites = MODELS[name], [], [], []
     for index, L in enumerate((sizes[0], *sizes)):  # the first run fills the cache
         run = {"sweeps": 2, "warmup": 0, "seed": 1}
         tables = {
@@ -44,9 +45,11 @@ def test_memory(name, tmp_path):
         )
         assert done.returncode == 0, done.stderr
         settings = sqens.settings(**tables)
-        peaks.append(1024 * int(done.stdout))
+        peak, resident = (1024 * int(kilobytes) for kilobytes in done.stdout.split())
+        peaks.append(peak)
+        kept.append(resident)
         sites.append(settings.model.geometry.sites)
-    smaller, larger = ((peaks[k] - peaks[1]) / sites[k] for k in (2, 3))
+    smaller, larger = ((peaks[k] - kept[1]) / sites[k] for k in (2, 3))
     estimate = memory_needed(settings, 1)[0]
     print(f"\n{name}: {smaller:.1f} and {larger:.1f} bytes a site; {peaks[3] / estimate:.0%} of it")
     assert sites[3] > 0.99e7

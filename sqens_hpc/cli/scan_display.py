@@ -55,7 +55,7 @@ class ScanDisplay(ScanObserver):
             first, *_, last = (point.temperature for point in request.points)
             unit = request.first_settings(request.points[0]).units.spell("K")
             span = with_unit(f"{first:g} to {last:g}", unit)
-            points = f"a whole diagram, first of {len(request.points)} isotherms from T = {span},"
+            points = f"a whole diagram, starting with {len(request.points)} isotherms, T = {span},"
         self._heading = printable(f"{folder}: {points} at {sizes}, on {counted(ranks, 'rank')}")
         self._request, self._ranks, self._idling_told = request, ranks, False
         self._announced: set[tuple[str, int | None]] = set()
